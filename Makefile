@@ -1,0 +1,36 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+FOLDERS := node device transport codecs dsp
+
+.PHONY: demo test lint namespace clean
+
+demo: $(VENV)/.installed
+	$(BIN)/leadwire demo
+
+test: lint
+	$(BIN)/pytest --numprocesses 2
+
+lint: $(VENV)/.installed-test namespace
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	cd build/ns && $(BIN)/mypy --config-file ../../pyproject.toml -p leadwire
+	cd build/ns && $(BIN)/lint-imports --config ../../pyproject.toml
+
+# mypy and import-linter do not read the package mapping, so show them the installed layout.
+namespace:
+	@mkdir -p build/ns/leadwire
+	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/ns/leadwire/$$folder; done
+
+$(VENV)/.installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "leadwire needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-test: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[test]'
+	@touch $@
+
+clean:
+	rm -rf $(VENV) build *.egg-info leadwire-demo

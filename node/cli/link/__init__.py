@@ -1,0 +1,1 @@
+"""Commands of the modem and the link lab."""

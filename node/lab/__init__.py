@@ -1,0 +1,1 @@
+"""Seeded experiments under injected noise and faults."""

@@ -1,0 +1,1 @@
+"""Moving bytes: MQTT, the outbox, pairing, MLLP and DICOM networking."""
