@@ -15,7 +15,7 @@ lint: $(VENV)/.installed-test namespace
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	cd build/ns && $(BIN)/mypy --config-file ../../pyproject.toml -p leadwire
-	cd build/ns && $(BIN)/lint-imports --config ../../pyproject.toml
+	cd build/ns && $(BIN)/lint-imports --no-logo ../../pyproject.toml
 
 # mypy and import-linter do not read the package mapping, so show them the installed layout.
 namespace:

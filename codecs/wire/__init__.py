@@ -1,0 +1,1 @@
+"""What travels between edge and receiver. docs/protocol.md is its specification."""
