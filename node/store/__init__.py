@@ -1,0 +1,1 @@
+"""The receiver's database. Functions take a connection, so a caller chooses what commits together."""

@@ -1,0 +1,123 @@
+"""Opening the database, SQLite or PostgreSQL, and running transactions on it."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Self
+
+import sqlalchemy as sa
+from sqlalchemy.dialects import postgresql, sqlite
+
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.state import RECEIVER_DATABASE, private_file, state_folder
+from leadwire.node.store import schema
+
+BUSY_TIMEOUT_S = 60  # how long an SQLite writer waits for its turn
+
+
+class StoreUnavailable(LeadwireError):
+    """The database is down, full or damaged. Nothing was committed, so trying again is safe."""
+
+
+class Store:
+    """One database, safe to share between threads and to open from several processes."""
+
+    def __init__(self, url: str) -> None:
+        self.url = url
+        self.engine = _engine(url)
+        self._sqlite = self.engine.dialect.name == "sqlite"
+        try:
+            with self.reading() as db:
+                current = schema.is_current(db)
+            if self._sqlite:
+                with self._connection() as db:
+                    db.exec_driver_sql("PRAGMA journal_mode = WAL")
+            if not current:
+                with self.writing() as db:
+                    schema.upgrade(db)
+        except BaseException:
+            self.close()
+            raise
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        """A transaction that blocks no writer."""
+        with self._connection() as db:
+            if self._sqlite:
+                db.exec_driver_sql("BEGIN")
+            yield db
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """A transaction that is on disk when the block ends. SQLite runs one at a time."""
+        with self._connection() as db:
+            if self._sqlite:
+                db.exec_driver_sql("BEGIN IMMEDIATE")
+            yield db
+            db.commit()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()
+
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        try:
+            with self.engine.connect() as db:
+                yield db
+        except (sa.exc.IntegrityError, sa.exc.DataError):
+            raise  # the fault of one row, not of the database
+        except sa.exc.DBAPIError as error:
+            where = self.engine.url.set(query={}).render_as_string(hide_password=True)
+            cause = str(error.orig).partition("\n")[0]
+            raise StoreUnavailable(f"cannot use the database {where}: {cause}") from error
+
+
+def open_store(state: Path | None, url: str | None = None) -> Store:
+    """The store that `--state` and `--db` name."""
+    return Store(url or f"sqlite:///{state_folder(state).resolve() / RECEIVER_DATABASE}")
+
+
+def insert(db: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
+    """An INSERT that offers `on_conflict_do_nothing` and `on_conflict_do_update`."""
+    return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
+
+
+def _engine(text: str) -> sa.Engine:
+    try:
+        url = sa.make_url(text)
+    except (sa.exc.ArgumentError, ValueError):
+        url = sa.URL.create("unknown")
+    if url.get_backend_name() in ("postgresql", "postgres"):
+        try:
+            return sa.create_engine(
+                url.set(drivername="postgresql+psycopg"),
+                hide_parameters=True,  # they would put keys and names in a log
+                connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
+            )
+        except ImportError:
+            raise LeadwireError(
+                "PostgreSQL needs a driver: pip install 'psycopg[binary]'"
+            ) from None
+    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
+        raise LeadwireError("--db takes postgresql://USER@HOST/NAME or sqlite:///PATH")
+    private_file(Path(str(url.database)))
+    engine = sa.create_engine(
+        url,
+        hide_parameters=True,
+        max_overflow=-1,
+        connect_args={"timeout": BUSY_TIMEOUT_S, "isolation_level": None},
+    )
+    sa.event.listen(engine, "connect", _configure_sqlite)
+    return engine
+
+
+def _configure_sqlite(connection: sqlite3.Connection, record: object) -> None:
+    connection.execute("PRAGMA synchronous = FULL")  # an acknowledgement must survive a power cut
+    connection.execute("PRAGMA foreign_keys = ON")

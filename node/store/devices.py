@@ -1,0 +1,81 @@
+"""Paired devices, and who wears them."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import sqlalchemy as sa
+
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store.intake import NOBODY, Wearer
+from leadwire.node.store.tables import assignments, devices, now
+
+
+@dataclass(frozen=True)
+class Device:
+    id: str
+    label: str
+    secret: bytes = field(repr=False)
+    paired_at: datetime
+    revoked_at: datetime | None
+    last_seen: datetime | None
+    backlog: int
+    stored: int
+    repeats: int
+    refused: int
+
+
+_WEARER = (
+    sa.select(assignments.c.id, assignments.c.patient_id)
+    .where(assignments.c.device_id == sa.bindparam("device_id"))
+    .where(assignments.c.since <= sa.bindparam("moment"))
+    .order_by(assignments.c.since.desc(), assignments.c.id.desc())
+    .limit(1)
+)
+
+
+def all_devices(db: sa.Connection) -> list[Device]:
+    rows = db.execute(sa.select(devices).order_by(devices.c.paired_at))
+    return [Device(**row._asdict()) for row in rows]
+
+
+def find_device(db: sa.Connection, name: str) -> Device:
+    """The device with this ID or label."""
+    known = all_devices(db)
+    matches = [device for device in known if device.id == name] or [
+        device for device in known if name and device.label == name
+    ]
+    if len(matches) != 1:
+        problem = "several devices are called" if matches else "no device is called"
+        raise LeadwireError(f"{problem} {name!r}; `leadwire status` lists their IDs")
+    return matches[0]
+
+
+def revoke(db: sa.Connection, device_id: str) -> None:
+    """Refuse everything that a device sends from now on, until it pairs with a new code."""
+    db.execute(
+        devices.update()
+        .where(devices.c.id == device_id, devices.c.revoked_at.is_(None))
+        .values(revoked_at=now())
+    )
+
+
+def assign(
+    db: sa.Connection, device_id: str, patient_id: str, since: datetime | None = None
+) -> None:
+    """Say who wears a device from now on. An empty ID is nobody."""
+    since = since or now()
+    if wearer_at(db, device_id, since).patient_id != patient_id:
+        db.execute(
+            assignments.insert().values(device_id=device_id, patient_id=patient_id, since=since)
+        )
+
+
+def wearer_at(db: sa.Connection, device_id: str, moment: datetime) -> Wearer:
+    row = db.execute(_WEARER, {"device_id": device_id, "moment": moment}).first()
+    return Wearer(*row) if row else NOBODY
+
+
+def wearers(db: sa.Connection) -> dict[str, str]:
+    """The patient ID that each device is assigned to now."""
+    rows = db.execute(sa.select(assignments).order_by(assignments.c.since, assignments.c.id))
+    return {row.device_id: row.patient_id for row in rows}

@@ -1,0 +1,117 @@
+"""What analysis found, kept with each segment so that every beat has exactly one home."""
+
+import json
+import struct
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, dataclass, replace
+from statistics import median
+from typing import Any
+
+import sqlalchemy as sa
+
+from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
+from leadwire.node.store.runs import Run
+from leadwire.node.store.signal import overlapping
+from leadwire.node.store.tables import findings
+
+POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
+BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample
+ABSENT = -(2**31)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A whole run at a glance. Seconds count from the run's first sample."""
+
+    heart_rates_bpm: list[tuple[float, float | None]]  # at the start of each segment
+    episodes: tuple[Episode, ...]
+
+
+def findings_row(
+    found: Findings, measured: Measurements, rate_hz: float, start: int, stop: int
+) -> dict[str, Any]:
+    """The part of `found` in its samples `[start, stop)`, as the columns of one row."""
+    low, high = (bisect_left(found.beats, at, key=lambda beat: beat.sample) for at in (start, stop))
+    episodes = []
+    for episode in found.episodes:
+        first = max(round(episode.start_s * rate_hz), start)
+        last = min(round(episode.end_s * rate_hz), stop)
+        if first < last:
+            episodes.append((episode.kind, first - start, last - start, episode.pitch_hz))
+    figures = {name: value for name, value in asdict(measured).items() if value is not None}
+    return {
+        "heart_rate_bpm": measured.heart_rate_bpm,
+        "episodes": json.dumps(episodes) if episodes else "",
+        "measurements": json.dumps(figures, separators=(",", ":")),
+        "beats": b"".join(_pack_beat(beat, start) for beat in found.beats[low:high]),
+    }
+
+
+def read_findings(db: sa.Connection, run: Run, start: int, stop: int) -> Findings:
+    """Findings for samples `[start, stop)`, counted from `start`. Measurements are medians."""
+    rows = db.execute(
+        sa.select(findings)
+        .where(overlapping(findings, run, start, stop))
+        .order_by(findings.c.first_sample)
+    ).all()
+    beats = {
+        beat.sample: beat
+        for row in rows
+        for beat in _unpack_beats(row.beats, row.first_sample - start)
+        if 0 <= beat.sample < stop - start
+    }
+    figures = [json.loads(row.measurements) for row in rows]
+    medians = {
+        name: median(each[name] for each in figures if name in each)
+        for name in set().union(*figures)
+    }
+    return Findings(
+        tuple(beats[sample] for sample in sorted(beats)),
+        _episodes(rows, run.rate_hz, start, stop),
+        Measurements(**medians),
+    )
+
+
+def read_timeline(db: sa.Connection, run: Run) -> Timeline:
+    rows = db.execute(
+        sa.select(findings.c.first_sample, findings.c.heart_rate_bpm, findings.c.episodes)
+        .where(findings.c.run_id == run.id)
+        .order_by(findings.c.first_sample)
+    ).all()
+    return Timeline(
+        [((first - run.first_sample) / run.rate_hz, rate) for first, rate, _ in rows],
+        _episodes([row for row in rows if row[2]], run.rate_hz, run.first_sample, run.stop_sample),
+    )
+
+
+def _episodes(
+    rows: Sequence[sa.Row[Any]], rate_hz: float, start: int, stop: int
+) -> tuple[Episode, ...]:
+    """Episodes put together again from the pieces that each segment holds."""
+    joined: list[Episode] = []
+    latest: dict[str, int] = {}
+    for row in rows:
+        for kind, first, last, pitch_hz in json.loads(row.episodes or "[]"):
+            start_s = (max(row.first_sample + first, start) - start) / rate_hz
+            end_s = (min(row.first_sample + last, stop) - start) / rate_hz
+            if start_s >= end_s:
+                continue
+            if kind in latest and start_s <= (known := joined[latest[kind]]).end_s:
+                joined[latest[kind]] = replace(known, end_s=max(end_s, known.end_s))
+            else:
+                latest[kind] = len(joined)
+                joined.append(Episode(kind, start_s, end_s, pitch_hz))
+    return tuple(joined)
+
+
+def _pack_beat(beat: Beat, origin: int) -> bytes:
+    points = (getattr(beat, name) for name in POINTS)
+    offsets = (ABSENT if point is None else point - beat.sample for point in points)
+    return BEAT.pack(beat.sample - origin, beat.label.encode(), *offsets)
+
+
+def _unpack_beats(packed: bytes, origin: int) -> Iterable[Beat]:
+    for sample, label, *offsets in BEAT.iter_unpack(packed):
+        at = origin + sample
+        yield Beat(at, label.decode(), *(None if by == ABSENT else at + by for by in offsets))
