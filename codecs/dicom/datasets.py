@@ -1,0 +1,141 @@
+"""Reading data sets that anyone may have written."""
+
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import UTC, date, datetime, tzinfo
+
+from pydicom import config
+from pydicom.dataset import Dataset
+from pydicom.filereader import dcmread, read_dataset
+from pydicom.multival import MultiValue
+from pydicom.uid import DeflatedExplicitVRLittleEndian
+
+from leadwire.codecs.dicom.identity import Identity
+from leadwire.codecs.recording import Patient
+from leadwire.codecs.timestamps import read_timestamp, read_zone
+from leadwire.dsp.errors import FormatError
+
+MAX_INFLATED_BYTES = 256 * 2**20  # a day of two leads at 500 Hz is 173 MB
+_PREAMBLE_BYTES = 132
+
+# Real files break the rules for values, and pydicom's warning would put the value in the log.
+config.settings.reading_validation_mode = config.IGNORE
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """pydicom parses lazily and fails in many ways; make them all a FormatError."""
+    try:
+        yield
+    except FormatError:
+        raise
+    except Exception as error:
+        raise FormatError(
+            f"the DICOM data is damaged or cut short ({type(error).__name__}); get a new copy"
+        ) from error
+
+
+def parse(data: bytes) -> Dataset:
+    """A DICOM file, or a bare data set, as pydicom reads it."""
+    with refusing_damage():
+        if data[_PREAMBLE_BYTES - 4 : _PREAMBLE_BYTES] == b"DICM":
+            _refuse_bomb(data)
+        elif data[:2] not in (b"\x02\x00", b"\x08\x00") or b"1.2.840.10008." not in data[:1024]:
+            raise FormatError("this is not a DICOM file: it lacks the DICM mark")
+        elif data[:2] == b"\x02\x00":
+            return parse(bytes(_PREAMBLE_BYTES - 4) + b"DICM" + data)
+        return dcmread(io.BytesIO(data), force=True)
+
+
+def text(dataset: Dataset, keyword: str) -> str:
+    """An attribute as it was written, without padding; empty if it is absent."""
+    value = dataset.get(keyword)
+    if isinstance(value, MultiValue):
+        return "\\".join(map(str, value))
+    return "" if value is None else str(value).strip(" \0")
+
+
+def number(dataset: Dataset, keyword: str) -> float | None:
+    value = dataset.get(keyword)
+    return None if value is None or value == "" else float(value)
+
+
+def first_item(dataset: Dataset, keyword: str) -> Dataset:
+    items = dataset.get(keyword)
+    return items[0] if items else Dataset()
+
+
+def read_patient(dataset: Dataset) -> Patient:
+    sex = text(dataset, "PatientSex")
+    return Patient(
+        text(dataset, "PatientID"),
+        text(dataset, "PatientName"),
+        _date(text(dataset, "PatientBirthDate")),
+        "M" if sex == "M" else "F" if sex == "F" else "O" if sex == "O" else "",
+    )
+
+
+def read_identity(dataset: Dataset, zone: tzinfo = UTC) -> Identity:
+    """UIDs are kept as they came, even when malformed."""
+    return Identity(
+        text(dataset, "StudyInstanceUID"),
+        text(dataset, "SeriesInstanceUID"),
+        text(dataset, "SOPInstanceUID"),
+        _whole(dataset, "InstanceNumber"),
+        text(dataset, "DeviceSerialNumber"),
+        text(dataset, "AccessionNumber"),
+        _moment(dataset, "Study", _zone(dataset, zone)),
+        _whole(dataset, "SeriesNumber"),
+    )
+
+
+def read_start(dataset: Dataset, zone: tzinfo = UTC) -> datetime | None:
+    """When acquisition began. `zone` stands in if the object names none."""
+    zone = _zone(dataset, zone)
+    return (
+        read_timestamp(text(dataset, "AcquisitionDateTime"), zone)
+        or _moment(dataset, "Acquisition", zone)
+        or _moment(dataset, "Content", zone)
+        or _moment(dataset, "Study", zone)
+    )
+
+
+def _zone(dataset: Dataset, default: tzinfo) -> tzinfo:
+    return read_zone(text(dataset, "TimezoneOffsetFromUTC")) or default
+
+
+def _moment(dataset: Dataset, name: str, zone: tzinfo) -> datetime | None:
+    day = re.sub(r"\D", "", text(dataset, f"{name}Date"))
+    clock = text(dataset, f"{name}Time").replace(":", "")
+    return read_timestamp(day + clock, zone) if day else None
+
+
+def _date(value: str) -> date | None:
+    with suppress(ValueError):
+        return date.fromisoformat(value.replace(".", ""))
+    return None
+
+
+def _whole(dataset: Dataset, keyword: str) -> int:
+    with suppress(ValueError, OverflowError):
+        return int(text(dataset, keyword))
+    return 1
+
+
+def _refuse_bomb(data: bytes) -> None:
+    """pydicom inflates a deflated file whole, however large it grows."""
+    if DeflatedExplicitVRLittleEndian.encode() not in data:
+        return
+    stream = io.BytesIO(data)
+    stream.seek(_PREAMBLE_BYTES)
+    meta = read_dataset(stream, False, True, stop_when=lambda tag, *_: tag.group != 2)
+    if meta.get("TransferSyntaxUID") != DeflatedExplicitVRLittleEndian:
+        return
+    inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
+    while chunk := stream.read(4096):
+        size += len(inflater.decompress(chunk))
+        if size > MAX_INFLATED_BYTES:
+            raise FormatError("the deflated DICOM file is too large; save it uncompressed")

@@ -1,0 +1,146 @@
+"""The recording in a DICOM waveform object, ours or a cart's."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, timedelta, tzinfo
+
+import numpy as np
+from pydicom.dataset import Dataset
+from pydicom.uid import UID
+
+from leadwire.codecs.dicom import datasets
+from leadwire.codecs.dicom.annotations import read_annotations
+from leadwire.codecs.dicom.channels import coded_name, read_channel
+from leadwire.codecs.dicom.datasets import number, text
+from leadwire.codecs.dicom.identity import Identity
+from leadwire.codecs.dicom.private import Exact, exact_patient, read_exact
+from leadwire.codecs.dicom.writer import NO_SERIAL_NUMBER
+from leadwire.codecs.packing import unpack_samples
+from leadwire.codecs.recording import Kind, Recording, gaps_in
+from leadwire.dsp.arrays import Integers, Mask, spans
+from leadwire.dsp.errors import FormatError
+
+KINDS: dict[str, Kind] = {
+    "ECG": "ecg", "HD": "ecg", "EPS": "ecg", "": "ecg", "EEG": "eeg", "AU": "breath",
+}  # fmt: skip
+# Sample interpretation -> the type as stored, and a signed one that holds it.
+SAMPLE_TYPES = {
+    "SB": ("i1", "i2"),
+    "UB": ("u1", "i2"),
+    "SS": ("i2", "i2"),
+    "US": ("u2", "i4"),
+    "SL": ("i4", "i4"),
+    "UL": ("u4", "i8"),
+    "SV": ("i8", "i8"),
+}
+ZERO_RUN_S = 0.2  # summed over the channels; a live signal does not rest at exactly 0 for so long
+MAX_GAPS = 500_000  # each costs far more memory than the samples that describe it
+
+
+@dataclass(frozen=True)
+class Waveform:
+    recording: Recording
+    identity: Identity
+    sop_class_uid: str
+    filter_choice: str = ""
+
+
+def read_waveform(data: bytes, *, zone: tzinfo = UTC) -> Waveform:
+    """The rhythm of a waveform object. Times without a zone are taken to be in `zone`."""
+    dataset = datasets.parse(data)
+    with datasets.refusing_damage():
+        sop_class_uid = text(dataset, "SOPClassUID")
+        if not dataset.get("WaveformSequence"):
+            name = UID(sop_class_uid).name[:64] or "of no known class"
+            raise FormatError(f"the DICOM object ({name}) holds no waveform, or is cut short")
+        exact = read_exact(dataset)
+        identity = datasets.read_identity(dataset, zone)
+        if exact and identity.device == NO_SERIAL_NUMBER:
+            identity = replace(identity, device="")
+        recording = _recording(dataset, exact, zone)
+        return Waveform(recording, identity, sop_class_uid, exact.filter_choice if exact else "")
+
+
+def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo) -> Recording:
+    modality = text(dataset, "Modality")
+    if modality not in KINDS:
+        raise FormatError(f"the waveform is of modality {modality[:16]!r}, not ECG, EEG or audio")
+    groups = dataset.WaveformSequence
+    index = max(range(len(groups)), key=lambda at: _rank(groups[at])) if len(groups) > 1 else 0
+    group = groups[index]
+    rate_hz = number(group, "SamplingFrequency") or 0.0
+    samples, missing = _samples(group, rate_hz, dataset.original_encoding[1] is not False)
+    leads = tuple(
+        read_channel(channel, position, trust_label=exact is not None)
+        for position, channel in enumerate(group.get("ChannelDefinitionSequence") or ())
+    )
+    gaps = () if missing is None else gaps_in(missing)
+    start, patient = datasets.read_start(dataset, zone), datasets.read_patient(dataset)
+    if start and (offset_ms := number(group, "MultiplexGroupTimeOffset")):
+        start += timedelta(milliseconds=offset_ms)
+    if exact is None:
+        recording = Recording(samples, rate_hz, leads, start, patient, gaps, KINDS[modality])
+        return replace(recording, annotations=read_annotations(dataset, index, recording))
+    return Recording(
+        unpack_samples(exact.packed_samples) if exact.packed_samples else samples,
+        exact.rate_hz or rate_hz,
+        exact.leads or leads,
+        None if exact.undated else start,
+        exact_patient(patient, exact),
+        exact.gaps or gaps,
+        KINDS[modality],
+        exact.annotations,
+    )
+
+
+def _rank(group: Dataset) -> tuple[bool, bool, bool, float, int]:
+    """Orders multiplex groups so that the rhythm beats a median beat or a pressure curve."""
+    label = text(group, "MultiplexGroupLabel").upper()
+    channels = group.get("ChannelDefinitionSequence") or ()
+    length = number(group, "NumberOfWaveformSamples") or 0
+    return (
+        not any(word in label for word in ("MEDIAN", "AVERAGE", "REPRESENT")),
+        any(map(coded_name, channels)),
+        "RHYTHM" in label,
+        length / (number(group, "SamplingFrequency") or np.inf),
+        len(channels),
+    )
+
+
+def _samples(group: Dataset, rate_hz: float, little_endian: bool) -> tuple[Integers, Mask | None]:
+    """One row a channel, with zeros where the mask says that the samples are padding."""
+    interpretation = text(group, "WaveformSampleInterpretation")
+    if interpretation not in SAMPLE_TYPES:
+        raise FormatError(f"waveform samples of type {interpretation[:16]!r} cannot be read")
+    stored_as, held_as = SAMPLE_TYPES[interpretation]
+    stored = np.dtype(("<" if little_endian else ">") + stored_as)
+    channels, length = int(group.NumberOfWaveformChannels), int(group.NumberOfWaveformSamples)
+    data = group.get("WaveformData") or b""
+    if group.get("WaveformBitsAllocated") != stored.itemsize * 8:
+        raise FormatError(f"Waveform Bits Allocated does not match samples of {interpretation}")
+    if not 0 < channels * length * stored.itemsize <= len(data):
+        raise FormatError(
+            f"the waveform should hold {length} samples on {channels} channels but has "
+            f"{len(data)} bytes; the file is empty or cut short"
+        )
+    interleaved = np.frombuffer(data, stored, channels * length).reshape(length, channels)
+    samples = interleaved.T.astype(held_as, order="C")
+    padding = group.get("WaveformPaddingValue")
+    if not isinstance(padding, bytes) or len(padding) < stored.itemsize:
+        return samples, None
+    missing = samples == (value := np.frombuffer(padding, stored, 1)[0])
+    if np.count_nonzero(missing[:, 1:] > missing[:, :-1]) > MAX_GAPS and value != 0:
+        raise FormatError("the waveform is mostly padding, in too many pieces to be a recording")
+    if value == 0:
+        missing = _zero_runs(missing, rate_hz)
+    samples[missing] = 0
+    return samples, missing
+
+
+def _zero_runs(zero: Mask, rate_hz: float) -> Mask:
+    """Some writers declare 0 as padding and store real zeros too: believe only a run on all."""
+    runs = spans(zero.all(axis=0))
+    long_enough = runs[:, 1] - runs[:, 0] >= max(2, ZERO_RUN_S * rate_hz / len(zero))
+    missing = np.zeros_like(zero)
+    for start, stop in runs[long_enough][:MAX_GAPS]:
+        missing[:, start:stop] = True
+    return missing

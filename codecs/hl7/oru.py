@@ -1,0 +1,147 @@
+"""ORU^R01: what was measured in a recording, where its DICOM is, and on request its samples."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+
+from leadwire.codecs.dicom.identity import Identity
+from leadwire.codecs.hl7 import segments
+from leadwire.codecs.hl7.er7 import STANDARD, Segment, parse
+from leadwire.codecs.hl7.segments import APPLICATION, Result, coded, numeric, read_number, timestamp
+from leadwire.codecs.hl7.waveform import read_recording, waveform_results
+from leadwire.codecs.nomenclature import EPISODES, LOCAL, MEASURES, PITCH
+from leadwire.codecs.recording import Kind, Patient, Recording
+from leadwire.codecs.timestamps import UNDATED
+from leadwire.dsp.errors import FormatError
+from leadwire.dsp.findings import Episode, Findings, Measurements
+
+PROFILE = ("IHE_PCD_001", "IHE PCD", "1.3.6.1.4.1.19376.1.6.1.1.1", "ISO")
+SERVICES: dict[Kind, tuple[str, str, str]] = {
+    "ecg": ("11524-6", "EKG study", "LN"),
+    "eeg": ("11523-8", "EEG study", "LN"),
+    "breath": ("BREATH", "Breath sounds", LOCAL),
+}
+DURATION = ("DURATION", "Length of recording", LOCAL)
+STUDY = ("110180", "Study Instance UID", "DCM")
+INSTANCE = ("INSTANCE", "DICOM waveform object", LOCAL)
+UNVERIFIED = "R"  # HL7 table 0085: no person has confirmed the result
+MDC_HEART_RATE = "147842"
+
+_MEASURE_NAMES = {coded(measure.code)[0]: name for name, measure in MEASURES.items()}
+_MEASURE_NAMES[MDC_HEART_RATE] = "heart_rate_bpm"
+_EPISODE_KINDS = {coded(code)[0]: kind for kind, code in EPISODES.items()}
+
+
+@dataclass(frozen=True)
+class Observation:
+    control_id: str
+    patient: Patient
+    measurements: Measurements
+    episodes: tuple[Episode, ...]
+    instance_uids: tuple[str, ...]
+    recording: Recording | None
+
+
+def write_oru(
+    recording: Recording,
+    control_id: str,
+    *,
+    findings: Findings | None = None,
+    device: str = "",
+    cites: Sequence[Identity] = (),
+    waveform: bool = False,
+    sent: datetime | None = None,
+    placer_order: str = "",
+) -> bytes:
+    """A version 2.6 message after IHE PCD-01. `sent` defaults to the recording's start."""
+    if waveform and not recording.length:
+        raise FormatError("an HL7 waveform needs at least one sample")
+    findings = findings or Findings()
+    results = [Result("NM", DURATION, numeric(round(recording.duration_s, 3)), "s")]
+    results += _finding_results(findings)
+    results += [Result("ST", STUDY, uid) for uid in dict.fromkeys(c.study_uid for c in cites)]
+    results += [Result("RP", INSTANCE, (c.instance_uid, "", "AP", "DICOM")) for c in cites]
+    results = [replace(result, sub_id=f"1.1.1.{at}") for at, result in enumerate(results, 1)]
+    request = STANDARD.segment(
+        "OBR",
+        {
+            1: "1",
+            2: placer_order,
+            3: (control_id, APPLICATION),
+            4: SERVICES[recording.kind],
+            7: timestamp(recording.start),
+            18: next((cited.accession for cited in cites if cited.accession), ""),
+            25: UNVERIFIED,
+        },
+    )
+    notes = [
+        STANDARD.segment("NTE", {1: str(at), 3: note}) for at, note in enumerate(findings.notes, 1)
+    ]
+    if waveform:
+        results += waveform_results(recording)
+    return STANDARD.message(
+        [
+            segments.header("R01", control_id, sent or recording.start or UNDATED, PROFILE),
+            *segments.patient_segments(recording.patient),
+            request,
+            *notes,
+            *segments.result_segments(results, UNVERIFIED, device),
+        ]
+    )
+
+
+def read_oru(data: bytes) -> Observation:
+    """What an ORU holds that leadwire understands; other observations are passed over."""
+    message = parse(data)
+    if message.type != "ORU":
+        raise FormatError(f"the HL7 message is of type {message.type[:9]!r}, not a result (ORU)")
+    if len(message.all("MSH")) > 1:
+        raise FormatError("the file holds several HL7 messages; save each in a file of its own")
+    figures: dict[str, float | None] = {}
+    episodes: list[Episode] = []
+    instance_uids = []
+    for result in message.all("OBX"):
+        code = result.get(3)
+        if code in _MEASURE_NAMES:
+            figures[_MEASURE_NAMES[code]] = _measured(result)
+        elif code in _EPISODE_KINDS and result.get(2) == "NR":
+            start_s, end_s = read_number(result.get(5)), read_number(result.get(5, 2))
+            if start_s is None or end_s is None:
+                raise FormatError(f"OBX {result.get(1)[:9]} lacks the start or end of its episode")
+            episodes.append(Episode(_EPISODE_KINDS[code], start_s, end_s))
+        elif code == PITCH.value and episodes:
+            episodes[-1] = replace(episodes[-1], pitch_hz=read_number(result.get(5)))
+        elif code == INSTANCE[0]:
+            instance_uids.append(result.get(5))
+    service = message.first("OBR").get(4)
+    kind = next((kind for kind, code in SERVICES.items() if code[0] == service), "ecg")
+    return Observation(
+        message.control_id,
+        segments.read_patient(message.first("PID")),
+        Measurements(**figures),
+        tuple(episodes),
+        tuple(instance_uids),
+        read_recording(message, kind),
+    )
+
+
+def _finding_results(findings: Findings) -> list[Result]:
+    results = []
+    for name, measure in MEASURES.items():
+        value = getattr(findings.measurements, name)
+        if value is not None and math.isfinite(value):
+            figure = numeric(round(value, measure.decimals))
+            results.append(Result("NM", coded(measure.code), figure, measure.unit))
+    for episode in findings.episodes:
+        span_s = (numeric(round(episode.start_s, 3)), numeric(round(episode.end_s, 3)))
+        results.append(Result("NR", coded(EPISODES[episode.kind]), span_s, "s", flags="A"))
+        if episode.pitch_hz:
+            results.append(Result("NM", coded(PITCH), numeric(round(episode.pitch_hz, 1)), "Hz"))
+    return results
+
+
+def _measured(result: Segment) -> float | None:
+    """A figure in our unit: others report intervals in seconds, and the ST level in microvolts."""
+    value = read_number(result.get(5))
+    return value and value * {"s": 1e3, "uV": 1e-3}.get(result.get(6), 1.0)
