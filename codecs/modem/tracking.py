@@ -1,0 +1,147 @@
+"""From the baseband of one burst to soft bits: its clock, carrier phase, level, noise and echoes.
+
+The whole burst is at hand, so nothing is a loop that could lose lock. The marks and pilots give
+first estimates, and the data, weighted by how sure each bit is, sharpens them.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from leadwire.codecs.modem import carrier
+from leadwire.codecs.modem.burst import PILOT_PERIOD, Layout
+from leadwire.codecs.modem.schemes import Symbols
+from leadwire.dsp.arrays import Floats, Integers
+
+CLOCK_TOLERANCE = 1e-3  # the most that the two sound cards may differ
+DRIFT_STEP = 0.5  # symbols over the burst, between the clocks that are tried
+PULSE_CURVATURE = 3.0  # of the matched filter's peak, per symbol squared
+ROUNDS = 3
+
+# Widths of the averages, in pilot periods. The narrowest follows a fade or a drop-out of 30 ms on
+# the wide profile; a steady channel is better served by a wide one.
+WIDTHS = (5, 11, 25, 61, 151)
+NOISE_WIDTH = 7
+EQUALISER_REACH = 32  # symbols either way
+NOISE_FLOOR = 1e-4  # of the mean power; keeps the soft bits of a perfect channel finite
+
+
+def soft_bits(baseband: Symbols, layout: Layout, anchor: float, time: float) -> Iterator[Floats]:
+    """Ever costlier readings of a burst whose symbol `anchor` was seen at `time`."""
+    times, turns = _find_clock(baseband, layout, anchor, time)
+    unwind = np.exp(-2j * np.pi * (turns * np.arange(len(times)) % 1).astype(np.float32))
+    slopes = np.gradient(baseband) * carrier.OVERSAMPLING
+    received = carrier.sample(baseband, times) * unwind
+    gain, soft = _first_reading(received, layout)
+    for _ in range(ROUNDS):
+        expected = gain * layout.symbols(np.tanh(soft / 2))
+        times = times + _timing_error(carrier.sample(slopes, times) * unwind, expected)
+        received = carrier.sample(baseband, times) * unwind
+        gain, soft = _next_reading(received, layout, soft)
+    if not layout.scheme.prefiltered:  # a moving average always leaves something to equalise
+        yield soft
+    yield _equalised_reading(received, layout, gain)
+
+
+def _equalised_reading(received: Symbols, layout: Layout, gain: Symbols) -> Floats:
+    """Soft bits through an equaliser that learns from the known symbols, and then from all."""
+    # Left in, the carrier of ASK and FSK would be all that the equaliser cared to pass.
+    received = received - gain * (layout.resting - layout.frame)
+    layout = replace(layout, scheme=replace(layout.scheme, rest=(0,) * len(layout.scheme.rest)))
+    equalised = _equalise(received, gain * layout.frame, layout.known)
+    gain, soft = _first_reading(equalised, layout)
+    for _ in range(ROUNDS):
+        gain, soft = _next_reading(equalised, layout, soft)
+        expected = gain * layout.symbols(np.tanh(soft / 2))
+        equalised = _equalise(received, expected, np.arange(len(received)))
+    return _next_reading(equalised, layout, soft)[1]
+
+
+def _find_clock(
+    baseband: Symbols, layout: Layout, anchor: float, time: float
+) -> tuple[Floats, float]:
+    """Each symbol's time, and the carrier's turns a symbol, at which the known symbols add up."""
+    symbols, known = len(layout.frame), layout.known
+    steps = int(CLOCK_TOLERANCE * symbols / DRIFT_STEP) + 1
+    paces = 1 + np.arange(-steps, steps + 1) * DRIFT_STEP / symbols
+    nearest = np.rint((time + np.outer(paces, known - anchor)) * carrier.OVERSAMPLING).astype(int)
+    matched = baseband.take(nearest, mode="clip") * layout.frame[known]
+    firsts = np.flatnonzero(np.diff(known // PILOT_PERIOD, prepend=-1))
+    periods = np.add.reduceat(matched, firsts, axis=1)
+    size = carrier.fast_length(2 * len(firsts))
+    strength = np.abs(np.fft.fft(periods, size))
+    best = int(strength.max(axis=1).argmax())
+    fine = np.abs(np.fft.fft(periods[best], 4 * size))
+    turns = np.fft.fftfreq(4 * size, PILOT_PERIOD)[fine.argmax()]
+    return time + paces[best] * (np.arange(symbols) - anchor), float(turns)
+
+
+def _timing_error(slopes: Symbols, expected: Symbols) -> Floats:
+    """The straight line by which the symbols' times should move to the top of their pulses."""
+    line = np.array([np.ones(len(slopes)), np.linspace(-1, 1, len(slopes))])
+    pull = line @ (slopes * expected.conj()).real
+    stiffness = (line * np.abs(expected) ** 2) @ line.T * PULSE_CURVATURE
+    return np.asarray(np.linalg.lstsq(stiffness, pull)[0] @ line)
+
+
+def _first_reading(received: Symbols, layout: Layout) -> tuple[Symbols, Floats]:
+    """The channel's gain at each symbol, and the soft bits, from marks and pilots alone."""
+    energy = np.abs(layout.frame)
+    gain = _follow_gain(received, layout.frame, energy)
+    noise = np.mean(np.abs(received - gain * layout.frame)[layout.known] ** 2)
+    return gain, _demap(received, layout, gain, np.full(len(received), noise))
+
+
+def _next_reading(received: Symbols, layout: Layout, soft: Floats) -> tuple[Symbols, Floats]:
+    """The same, from every symbol: one step of expectation-maximisation."""
+    scheme, signs = layout.scheme, np.tanh(soft / 2)
+    expected = layout.symbols(signs)
+    doubt = np.zeros(len(received), np.float32)
+    doubt[layout.data] = scheme.variance(signs)
+    gain = _follow_gain(received, expected, np.abs(expected) ** 2 + doubt)
+    error = _by_period(np.abs(received - gain * expected) ** 2 + np.abs(gain) ** 2 * doubt)
+    counted = _by_period(np.ones(len(received), np.float32))
+    noise = _smooth(error, NOISE_WIDTH) / _smooth(counted, NOISE_WIDTH)
+    return gain, _demap(received, layout, gain, np.repeat(noise, PILOT_PERIOD)[: len(received)])
+
+
+def _follow_gain(received: Symbols, expected: Symbols, energy: Floats) -> Symbols:
+    """The gain at each symbol, averaged over the width that best foretells each period."""
+    match, weight = _by_period(received * expected.conj()), _by_period(energy)
+
+    def misfit(width: int) -> float:
+        others = (_smooth(match, width) - width * match) / (_smooth(weight, width) - width * weight)
+        return float(np.sum(weight * np.abs(others) ** 2 - 2 * (match * others.conj()).real))
+
+    width = min(WIDTHS, key=misfit)
+    gain = _smooth(match, width) / _smooth(weight, width)
+    return np.repeat(gain, PILOT_PERIOD)[: len(received)]
+
+
+def _demap(received: Symbols, layout: Layout, gain: Symbols, noise: Floats) -> Floats:
+    floor = NOISE_FLOOR * np.mean(np.abs(received) ** 2) + np.finfo(np.float32).tiny
+    weight = 4 * gain.conj() / (noise + floor)
+    return layout.scheme.project((weight * (received - gain * layout.resting))[layout.data])
+
+
+def _equalise(received: Symbols, expected: Symbols, training: Integers) -> Symbols:
+    """`received` through the filter that brings its `training` symbols closest to `expected`."""
+    around = sliding_window_view(np.pad(received, EQUALISER_REACH), 2 * EQUALISER_REACH + 1)
+    rows = around[training]
+    adjoint = rows.conj().T
+    taps = np.linalg.lstsq(adjoint @ rows, adjoint @ expected[training])[0]
+    return np.convolve(received, taps[::-1], "same")
+
+
+def _by_period(values: NDArray[Any]) -> NDArray[Any]:
+    return np.add.reduceat(values, np.arange(0, len(values), PILOT_PERIOD))
+
+
+def _smooth(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Sums under a triangle whose height, and whose width at half that height, is `width`."""
+    triangle = (width - np.abs(np.arange(1 - width, width))).astype(np.float32)
+    return np.convolve(values, triangle)[width - 1 : width - 1 + len(values)]
