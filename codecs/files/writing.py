@@ -1,0 +1,73 @@
+"""A recording to a file, whole or not at all."""
+
+import os
+import tempfile
+from pathlib import Path
+
+from leadwire.codecs.files.blocks import Progress, unwatched
+from leadwire.codecs.files.formats import codec
+from leadwire.codecs.recording import Recording
+from leadwire.dsp.errors import FormatError, LeadwireError
+from leadwire.dsp.findings import Findings
+
+_WRITERS = {
+    ".dcm": "dicom",
+    ".hl7": "hl7",
+    ".hea": "wfdb",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".csv": "table",
+    ".txt": "table",
+    ".mat": "matlab",
+    ".wav": "wav",
+}
+SUFFIXES = tuple(_WRITERS)
+
+
+def write(
+    recording: Recording,
+    path: str | os.PathLike[str],
+    *,
+    findings: Findings | None = None,
+    progress: Progress | None = None,
+) -> list[str]:
+    """Write the format of the suffix, and return in words what that format could not keep.
+
+    Samples are never altered: a format that cannot hold them is refused. A failure leaves what
+    was at `path` untouched.
+    """
+    path = Path(path)
+    try:
+        if path.suffix.lower() not in _WRITERS:
+            raise FormatError(f"the suffix must be one of {' '.join(SUFFIXES)}")
+        if not recording.length:
+            raise FormatError("there are no samples")
+        if path.is_dir():
+            raise FormatError("it is a folder; name a file")
+        if not path.parent.is_dir():
+            raise FormatError(f"there is no folder {path.parent}; make it first")
+        writer = codec(_WRITERS[path.suffix.lower()])
+        with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
+            draft = Path(folder, path.name)
+            not_kept: list[str] = writer.write(recording, draft, findings, progress or unwatched)
+            _publish(draft, path)
+    except FormatError as error:
+        raise FormatError(f"cannot write {path}: {error}") from error
+    except OSError as error:
+        raise LeadwireError(f"cannot write {path}: {error.strerror or error}") from error
+    return not_kept
+
+
+def _publish(draft: Path, path: Path) -> None:
+    """Move the draft and its companions into place; the file that was asked for comes last."""
+    files = sorted(draft.parent.iterdir(), key=lambda file: file == draft)
+    for file in files:
+        target = path.with_name(file.name)
+        if target.is_dir():
+            raise FormatError(f"the folder {target} is in the way; choose another name")
+        with file.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():  # a file that was made private stays so
+            file.chmod(target.stat().st_mode)
+    for file in files:
+        file.replace(path.with_name(file.name))
