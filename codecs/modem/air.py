@@ -8,6 +8,7 @@ import numpy as np
 from leadwire.codecs.modem import burst, carrier, ldpc, search, tracking
 from leadwire.codecs.modem.blocks import Block
 from leadwire.codecs.modem.burst import Header, Layout
+from leadwire.codecs.modem.carrier import Sound
 from leadwire.codecs.modem.profiles import Profile
 from leadwire.codecs.modem.schemes import Scheme
 from leadwire.codecs.modem.sequences import Bits, signs
@@ -28,7 +29,7 @@ def send(bits: Bits, scheme: Scheme, profile: Profile, rate_hz: float) -> Floats
     return carrier.to_sound(layout.symbols(signs(bits)), profile, rate_hz)
 
 
-def listen(sound: Floats, profile: Profile, rate_hz: float) -> Iterator[Heard | int]:
+def listen(sound: Sound, profile: Profile, rate_hz: float) -> Iterator[Heard | int]:
     """Each burst in turn, or its version if that is not ours."""
     marks = search.find_marks(sound, profile, rate_hz, -burst.SYNC_SYMBOLS)
     while mark := next(marks, None):
@@ -45,7 +46,7 @@ def listen(sound: Floats, profile: Profile, rate_hz: float) -> Iterator[Heard | 
 
 
 def readings(
-    sound: Floats, profile: Profile, rate_hz: float, time: float, header: Header
+    sound: Sound, profile: Profile, rate_hz: float, time: float, header: Header
 ) -> Iterator[Floats]:
     """The soft bits of the burst that has a mark at `time`: plainly, and then equalised."""
     margin = carrier.GUARD_SYMBOLS + tracking.CLOCK_TOLERANCE * header.symbols

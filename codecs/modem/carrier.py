@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from typing import Protocol
 
 import numpy as np
 
@@ -15,9 +16,21 @@ OVERSAMPLING = 4  # of the baseband; straight lines between its samples are then
 CLICK = 3.0  # times the upper quartile of the magnitudes; Gaussian noise passes it once in 1,800
 
 
+class Sound(Protocol):
+    """One track of samples: an array, or a file that is read as it is sliced."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, span: slice, /) -> Floats: ...
+
+
+def sound_length(symbols: int, profile: Profile, rate_hz: float) -> int:
+    return math.ceil((symbols + 2 * GUARD_SYMBOLS) * rate_hz / profile.baud)
+
+
 def to_sound(symbols: Symbols, profile: Profile, rate_hz: float) -> Floats:
     guarded = np.pad(symbols, GUARD_SYMBOLS)
-    length = math.ceil(len(guarded) * rate_hz / profile.baud)
+    length = sound_length(len(symbols), profile, rate_hz)
     samples, period, centre = _transform_sizes(length, profile, rate_hz)
     offsets, pulse = _pulse(period)
     spectrum = np.zeros(samples // 2 + 1, np.complex64)
@@ -36,7 +49,7 @@ def to_baseband(sound: Floats, profile: Profile, rate_hz: float) -> Symbols:
 
 
 def excerpt(
-    sound: Floats, profile: Profile, rate_hz: float, start: float, symbols: float
+    sound: Sound, profile: Profile, rate_hz: float, start: float, symbols: float
 ) -> tuple[Floats, float]:
     """The samples from the time `start` on, silent beyond the ends, and the first one's time.
 

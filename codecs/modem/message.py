@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from leadwire.codecs.modem import air, blocks, burst
+from leadwire.codecs.modem import air, blocks, burst, carrier
 from leadwire.codecs.modem.profiles import PROFILES, SOUND_RATE_HZ, WIDE, Profile
 from leadwire.codecs.modem.schemes import scheme_named
 from leadwire.dsp.arrays import Floats
@@ -40,8 +40,17 @@ def bursts(payload: bytes, scheme: str, profile: Profile, rate_hz: float) -> Ite
             f"the {profile.name} profile needs {2 * profile.band_hz[1]:g} samples a second, "
             f"not {rate_hz:g}; raise the rate or choose a narrower profile"
         )
-    for block in blocks.split(payload):
-        yield air.send(burst.protect(block), scheme_named(scheme), profile, rate_hz)
+    return (
+        air.send(burst.protect(block), scheme_named(scheme), profile, rate_hz)
+        for block in blocks.split(payload)
+    )
+
+
+def sound_length(payload: bytes, scheme: str, profile: Profile, rate_hz: float) -> int:
+    """The number of samples in the sound, without making it."""
+    block = next(blocks.split(payload))
+    header = burst.Header(scheme_named(scheme), len(block.pack()) // 2)
+    return block.label.blocks * carrier.sound_length(header.symbols, profile, rate_hz)
 
 
 def demodulate(sound: Floats, rate_hz: float) -> Received:
@@ -51,8 +60,15 @@ def demodulate(sound: Floats, rate_hz: float) -> Received:
     """
     if sound.ndim not in (1, 2) or not 0 < rate_hz < np.inf:
         raise SignalError("a sound is samples, or a column of them a channel, at a rate above 0")
+    if sound.ndim == 1:
+        return recover([sound], rate_hz)
+    return recover((mix(sound[:, chosen]) for chosen in channel_choices(sound.shape[1])), rate_hz)
+
+
+def recover(tracks: Iterable[carrier.Sound], rate_hz: float) -> Received:
+    """The first whole message that the tracks hold between them."""
     harvest = _Harvest()
-    for track in _tracks(sound):
+    for track in tracks:
         for profile in PROFILES.values():
             if profile.fits(rate_hz):
                 harvest.gather(air.listen(track, profile, rate_hz))
@@ -61,13 +77,15 @@ def demodulate(sound: Floats, rate_hz: float) -> Received:
     raise FormatError(harvest.shortfall(rate_hz))
 
 
-def _tracks(sound: Floats) -> Iterator[Floats]:
-    """The mix, in which the noise partly cancels, and then each channel, in case the sound does."""
-    if sound.ndim == 2 and sound.shape[1] > 1:
-        with np.errstate(invalid="ignore", over="ignore"):
-            mix = sound.mean(axis=1)
-        yield mix
-    yield from np.atleast_2d(sound.T)
+def channel_choices(channels: int) -> list[slice]:
+    """All channels, in which the noise partly cancels, and then each, in case the sound does."""
+    each = [slice(channel, channel + 1) for channel in range(channels)]
+    return [slice(None), *each] if channels > 1 else each
+
+
+def mix(columns: Floats) -> Floats:
+    shares = np.full(columns.shape[1], 1 / columns.shape[1], np.float32)
+    return np.asarray(np.nan_to_num(columns, posinf=0, neginf=0) @ shares)
 
 
 @dataclass

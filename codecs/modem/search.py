@@ -7,7 +7,7 @@ import numpy as np
 
 from leadwire.codecs.modem import burst, carrier
 from leadwire.codecs.modem.burst import MARK_SYMBOLS, SYNC, WORD, Header
-from leadwire.codecs.modem.carrier import GUARD_SYMBOLS, OVERSAMPLING
+from leadwire.codecs.modem.carrier import GUARD_SYMBOLS, OVERSAMPLING, Sound
 from leadwire.codecs.modem.profiles import Profile
 from leadwire.codecs.modem.schemes import Symbols
 from leadwire.dsp.arrays import Floats, spans
@@ -25,7 +25,7 @@ class Mark:
     header: Header | int  # only a version, if it is one that we cannot read
 
 
-def find_marks(sound: Floats, profile: Profile, rate_hz: float, start: float) -> Iterator[Mark]:
+def find_marks(sound: Sound, profile: Profile, rate_hz: float, start: float) -> Iterator[Mark]:
     """Every mark from the time `start` on, in order."""
     stretch = FIRST_STRETCH
     while start < len(sound) * profile.baud / rate_hz:
