@@ -1,0 +1,110 @@
+"""A board on a serial port, as a source of timed chunks of ECG."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from typing import Self
+
+from leadwire.device.port import Port, Received, is_port
+from leadwire.device.reader.acquisition import Acquisition
+from leadwire.device.reader.chunks import TOP_OUTPUT_HZ, Chunk, joined
+from leadwire.dsp.errors import LeadwireError
+
+__all__ = ["Board", "Chunk", "is_port"]
+
+BATCH_S = 0.1  # bytes that come within this time are parsed together
+
+
+class Board:
+    """Reads the board at `url`, a serial port or a pyserial URL.
+
+    The protocol is detected, and so is the baud rate unless it is given. `rate_hz` is asked of a
+    board that can change its rate, and believed of one that cannot; without it the first is
+    steered by the rate controller and the second is timed. `gain` is in counts per mV. Signal
+    above `top_hz` is decimated. Start times are on the clock `now`.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        *,
+        baud: int | None = None,
+        rate_hz: float | None = None,
+        gain: float | None = None,
+        lead_names: Sequence[str] = (),
+        now: Callable[[], datetime] = lambda: datetime.now(UTC),
+        top_hz: float = TOP_OUTPUT_HZ,
+    ) -> None:
+        if len(lead_names) > 1:
+            raise LeadwireError("a board has one lead: give --lead-name once")
+        name = lead_names[0] if lead_names else "ECG"
+        self._now = now
+        self._acquisition = Acquisition(
+            baud=baud, rate_hz=rate_hz, gain=gain, lead_name=name, top_hz=top_hz
+        )
+        self._port = Port(url, self._acquisition.baud, self._now_s)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Let go of the port. `flush` still hands over what was read."""
+        self._port.close()
+
+    def read(self, timeout_s: float) -> list[Chunk]:
+        """The signal that has come, waiting up to `timeout_s` for some."""
+        deadline = time.monotonic() + timeout_s
+        while True:
+            time.sleep(min(max(deadline - time.monotonic(), 0), BATCH_S))
+            chunks = self._digest()
+            self._port.baud = self._acquisition.baud
+            if command := self._acquisition.command(self._now_s()):
+                self._port.send(command)
+            if chunks or time.monotonic() >= deadline:
+                return self._finished(chunks)
+
+    def flush(self) -> list[Chunk]:
+        """All that is still held. Whatever is read afterwards begins a new run."""
+        return self._finished(self._digest() + self._acquisition.flush())
+
+    def _digest(self) -> list[Chunk]:
+        now_s = self._now_s()
+        if not (batches := _batches(self._port.take())):
+            return self._acquisition.wait(now_s)
+        chunks = []
+        for data, at_s, baud in batches:
+            if data is None:
+                chunks += self._acquisition.unplugged()
+            else:
+                chunks += self._acquisition.feed(data, at_s, baud)
+        return chunks
+
+    def _finished(self, chunks: list[Chunk]) -> list[Chunk]:
+        """Joined up, and in the time zone of the clock."""
+        zone = self._now().tzinfo
+        return [
+            replace(chunk, recording=replace(chunk.recording, start=start.astimezone(zone)))
+            for chunk in joined(chunks)
+            if (start := chunk.recording.start)
+        ]
+
+    def _now_s(self) -> float:
+        return self._now().timestamp()
+
+
+def _batches(reads: list[Received]) -> list[Received]:
+    batches: list[Received] = []
+    began_s = 0.0
+    for read in reads:
+        last = batches[-1] if batches else None
+        close = abs(read.at_s - began_s) < BATCH_S
+        if last and last.data and read.data and last.baud == read.baud and close:
+            batches[-1] = read._replace(data=last.data + read.data)
+        else:
+            batches.append(read)
+            began_s = read.at_s
+    return batches

@@ -1,0 +1,88 @@
+"""The binary serial protocol, version 1. docs/serial-protocol.md is its specification."""
+
+import struct
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from leadwire.dsp.arrays import Integers
+
+SYNC = b"\xa5\xc3\x01"  # two marker bytes and the version
+HEADER = struct.Struct("<3sBIHHHHH")
+CRC = struct.Struct("<I")
+FRAMES_PER_S = 50
+MIN_RATE_HZ, MAX_RATE_HZ = 125, 20_000
+FULL_SCALE, MID_SCALE = 4095, 2048
+LEADS_OFF, CLIPPED = 0x01, 0x02
+SAMPLE_MARK = 0x8000  # set in every sample, so that no run of them can pass for lines of text
+BITS_PER_BYTE = 10  # with the start and stop bits
+LINK_SHARE = 0.9  # the rest lets a board catch up after a stall
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The samples of the `sequence`th 20 ms since the board started."""
+
+    sequence: int
+    rate_hz: int
+    samples: Integers
+    boot: int = 0  # drawn afresh at each start
+    leads_off: bool = False
+    clipped: bool = False
+    overflows: int = 0
+    top_rate_hz: int = MAX_RATE_HZ
+    counts_per_mv: int = 0  # 0 if the board does not know
+
+    def encode(self) -> bytes:
+        flags = LEADS_OFF * self.leads_off | CLIPPED * self.clipped
+        fields = self.rate_hz, self.top_rate_hz, self.boot, self.overflows, self.counts_per_mv
+        body = HEADER.pack(SYNC, flags, self.sequence, *fields)
+        body += (self.samples.astype("<u2") | SAMPLE_MARK).tobytes()
+        return body + CRC.pack(zlib.crc32(body))
+
+
+def first_sample(sequence: int, rate_hz: int) -> int:
+    """The number of a frame's first sample. Sample `n` lies `n / rate_hz` s after the start."""
+    return -(-sequence * rate_hz // FRAMES_PER_S)
+
+
+def top_rate_hz(baud: int) -> int:
+    """The highest rate whose frames fit a link."""
+    spare = int(baud * LINK_SHARE) // BITS_PER_BYTE - FRAMES_PER_S * (HEADER.size + CRC.size)
+    return min(spare // 2, MAX_RATE_HZ)
+
+
+def rate_command(rate_hz: int) -> bytes:
+    # The first line end closes whatever noise the board has collected.
+    return b"\nrate %d\n" % rate_hz
+
+
+class FrameParser:
+    """Finds the intact frames in a stream of bytes, however it is cut up or damaged."""
+
+    def __init__(self) -> None:
+        self._waiting = b""
+
+    def feed(self, data: bytes) -> list[Frame]:
+        data = self._waiting + data
+        frames = []
+        done = 0
+        while (at := data.find(SYNC, done)) >= 0 and at + HEADER.size <= len(data):
+            _, flags, sequence, rate, top, boot, overflows, gain = HEADER.unpack_from(data, at)
+            done = at + 1
+            if not MIN_RATE_HZ <= rate <= top <= MAX_RATE_HZ:
+                continue
+            count = first_sample(sequence + 1, rate) - first_sample(sequence, rate)
+            end = at + HEADER.size + 2 * count
+            if end + CRC.size > len(data):
+                break
+            if CRC.unpack_from(data, end)[0] == zlib.crc32(data[at:end]):
+                samples = np.frombuffer(data, "<i2", count, at + HEADER.size) & (SAMPLE_MARK - 1)
+                off, clipped = bool(flags & LEADS_OFF), bool(flags & CLIPPED)
+                frames.append(
+                    Frame(sequence, rate, samples, boot, off, clipped, overflows, top, gain)
+                )
+                done = end + CRC.size
+        self._waiting = data[at if at >= 0 else max(done, len(data) - len(SYNC) + 1) :]
+        return frames

@@ -1,0 +1,127 @@
+"""A serial port read by a thread of its own, so that a busy edge loses neither bytes nor times."""
+
+import contextlib
+import errno
+import logging
+import queue
+import re
+import stat
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import serial
+
+from leadwire.dsp.errors import LeadwireError
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.02  # waking for each line of text would cost more than all the parsing
+REOPEN_S = 0.25
+READ_BYTES = 1 << 16
+QUEUED_READS = 3000  # a minute's worth; beyond that the port's own buffer has to do
+PORT_NAME = re.compile(r"[a-z][a-z0-9]+://.*|(\\\\\.\\)?COM\d+:?", re.IGNORECASE)
+
+
+class Received(NamedTuple):
+    data: bytes | None  # None: the port has gone
+    at_s: float
+    baud: int
+
+
+def is_port(source: str) -> bool:
+    """Whether a `--source` names a serial port or a pyserial URL, and not a file."""
+    try:
+        return stat.S_ISCHR(Path(source).stat().st_mode)
+    except (OSError, ValueError):
+        return bool(PORT_NAME.fullmatch(source)) or source.startswith("/dev/")
+
+
+class Port:
+    """Opens `url` now, and again whenever it goes away. Set `baud` to have it changed."""
+
+    def __init__(self, url: str, baud: int, now_s: Callable[[], float]) -> None:
+        self.url, self.baud, self._now_s = url, baud, now_s
+        try:
+            port = self._open()
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise LeadwireError(_explain(url, error)) from error
+        self._received: queue.Queue[Received] = queue.Queue()
+        self._commands: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, args=(port,), name="serial", daemon=True)
+        self._thread.start()
+
+    def take(self) -> list[Received]:
+        return [self._received.get() for _ in range(self._received.qsize())]
+
+    def send(self, command: bytes) -> None:
+        self._commands.put(command)
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def _open(self) -> Any:
+        port = serial.serial_for_url(self.url, self.baud, timeout=0, do_not_open=True)
+        if self.url.lower().startswith("socket://"):
+            # pyserial discards what has come on opening, but a new connection has nothing stale.
+            port.reset_input_buffer = lambda: None
+        elif "://" not in self.url:
+            port.exclusive = True  # two readers would each get half the bytes
+            port.write_timeout = REOPEN_S
+        port.open()
+        return port
+
+    def _run(self, port: Any) -> None:
+        while port:
+            try:
+                self._serve(port)
+            except OSError:
+                log.warning("%s is unplugged; waiting for it to come back.", self.url)
+                self._received.put(Received(None, self._now_s(), self.baud))
+            with contextlib.suppress(OSError):
+                port.close()
+            port = None
+            while not port and not self._closing.wait(REOPEN_S):
+                with contextlib.suppress(OSError, ValueError):
+                    port = self._open()
+                    log.info("%s is back.", self.url)
+
+    def _serve(self, port: Any) -> None:
+        baud, closing, busy = port.baudrate, False, False
+        while not closing:
+            closing = self._closing.wait(0.001 if busy else POLL_S)
+            data = bytearray()
+            try:
+                while (
+                    len(data) < READ_BYTES
+                    and self._received.qsize() < QUEUED_READS
+                    and (more := port.read(READ_BYTES))
+                ):
+                    data += more
+            finally:
+                if data:
+                    self._received.put(Received(bytes(data), self._now_s(), baud))
+            busy = len(data) > 2048  # half of a terminal's buffer
+            if baud != self.baud:
+                baud = self.baud
+                with contextlib.suppress(ValueError):  # a rate that this adapter lacks
+                    port.baudrate = baud
+            while not self._commands.empty():
+                with contextlib.suppress(serial.SerialTimeoutException):
+                    port.write(self._commands.get())
+
+
+def _explain(url: str, error: Exception) -> str:
+    code = getattr(error, "errno", None)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return f"there is no port {url}: plug the board in, and see `leadwire device list`"
+    if code == errno.EACCES:
+        return f"{url} may not be opened: join the group that owns it (usually dialout)"
+    if code in (errno.EBUSY, errno.EAGAIN):
+        return f"{url} is in use: close the serial monitor or other program that has it"
+    if isinstance(error.__context__, ConnectionError | TimeoutError):
+        return f"nothing answers at {url}: check the address, and start the board's server"
+    return f"cannot open {url} as a serial port ({error}): see `leadwire device list`"

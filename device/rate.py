@@ -1,0 +1,133 @@
+"""The rate controller: the lowest sampling rate at which the filtered ECG is good enough.
+
+Each second it splits the spectrum into the ECG and a noise floor, and works out the SNR that
+the best linear filter would leave. Noise that is independent from one conversion to the next
+thins out as the rate rises, so that SNR can be foretold for every rate. Whether the board's
+noise is of that kind shows only by trying: a rise that does not lower the floor is taken back.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass
+
+import numpy as np
+
+from leadwire.dsp.arrays import Floats, Integers
+
+RATES_HZ = (250, 500, 1000, 2000, 4000, 10_000, 20_000)  # from 1000 up, all decimate to 1000
+TARGET_DB = 12.0
+RAISE_BELOW_DB, RAISE_TO_DB, LOWER_TO_DB = TARGET_DB + 0.5, TARGET_DB + 1.5, TARGET_DB + 3.5
+WORTH_DB = 1.0  # a rise must promise this much
+FREE_DB = 0.3  # a fall that costs less is always made
+FIRST_RISE, LARGEST_RISE = 4, 8  # a first trial must show plainly; a failed one must cost little
+CALM_S = 5  # for which a lower rate must have looked good enough
+RETRY_S = 600  # after a rise that bought nothing; doubled each time
+LOUDER = 1.8  # a floor this far above that of a failed trial is another noise, worth a new one
+
+WINDOW_S = 2  # a new one each second
+FLOOR_WINDOWS = 2  # the noise may change at once...
+ECG_WINDOWS = 20  # ...while the ECG's power must outlast a pause or an odd beat
+ECG_BAND = slice(1 * WINDOW_S, 41 * WINDOW_S)  # in bins: above wander, below mains
+FLOOR_BAND = slice(50 * WINDOW_S, 120 * WINDOW_S)  # above the ECG, and there at every rate
+SMOOTH_BINS = 4  # wider than the spacing of the heartbeat's harmonics
+ROUNDING_NOISE = 1 / 12  # counts², which no converter is free of
+
+
+@dataclass(frozen=True)
+class _Trial:
+    rate_hz: int  # the rate and floor that it set out from
+    floor: float
+
+
+class RateController:
+    """Feed it what the board sends; `rate_hz` is the rate that it wants, once it has a view."""
+
+    def __init__(self) -> None:
+        self.rate_hz: int | None = None
+        self.snr_db: float | None = None  # the estimate at the present rate, after filtering
+        self._seen_hz = 0
+        self._waiting: list[Integers] = []
+        self._ecg: deque[Floats] = deque(maxlen=ECG_WINDOWS)
+        self._floors: deque[tuple[float, float]] = deque(maxlen=FLOOR_WINDOWS)
+        self._enough_hz: deque[int] = deque(maxlen=CALM_S)
+        self._trial: _Trial | None = None
+        self._rising_helps = False
+        self._futile_floor, self._futile_s, self._retry_s = 0.0, 0, RETRY_S
+
+    def feed(self, samples: Integers | None, rate_hz: int, top_rate_hz: int) -> None:
+        """Take the next samples, or None for a gap."""
+        if rate_hz != self._seen_hz:
+            self._seen_hz = rate_hz
+            self._waiting.clear()
+            self._floors.clear()
+            self._enough_hz.clear()
+        rates_hz = [rate for rate in RATES_HZ if rate <= top_rate_hz] or [top_rate_hz]
+        if self.rate_hz not in rates_hz:
+            self.rate_hz = min(rates_hz, key=lambda rate: abs(rate - rate_hz))
+            self._trial = None
+        if samples is None or rate_hz != self.rate_hz or rate_hz < RATES_HZ[0]:
+            return  # a window that spans a gap is still good for a noise floor
+        self._waiting.append(samples)
+        while sum(map(len, self._waiting)) >= WINDOW_S * rate_hz and rate_hz == self.rate_hz:
+            waiting = np.concatenate(self._waiting)
+            self._waiting = [waiting[rate_hz:]]
+            self._measure(waiting[: WINDOW_S * rate_hz])
+            if len(self._floors) == FLOOR_WINDOWS:
+                self.rate_hz = self._decide(rates_hz)
+
+    def _measure(self, window: Integers) -> None:
+        taper = np.hanning(len(window))
+        power = np.abs(np.fft.rfft((window - window.mean()) * taper)) ** 2
+        power /= self._seen_hz * np.sum(taper**2)
+        least = ROUNDING_NOISE / self._seen_hz
+        floor = max(_level(power[FLOOR_BAND]), least)
+        # Only what is still there at the top of the spectrum can be the converter's own.
+        white = min(max(_level(power[len(power) // 2 :]), least), floor)
+        self._floors.append((floor, white))
+        self._ecg.append(power[ECG_BAND].reshape(-1, SMOOTH_BINS).mean(axis=1) - floor)
+        self._futile_s -= 1
+
+    def _decide(self, rates_hz: list[int]) -> int:
+        now_hz = self._seen_hz
+        floor, white = np.mean(self._floors, axis=0).tolist()
+        ecg = np.mean(self._ecg, axis=0).clip(0)
+        snr_db = {
+            rate: _filtered_snr_db(ecg, floor + white * (now_hz / rate - 1)) for rate in rates_hz
+        }
+        self.snr_db = snr_db[now_hz]
+
+        if trial := self._trial:
+            self._trial = None
+            self._rising_helps = trial.floor / floor > math.sqrt(now_hz / trial.rate_hz)
+            if not self._rising_helps:
+                self._futile_floor, self._futile_s = max(floor, trial.floor), self._retry_s
+                self._retry_s *= 2
+                return trial.rate_hz
+
+        futile = self._futile_s > 0 and floor < LOUDER * self._futile_floor
+        changing = self._floors[-1][0] > LOUDER * self._floors[0][0]
+        if self.snr_db < RAISE_BELOW_DB and not futile and not changing:
+            reach_hz = [rate for rate in rates_hz if rate <= LARGEST_RISE * now_hz]
+            aim_db = min(RAISE_TO_DB, snr_db[reach_hz[-1]] - FREE_DB)
+            least_hz = now_hz * (2 if self._rising_helps else FIRST_RISE)
+            good_hz = (rate for rate in reach_hz if rate >= least_hz and snr_db[rate] >= aim_db)
+            higher_hz = next(good_hz, reach_hz[-1])
+            if snr_db[higher_hz] >= self.snr_db + WORTH_DB:
+                self._trial = _Trial(now_hz, floor)
+                return higher_hz
+
+        enough_db = min(LOWER_TO_DB, self.snr_db - FREE_DB)
+        self._enough_hz.append(min(rate for rate in rates_hz if snr_db[rate] >= enough_db))
+        steady = len(self._enough_hz) == CALM_S and max(self._enough_hz) < now_hz
+        return max(self._enough_hz) if steady else now_hz
+
+
+def _level(power: Floats) -> float:
+    """The mean of a flat stretch of spectrum, leaving out the lines of mains hum."""
+    return float(power[power <= 8 * np.median(power)].mean())
+
+
+def _filtered_snr_db(ecg: Floats, floor: float) -> float:
+    """The SNR after a Wiener filter, for an ECG's spectrum in a flat noise."""
+    error = np.sum(ecg * floor / (ecg + floor))
+    return 10 * math.log10(ecg.sum() / error) if error else 0.0

@@ -1,0 +1,6 @@
+"""A virtual ESP32: `Simulator` in simulated time, `VirtualBoard` on a pseudo-terminal."""
+
+from leadwire.device.virtual.simulator import Simulator
+from leadwire.device.virtual.terminal import VirtualBoard
+
+__all__ = ["Simulator", "VirtualBoard"]
