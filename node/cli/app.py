@@ -26,6 +26,8 @@ COMMANDS = {
     "user add": "hospital.user:add",
     "user passwd": "hospital.user:passwd",
     "user remove": "hospital.user:remove",
+    "user list": "hospital.user:list_users",
+    "user log": "hospital.user:audit_log",
     "device list": "bedside.device:list_ports",
     "device capture": "bedside.device:capture",
     "device simulate": "bedside.device:simulate",

@@ -1,0 +1,81 @@
+"""The log of who viewed, exported, acknowledged or changed what. Nothing here deletes from it."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+import sqlalchemy as sa
+
+from leadwire.node.store.tables import now
+from leadwire.node.web.tables import audit_log
+
+Action = Literal[
+    "sign_in",
+    "sign_in_failed",
+    "sign_out",
+    "view",
+    "export",
+    "acknowledge",
+    "upload",
+    "invite",
+    "assign",
+    "revoke",
+    "attach",
+    "retry",
+    "user_add",
+    "user_passwd",
+    "user_remove",
+]
+
+
+@dataclass(frozen=True)
+class Actor:
+    """A user, and where the request came from."""
+
+    name: str
+    address: str
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: int
+    at: datetime
+    user_name: str
+    address: str
+    action: Action
+    patient_id: str
+    detail: str
+
+
+def record(
+    db: sa.Connection, actor: Actor, action: Action, detail: str = "", patient_id: str = ""
+) -> None:
+    db.execute(
+        audit_log.insert().values(
+            at=now(),
+            user_name=actor.name,
+            address=actor.address,
+            action=action,
+            patient_id=patient_id,
+            detail=detail,
+        )
+    )
+
+
+def find_entries(
+    db: sa.Connection,
+    *,
+    user_name: str | None = None,
+    patient_id: str | None = None,
+    before_id: int | None = None,
+    limit: int,
+) -> list[Entry]:
+    """The entries that match, newest first."""
+    query = sa.select(audit_log).order_by(audit_log.c.id.desc()).limit(limit)
+    if user_name:
+        query = query.where(audit_log.c.user_name == user_name)
+    if patient_id:
+        query = query.where(audit_log.c.patient_id == patient_id)
+    if before_id is not None:
+        query = query.where(audit_log.c.id < before_id)
+    return [Entry(**row._asdict()) for row in db.execute(query)]
