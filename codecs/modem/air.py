@@ -1,15 +1,17 @@
 """One burst on the air: bits to sound, and sound to bits."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.codecs.modem import burst, carrier, ldpc, search, tracking
+from leadwire.codecs.modem import burst, carrier, ldpc
 from leadwire.codecs.modem.blocks import Block
 from leadwire.codecs.modem.burst import Header, Layout
 from leadwire.codecs.modem.carrier import Sound
 from leadwire.codecs.modem.profiles import Profile
+from leadwire.codecs.modem.receiver import clock, tracking
+from leadwire.codecs.modem.receiver.search import Mark, find_marks
 from leadwire.codecs.modem.schemes import Scheme
 from leadwire.codecs.modem.sequences import Bits, signs
 from leadwire.dsp.arrays import Floats
@@ -31,36 +33,40 @@ def send(bits: Bits, scheme: Scheme, profile: Profile, rate_hz: float) -> Floats
 
 def listen(sound: Sound, profile: Profile, rate_hz: float) -> Iterator[Heard | int]:
     """Each burst in turn, or its version if that is not ours."""
-    marks = search.find_marks(sound, profile, rate_hz, -burst.SYNC_SYMBOLS)
-    while mark := next(marks, None):
-        if not isinstance(mark.header, Header):
-            yield mark.header
+    marks = find_marks(sound, profile, rate_hz, -burst.SYNC_SYMBOLS)
+    unread: Mark | None = None
+    while (mark := next(marks, None)) is not None:
+        if isinstance(mark, int):
+            yield mark
             continue
-        for soft in readings(sound, profile, rate_hz, mark.time, mark.header):
+        anchors = [unread, mark] if unread and unread.opens(mark) else [mark]
+        for soft in readings(sound, profile, rate_hz, anchors):
             if block := burst.repair(soft):
                 break
         yield Heard(mark.header, (soft < 0).astype(np.uint8), block)
+        unread = None if block else mark
         if block:
-            end = mark.time - mark.header.offset + mark.header.symbols
-            marks = search.find_marks(sound, profile, rate_hz, end - burst.SYNC_SYMBOLS)
+            end = mark.burst_start + mark.header.symbols
+            marks = find_marks(sound, profile, rate_hz, end - burst.SYNC_SYMBOLS)
 
 
 def readings(
-    sound: Sound, profile: Profile, rate_hz: float, time: float, header: Header
+    sound: Sound, profile: Profile, rate_hz: float, marks: Sequence[Mark]
 ) -> Iterator[Floats]:
-    """The soft bits of the burst that has a mark at `time`: plainly, and then equalised."""
-    margin = carrier.GUARD_SYMBOLS + tracking.CLOCK_TOLERANCE * header.symbols
-    start = time - header.offset - margin
-    part, origin = carrier.excerpt(sound, profile, rate_hz, start, header.symbols + 2 * margin)
+    """The soft bits of the burst that has these marks: plainly, and then equalised."""
+    header, starts = marks[0].header, [mark.burst_start for mark in marks]
+    margin = carrier.GUARD_SYMBOLS + clock.TOLERANCE * header.symbols
+    length = max(starts) - min(starts) + header.symbols + 2 * margin
+    part, origin = carrier.excerpt(sound, profile, rate_hz, min(starts) - margin, length)
     if header.scheme.prefiltered:
         part = _prefilter(part, profile, rate_hz)
-    middle = burst.SYNC_SYMBOLS / 2  # where the sync word's time is true, whatever the clock
     baseband = carrier.to_baseband(part, profile, rate_hz)
     layout = Layout.of(header)
-    return tracking.soft_bits(baseband, layout, header.offset + middle, time + middle - origin)
+    return tracking.soft_bits(baseband, layout, clock.find_clock(baseband, origin, layout, marks))
 
 
 def _prefilter(sound: Floats, profile: Profile, rate_hz: float) -> Floats:
     from leadwire.dsp.filters import optimal_average  # brings scipy, which is slow to import
 
+    # A wider average would have a null inside the band.
     return optimal_average(sound, widest=int(rate_hz / profile.band_hz[1]))

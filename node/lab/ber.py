@@ -7,9 +7,9 @@ import numpy as np
 from numpy.random import Generator
 
 from leadwire.codecs import modem
-from leadwire.codecs.modem import air, message, profiles, search
-from leadwire.codecs.modem.burst import Header
+from leadwire.codecs.modem import air, message, profiles
 from leadwire.codecs.modem.profiles import SOUND_RATE_HZ, Profile
+from leadwire.codecs.modem.receiver.search import Mark, find_marks
 from leadwire.codecs.modem.schemes import Scheme
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.channel import transmit
@@ -154,9 +154,9 @@ def _through(sound: Floats, channel: str, snr_db: float, rng: Generator) -> Floa
 
 
 def _first_reading(noisy: Floats, profile: Profile) -> Floats | None:
-    for mark in search.find_marks(noisy, profile, SOUND_RATE_HZ, 0):
-        if isinstance(mark.header, Header) and mark.header.bits == BURST_BITS:
-            return next(air.readings(noisy, profile, SOUND_RATE_HZ, mark.time, mark.header))
+    for mark in find_marks(noisy, profile, SOUND_RATE_HZ, 0):
+        if isinstance(mark, Mark) and mark.header.bits == BURST_BITS:
+            return next(air.readings(noisy, profile, SOUND_RATE_HZ, [mark]))
     return None
 
 

@@ -11,7 +11,9 @@ from leadwire.codecs.modem.schemes import SCHEMES
 from leadwire.node.lab.ber import Point
 from leadwire.node.lab.ber_theory import theoretical_rate
 
-MARKERS = "os^vD"  # ASK and FSK lie on one curve, so colour alone would hide one
+# ASK and FSK lie on one curve. Open markers and staggered dashes keep one from hiding the other.
+MARKERS = "os^vD"
+DASH = 4
 
 
 def draw(
@@ -56,7 +58,8 @@ def _draw_scheme(
         fine = np.linspace(levels[0] - 0.5, levels[-1] + 0.5, 200)
         ebn0_db = fine + points[0].ebn0_db - levels[0]
         theory = np.array([theoretical_rate(SCHEMES[name], theory_of, db) for db in ebn0_db])
-        axes.plot(fine, theory, color=colour, linewidth=0.9, label=f"{name}, theory")
+        dashes = (number * DASH, (DASH * 2, DASH))
+        axes.plot(fine, theory, color=colour, lw=1, linestyle=dashes, label=f"{name}, theory")
     if any(point.published for point in points):
         published = [point.published or np.nan for point in points]
         axes.plot(levels, published, "x:", color=colour, label=f"{name}, published")

@@ -1,4 +1,4 @@
-"""From the baseband of one burst to soft bits: its clock, carrier phase, level, noise and echoes.
+"""From the baseband of one burst to soft bits: its timing, carrier phase, level, noise and echoes.
 
 The whole burst is at hand, so nothing is a loop that could lose lock. The marks and pilots give
 first estimates, and the data, weighted by how sure each bit is, sharpens them.
@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from leadwire.codecs.modem import carrier
 from leadwire.codecs.modem.burst import PILOT_PERIOD, Layout
+from leadwire.codecs.modem.receiver.clock import Clock
 from leadwire.codecs.modem.schemes import Symbols
 from leadwire.dsp.arrays import Floats, Integers
 
-CLOCK_TOLERANCE = 1e-3  # the most that the two sound cards may differ
-DRIFT_STEP = 0.5  # symbols over the burst, between the clocks that are tried
 PULSE_CURVATURE = 3.0  # of the matched filter's peak, per symbol squared
 ROUNDS = 3
 
@@ -30,17 +29,15 @@ EQUALISER_REACH = 32  # symbols either way
 NOISE_FLOOR = 1e-4  # of the mean power; keeps the soft bits of a perfect channel finite
 
 
-def soft_bits(baseband: Symbols, layout: Layout, anchor: float, time: float) -> Iterator[Floats]:
-    """Ever costlier readings of a burst whose symbol `anchor` was seen at `time`."""
-    times, turns = _find_clock(baseband, layout, anchor, time)
-    unwind = np.exp(-2j * np.pi * (turns * np.arange(len(times)) % 1).astype(np.float32))
+def soft_bits(baseband: Symbols, layout: Layout, clock: Clock) -> Iterator[Floats]:
+    """A plain reading of the burst, and then, if it is asked for, an equalised one."""
     slopes = np.gradient(baseband) * carrier.OVERSAMPLING
-    received = carrier.sample(baseband, times) * unwind
+    received = clock.read(baseband)
     gain, soft = _first_reading(received, layout)
     for _ in range(ROUNDS):
         expected = gain * layout.symbols(np.tanh(soft / 2))
-        times = times + _timing_error(carrier.sample(slopes, times) * unwind, expected)
-        received = carrier.sample(baseband, times) * unwind
+        clock = replace(clock, times=clock.times + _timing_error(clock.read(slopes), expected))
+        received = clock.read(baseband)
         gain, soft = _next_reading(received, layout, soft)
     if not layout.scheme.prefiltered:  # a moving average always leaves something to equalise
         yield soft
@@ -59,25 +56,6 @@ def _equalised_reading(received: Symbols, layout: Layout, gain: Symbols) -> Floa
         expected = gain * layout.symbols(np.tanh(soft / 2))
         equalised = _equalise(received, expected, np.arange(len(received)))
     return _next_reading(equalised, layout, soft)[1]
-
-
-def _find_clock(
-    baseband: Symbols, layout: Layout, anchor: float, time: float
-) -> tuple[Floats, float]:
-    """Each symbol's time, and the carrier's turns a symbol, at which the known symbols add up."""
-    symbols, known = len(layout.frame), layout.known
-    steps = int(CLOCK_TOLERANCE * symbols / DRIFT_STEP) + 1
-    paces = 1 + np.arange(-steps, steps + 1) * DRIFT_STEP / symbols
-    nearest = np.rint((time + np.outer(paces, known - anchor)) * carrier.OVERSAMPLING).astype(int)
-    matched = baseband.take(nearest, mode="clip") * layout.frame[known]
-    firsts = np.flatnonzero(np.diff(known // PILOT_PERIOD, prepend=-1))
-    periods = np.add.reduceat(matched, firsts, axis=1)
-    size = carrier.fast_length(2 * len(firsts))
-    strength = np.abs(np.fft.fft(periods, size))
-    best = int(strength.max(axis=1).argmax())
-    fine = np.abs(np.fft.fft(periods[best], 4 * size))
-    turns = np.fft.fftfreq(4 * size, PILOT_PERIOD)[fine.argmax()]
-    return time + paces[best] * (np.arange(symbols) - anchor), float(turns)
 
 
 def _timing_error(slopes: Symbols, expected: Symbols) -> Floats:

@@ -1,7 +1,7 @@
 """Finds the marks of bursts in a sound, whatever their level and phase."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,11 +22,25 @@ SILENCE = 1e-8  # of the loudest energy; below it lies only the rounding of the 
 @dataclass(frozen=True)
 class Mark:
     time: float  # of its first symbol, in symbols from the beginning of the sound
-    header: Header | int  # only a version, if it is one that we cannot read
+    header: Header
+
+    @property
+    def burst_start(self) -> float:
+        return self.time - self.header.offset
+
+    def opens(self, other: "Mark") -> bool:
+        """Whether `other` closes the same burst, even if a good part of it has gone missing."""
+        return (
+            not self.header.closing
+            and replace(self.header, closing=True) == other.header
+            and abs(other.burst_start - self.burst_start) < self.header.symbols / 2
+        )
 
 
-def find_marks(sound: Sound, profile: Profile, rate_hz: float, start: float) -> Iterator[Mark]:
-    """Every mark from the time `start` on, in order."""
+def find_marks(
+    sound: Sound, profile: Profile, rate_hz: float, start: float
+) -> Iterator[Mark | int]:
+    """Every mark from the time `start` on, in order; only its version, if that is not ours."""
     stretch = FIRST_STRETCH
     while start < len(sound) * profile.baud / rate_hz:
         length = stretch + MARK_SYMBOLS + 2 * GUARD_SYMBOLS
@@ -35,7 +49,7 @@ def find_marks(sound: Sound, profile: Profile, rate_hz: float, start: float) -> 
         for time in _peaks(_sync_scores(baseband, stretch + 2 * GUARD_SYMBOLS)):
             header = burst.read_header(carrier.sample(baseband, time + np.arange(MARK_SYMBOLS)))
             if header is not None:
-                yield Mark(origin + time, header)
+                yield Mark(origin + time, header) if isinstance(header, Header) else header
         start += stretch
         stretch = min(2 * stretch, LONGEST_STRETCH)
 
