@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -40,12 +41,10 @@ def listen(sound: Sound, profile: Profile, rate_hz: float) -> Iterator[Heard | i
             yield mark
             continue
         anchors = [unread, mark] if unread and unread.opens(mark) else [mark]
-        for soft in readings(sound, profile, rate_hz, anchors):
-            if block := burst.repair(soft):
-                break
-        yield Heard(mark.header, (soft < 0).astype(np.uint8), block)
-        unread = None if block else mark
-        if block:
+        heard = _hear(mark.header, readings(sound, profile, rate_hz, anchors))
+        yield heard
+        unread = None if heard.block else mark
+        if heard.block:
             end = mark.burst_start + mark.header.symbols
             marks = find_marks(sound, profile, rate_hz, end - burst.SYNC_SYMBOLS)
 
@@ -63,6 +62,15 @@ def readings(
     baseband = carrier.to_baseband(part, profile, rate_hz)
     layout = Layout.of(header)
     return tracking.soft_bits(baseband, layout, clock.find_clock(baseband, origin, layout, marks))
+
+
+def _hear(header: Header, attempts: Iterator[Floats]) -> Heard:
+    """By the first reading that can be repaired, or else by the plainest."""
+    plainest = next(attempts)
+    for soft in chain([plainest], attempts):
+        if block := burst.repair(soft):
+            return Heard(header, (soft < 0).astype(np.uint8), block)
+    return Heard(header, (plainest < 0).astype(np.uint8), None)
 
 
 def _prefilter(sound: Floats, profile: Profile, rate_hz: float) -> Floats:

@@ -74,7 +74,7 @@ def sample(baseband: Symbols, times: Floats) -> Symbols:
 def fast_length(least: int) -> int:
     """The first length from `least` on that has no prime factor above 5."""
     odd_parts = (3**threes * 5**fives for threes in range(5) for fives in range(4))
-    return min(int(odd) << ((least - 1) // odd).bit_length() for odd in odd_parts)
+    return int(min(odd << ((least - 1) // odd).bit_length() for odd in odd_parts))
 
 
 def _limited(sound: Floats) -> Floats:

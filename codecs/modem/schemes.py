@@ -38,7 +38,7 @@ class Scheme:
     def symbols(self, signs: Floats) -> Symbols:
         """The symbols of bits given as signs, or the expected ones of signs between -1 and 1."""
         moved = signs.reshape(-1, len(self.swings)) @ np.array(self.swings, np.complex64)
-        return np.asarray(moved + np.array(self.rest, np.complex64)).ravel()
+        return np.asarray(moved + np.array(self.rest, np.complex64), np.complex64).ravel()
 
     def variance(self, signs: Floats) -> Floats:
         """How far each symbol may lie from the expected one, as a mean square."""

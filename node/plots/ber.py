@@ -45,7 +45,8 @@ def _draw_scheme(
 ) -> None:
     name, colour = points[0].scheme, f"C{number}"
     levels = np.array([point.snr_db if per_sample else point.ebn0_db for point in points])
-    axes.vlines(levels, *np.transpose([point.interval for point in points]), colors=colour)
+    lows, highs = np.transpose([point.interval for point in points])
+    axes.vlines(levels, lows, highs, colors=colour)
     axes.plot(
         levels,
         [point.error_rate or np.nan for point in points],

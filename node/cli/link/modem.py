@@ -101,6 +101,8 @@ def _replacing(target: Path) -> Iterator[BinaryIO]:
     partial = real.with_name(f".{os.getpid()}.partial")
     try:
         with partial.open("wb") as file:
+            if real.exists():  # a file that was made private stays so
+                partial.chmod(real.stat().st_mode)
             yield file
         partial.replace(real)
     except OSError as error:
