@@ -4,6 +4,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+import numpy as np
+
 from leadwire.codecs.recording import Kind
 
 NO_UNIT = "NU"  # PhysioNet's "normalised units": scaled numbers of no known unit
@@ -54,3 +56,8 @@ def in_ascii(text: str) -> str:
     """One line of printable ASCII: accents are dropped, and other letters become "?"."""
     letters = unicodedata.normalize("NFKD", " ".join(text.split())).replace("μ", "u")
     return re.sub(r"[^ -~]", "?", "".join(c for c in letters if not unicodedata.combining(c)))
+
+
+def shortest(value: float) -> str:
+    """The shortest decimal that reads back as `value`, with no exponent."""
+    return np.format_float_positional(float(value), trim="-")

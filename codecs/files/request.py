@@ -2,12 +2,12 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from leadwire.codecs.files.blocks import Progress, unwatched
+from leadwire.codecs.files.blocks import Progress, gaps_of, unwatched
 from leadwire.codecs.files.names import is_ecg, is_eeg
-from leadwire.codecs.recording import Kind
+from leadwire.codecs.recording import Kind, Recording
 from leadwire.dsp.errors import FormatError
 
 log = logging.getLogger(__name__)
@@ -30,20 +30,20 @@ class Request:
     def warn(self, message: str) -> None:
         log.warning("%s: %s", self.path.name, message)
 
-    def needed_rate_hz(self) -> float:
+    def needed_rate_hz(self, cause: str = "it has no times and no sampling rate") -> float:
         if self.rate_hz is None:
-            raise FormatError("it has no times and no sampling rate; give the rate with --rate HZ")
+            raise FormatError(f"{cause}; give the rate with --rate HZ")
         return self.rate_hz
 
-    def named(self, names: Sequence[str]) -> list[int]:
+    def named(self, names: Sequence[str], in_full: Sequence[str] = ()) -> list[int]:
         """Where the columns that were asked for are, by name or by number from 0."""
-        folded = [name.strip().casefold() for name in names]
+        folded = [name.strip(" .").casefold() for name in (*names, *in_full)]
         chosen = []
         for column in self.columns:
             if column in names:
                 chosen.append(names.index(column))
-            elif column.strip().casefold() in folded:
-                chosen.append(folded.index(column.strip().casefold()))
+            elif column.strip(" .").casefold() in folded:
+                chosen.append(folded.index(column.strip(" .").casefold()) % len(names))
             elif column.isdecimal() and int(column) < len(names):
                 chosen.append(int(column))
             else:
@@ -66,6 +66,14 @@ class Request:
         if others := [names[at] for at, rate in enumerate(rates_hz) if rate != rate_hz]:
             self.warn(f"left out {listed(others)}: not at {rate_hz:g} Hz; pick them with --column")
         return [at for at, rate in enumerate(rates_hz) if rate == rate_hz]
+
+    def picked_from(self, recording: Recording) -> Recording:
+        """The leads that were asked for, out of a recording that had to be read whole."""
+        if not (chosen := self.named([lead.name for lead in recording.leads])):
+            return recording
+        leads = tuple(recording.leads[at] for at in chosen)
+        gaps = tuple(gaps_of(recording.gaps, chosen))
+        return replace(recording, samples=recording.samples[chosen], leads=leads, gaps=gaps)
 
 
 def listed(names: Sequence[str]) -> str:

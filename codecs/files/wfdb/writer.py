@@ -9,7 +9,7 @@ import numpy as np
 
 from leadwire.codecs.files.blocks import Progress, bits_needed, blocks, pack
 from leadwire.codecs.files.description import describe
-from leadwire.codecs.files.names import COUNTS, NO_UNIT, in_ascii, kind_of
+from leadwire.codecs.files.names import COUNTS, NO_UNIT, in_ascii, kind_of, shortest
 from leadwire.codecs.files.wfdb import annotations
 from leadwire.codecs.files.wfdb.reader import DESCRIPTION_MARK
 from leadwire.codecs.recording import Annotation, Lead, Patient, Recording
@@ -27,12 +27,12 @@ def write(
     leads = tuple(_expressible(lead) for lead in recording.leads)
     start = f" {recording.start:%H:%M:%S.%f %d/%m/%Y}" if recording.start else ""
     lines = [
-        f"{name} {len(leads)} {_number(recording.rate_hz)} {recording.length}"
+        f"{name} {len(leads)} {shortest(recording.rate_hz)} {recording.length}"
         + start.replace(".000000", "")
     ]
     for lead, first, total in zip(leads, firsts, sums, strict=True):
         unit = COUNTS if lead.gain is None else lead.unit
-        scale = f"{_number(lead.gain or 1)}({lead.baseline:.0f})/{unit}"
+        scale = f"{shortest(lead.gain or 1)}({lead.baseline:.0f})/{unit}"
         lines.append(f"{name}.dat {bits} {scale} {bits} 0 {first} {total % 2**16} 0 {lead.name}")
     path.write_text("\n".join([*lines, *_comments(recording, leads), ""]), "ascii")
     if recording.annotations:
@@ -60,10 +60,6 @@ def _write_samples(
             sums += values.sum(axis=1, dtype=np.int64)
             file.write(pack(values.T, bits))
     return firsts, sums.tolist()
-
-
-def _number(value: float) -> str:
-    return np.format_float_positional(value, trim="-")
 
 
 def _expressible(lead: Lead) -> Lead:

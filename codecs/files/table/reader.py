@@ -1,0 +1,147 @@
+"""A table or a serial log to a recording."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from itertools import chain
+
+import numpy as np
+
+from leadwire.codecs.files.blocks import allocate
+from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed, volt_unit
+from leadwire.codecs.files.quantising import Piece, common_scale, counts, shrink
+from leadwire.codecs.files.request import Request
+from leadwire.codecs.files.table.gathering import Gathered, gather, without_cut_lines
+from leadwire.codecs.files.table.headings import Heading
+from leadwire.codecs.files.table.roles import Roles, assign
+from leadwire.codecs.files.table.stated import Stated, stated_in
+from leadwire.codecs.files.table.timing import Timing, find_timing
+from leadwire.codecs.files.text import Table, open_table
+from leadwire.codecs.files.text.stamps import moment
+from leadwire.codecs.recording import Gap, Lead, Recording, merge_gaps
+from leadwire.dsp.arrays import Integers
+from leadwire.dsp.errors import FormatError
+
+UNIX_TIME_S = (1e9, 4e9)  # 2001 to 2096: a number in this range, in any unit of time, is a date
+SPARSEST = 1000  # samples for each row; beyond it a time was mistyped
+
+
+def read(request: Request) -> Recording:
+    with open_table(request.path, request.progress) as table:
+        if table.layout.doubt:
+            request.warn(table.layout.doubt)
+        stated = stated_in(table)
+        head = next(table.blocks)
+        roles = assign(stated.headings, head.values, table.layout, request)
+        scales = [stated.leads[at] for at in roles.signals]
+        blocks = chain([head], table.blocks)
+        if not any(scales):
+            blocks = without_cut_lines(blocks, roles, request)
+        printed = [Lead("") if stated.in_counts else scale for scale in scales]
+        gathered = gather(blocks, roles, printed, request)
+    timing = _timing(gathered, roles, stated, table, request)
+    headings = [stated.headings[at] for at in roles.signals]
+    samples, leads = _samples(gathered, timing, headings, scales, request)
+    gaps = _gaps(gathered, timing)
+    for gap in gaps:
+        samples[slice(None) if gap.lead is None else gap.lead, gap.start : gap.stop] = 0
+    start = stated.start or _start(gathered, table, request)
+    kind = stated.kind or kind_of([lead.name for lead in leads])
+    return Recording(samples, timing.rate_hz, leads, start, gaps=gaps, kind=kind)
+
+
+def _timing(
+    gathered: Gathered, roles: Roles, stated: Stated, table: Table, request: Request
+) -> Timing:
+    request = replace(request, rate_hz=stated.rate_hz or request.rate_hz)
+    if roles.time is None or not gathered.times:
+        return Timing(request.needed_rate_hz(), {})
+    unit_s = 1.0 if roles.time == table.layout.clock_column else stated.headings[roles.time].unit_s
+    rows, times = np.concatenate(gathered.timed_rows), np.concatenate(gathered.times)
+    timing = find_timing(rows, times, unit_s, roles.counts_rows, request)
+    if stated.rate_hz not in (None, timing.rate_hz):
+        request.warn(f"it says {stated.rate_hz:g} Hz, but is read by its times: {timing.rate_hz:g}")
+    if (missing := sum(timing.holes.values())) > SPARSEST * max(gathered.length, SPARSEST):
+        row = max(timing.holes, key=lambda row: timing.holes[row])
+        raise FormatError(f"its times jump by {missing:,} samples at row {row + 1:,}; correct them")
+    return timing
+
+
+def _samples(
+    gathered: Gathered,
+    timing: Timing,
+    headings: Sequence[Heading],
+    scales: Sequence[Lead | None],
+    request: Request,
+) -> tuple[Integers, tuple[Lead, ...]]:
+    columns = zip(gathered.pieces, headings, scales, unnamed(len(scales)), strict=True)
+    found = [
+        _lead(pieces, replace(heading, name=heading.name or spare), scale, request)
+        for pieces, heading, scale, spare in columns
+    ]
+    length = gathered.length + sum(timing.holes.values())
+    samples = allocate(len(found), length, max(bits for _, bits in found))
+    for row, pieces, (lead, _) in zip(samples, gathered.pieces, found, strict=True):
+        start = 0
+        while pieces:
+            piece = pieces.pop(0)  # so that the signal is never held twice
+            values = counts(piece, lead.gain or 1) if piece.scale else piece.values
+            row[_placed(np.arange(start, start + len(values)), timing)] = values
+            start += len(values)
+    return samples, tuple(lead for lead, _ in found)
+
+
+def _lead(
+    pieces: list[Piece], heading: Heading, stated: Lead | None, request: Request
+) -> tuple[Lead, int]:
+    """A column's lead, and the bits that its samples need."""
+    if stated and not any(piece.scale for piece in pieces):
+        return stated, max(8 * piece.values.itemsize for piece in pieces)
+    if stated:
+        request.warn(f"{heading.name} no longer fits its stated gain; it is read by its values")
+        for at, piece in enumerate(pieces):
+            if not piece.scale:
+                pieces[at] = shrink((piece.values - stated.baseline) / (stated.gain or 1))
+    scale = common_scale(pieces)
+    if not scale.exact:
+        request.warn(f"{heading.name} is rounded to steps of {1 / scale.gain:.2g}")
+    if scale.gain == 1 and not volt_unit(heading.unit):
+        return Lead(heading.name), scale.bits
+    return Lead(heading.name, scale.gain, 0.0, heading.unit or NO_UNIT), scale.bits
+
+
+def _placed(rows: Integers, timing: Timing) -> Integers:
+    """The sample index of each row."""
+    if not timing.holes:
+        return rows
+    at, sizes = np.array(list(timing.holes.items())).T
+    placed: Integers = rows + np.r_[0, np.cumsum(sizes)][np.searchsorted(at, rows, "right")]
+    return placed
+
+
+def _gaps(gathered: Gathered, timing: Timing) -> tuple[Gap, ...]:
+    edges = np.array([(gap.start, gap.stop - 1) for gap in gathered.gaps], np.int64)
+    gaps = [
+        replace(gap, start=first, stop=last + 1)
+        for gap, (first, last) in zip(gathered.gaps, _placed(edges, timing).tolist(), strict=True)
+    ]
+    stops = _placed(np.array(list(timing.holes), np.int64), timing).tolist()
+    for (row, size), stop in zip(timing.holes.items(), stops, strict=True):
+        gaps.append(Gap(stop - size, stop, "leads_off" if row in gathered.off_before else "lost"))
+    return merge_gaps(gaps)
+
+
+def _start(gathered: Gathered, table: Table, request: Request) -> datetime | None:
+    if table.layout.clock_column is not None:
+        try:
+            return moment(table.first_line)
+        except FormatError as error:
+            request.warn(f"the start time is left out: {error}")
+    elif gathered.times:
+        for per_second in (1, 1e3, 1e6, 1e9):
+            first_s, last_s = gathered.times[0][[0, -1]] / per_second
+            # micros() passes 1e9 too, but then the rows would be hours apart
+            brisk = last_s - first_s < len(gathered.times[0]) / 10
+            if UNIX_TIME_S[0] < first_s < UNIX_TIME_S[1] and brisk:
+                return datetime.fromtimestamp(first_s, UTC)
+    return None

@@ -1,0 +1,176 @@
+"""The rate, and the holes, that a column of times shows."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from leadwire.codecs.files.request import Request
+from leadwire.dsp.arrays import Floats, Integers
+from leadwire.dsp.errors import FormatError
+
+COUNTER_WRAPS = tuple(2.0**bits for bits in (8, 16, 24, 31, 32))
+CLOCK_WRAPS_S = (3600.0, 43_200.0, 86_400.0)
+UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 86_400.0)  # the last is a spreadsheet's
+LIKELY_HZ = (20.0, 20_000.0)  # a factor of 1000, so that only one decimal unit fits
+FEWEST_TICKS = 4  # of a clock coarser than the samples, to get a rate from it
+MAX_RESTARTS = 20
+RESTART_GAP_S = 1.0  # how long a reset took is not in the file; about this, for most boards
+MAX_HOLE_S = 8 * 86_400.0
+MOST_MISSING = 0.2  # of steps; more long steps than this are rounding, not holes
+STALL_FACTOR = 4  # times the usual longest step
+PIECES = 24
+THINNING = 64
+
+
+@dataclass(frozen=True)
+class Timing:
+    rate_hz: float
+    holes: dict[int, int]  # row -> samples missing just before it
+
+
+def thin(rows: Integers, times: Floats) -> tuple[Integers, Floats]:
+    """Enough of a block's times for `find_timing`: a few, and those around any odd step."""
+    steps = np.diff(times)
+    usual = np.median(steps) if len(steps) else 0
+    odd = np.abs(steps - usual) > 0.4 * abs(usual)
+    keep = np.r_[True, odd] | np.r_[odd, True] | (rows % THINNING == 0)
+    return rows[keep], times[keep]
+
+
+def find_timing(
+    rows: Integers, times: Floats, unit_s: float | None, counts_rows: bool, request: Request
+) -> Timing:
+    """`times[i]` is the time written in row `rows[i]`, in `unit_s` if that is known."""
+    rows, times = _without_strays(rows, times)
+    steps, gone = np.diff(times), np.diff(rows)
+    rises = steps[(steps > 0) & (gone == 1)]
+    if len(rises) < min(FEWEST_TICKS, max(len(steps), 1)):
+        if np.sum(steps < 0) > len(steps) / 2:
+            raise FormatError("its times run backwards; sort the rows by time")
+        if np.sum(steps > 0) < FEWEST_TICKS:
+            return Timing(request.needed_rate_hz("its times are too few to give a rate"), {})
+        rises = steps[steps > 0] / gone[steps > 0]
+    tick = float(np.median(rises))
+    restarts = _unwrap(steps, tick, CLOCK_WRAPS_S if unit_s == 1 else ())
+    if len(restarts) > MAX_RESTARTS:
+        raise FormatError(f"its times run backwards {len(restarts)} times; sort the rows by time")
+    steps[restarts] = 0
+    missing = _on_a_grid(steps, gone, tick)
+    if missing is None:
+        missing = _after_stalls(steps, gone, rises)
+    period, doubt = _fit(steps, gone + missing, np.union1d(restarts, np.flatnonzero(missing)))
+    rate_hz = request.needed_rate_hz() if counts_rows else _rate(period, doubt, unit_s, request)
+    if len(restarts):
+        missing[restarts] = math.ceil(RESTART_GAP_S * rate_hz)
+        request.warn(
+            f"the time starts again at row {rows[restarts[0] + 1] + 1:,}, as after a reset; the"
+            f" pause is of unknown length, and is marked as a gap of {RESTART_GAP_S:g} s"
+        )
+    if missing.sum() > MAX_HOLE_S * rate_hz:
+        raise FormatError(f"its times jump by over a week at row {rows[missing.argmax()] + 2:,}")
+    return Timing(rate_hz, {int(rows[at + 1]): int(missing[at]) for at in np.flatnonzero(missing)})
+
+
+def _without_strays(rows: Integers, times: Floats) -> tuple[Integers, Floats]:
+    """Without single times that lost or gained a digit: their neighbours agree with each other."""
+    steps = np.diff(times)
+    if len(steps) < FEWEST_TICKS:
+        return rows, times
+    far = 50 * np.quantile(np.abs(steps[steps != 0]), 0.5) if steps.any() else 0
+    jumps = np.abs(steps) > far
+    inner = jumps[:-1] & jumps[1:] & (np.abs(times[2:] - times[:-2]) <= far)
+    stray = np.r_[jumps[0] and str(int(times[0])) != "0", inner, jumps[-1] and steps[-1] < 0]
+    return rows[~stray], times[~stray]
+
+
+def _unwrap(steps: Floats, tick: float, clock_wraps: tuple[float, ...]) -> Integers:
+    """Mend the steps over which a counter or a clock wrapped. Return those that are restarts."""
+    for wrap in sorted(COUNTER_WRAPS + clock_wraps):
+        wrapped = (steps < -wrap / 2) & (steps + wrap >= 0) & (steps + wrap < wrap / 8)
+        steps[wrapped] += wrap
+    return np.flatnonzero(steps < -STALL_FACTOR * tick)
+
+
+def _on_a_grid(steps: Floats, gone: Integers, tick: float) -> Integers | None:
+    """Samples missing in each step, if times are exact enough to show one; otherwise None."""
+    single = steps[gone == 1]
+    usual = single[np.abs(single - tick) < 0.5 * tick]
+    if len(usual) < (1 - MOST_MISSING) * len(single) or not len(usual):
+        return None
+    period = usual.mean()
+    ratios = single / period
+    off_grid = np.abs(ratios - np.rint(ratios)) > 0.3
+    if off_grid.mean() > 0.02 or np.mean(ratios < 0.5) > 0.02:
+        return None
+    # A row that was merely late is followed by early ones, so only a lasting shift is a hole.
+    extra = np.where(gone < THINNING / 4, steps / period - gone, 0)
+    shift = np.cumsum(np.rint(np.where(np.abs(extra) > 0.7, extra, 0)))
+    lasting = np.maximum(np.minimum.accumulate(shift[::-1])[::-1], 0)
+    missing: Integers = np.diff(lasting, prepend=0).clip(max=2**53).astype(np.int64)
+    # Whole milliseconds at 960 Hz skip one in every 25 rows, at even intervals: that is no loss.
+    between = np.diff(np.cumsum(gone)[missing == 1])
+    return None if len(between) > PIECES and np.ptp(between) <= 2 else missing
+
+
+def _after_stalls(steps: Floats, gone: Integers, rises: Floats) -> Integers:
+    """Samples missing in each step, for times of arrival: a long wait that is never caught up."""
+    rows, times = np.cumsum(np.r_[0, gone]), np.cumsum(np.r_[0, steps])
+    ticks = np.flatnonzero(steps > 0) + 1
+    marks = np.unique(ticks[np.linspace(0, len(ticks) - 1, PIECES).astype(int)])
+    missing = np.zeros(len(steps), np.int64)
+    if len(marks) < 2:
+        return missing
+    period = np.median(np.diff(times[marks]) / np.diff(rows[marks]))
+    longest = float(np.quantile(rises, 0.9))
+    lag = times - rows * period
+    stalls = np.flatnonzero(steps - (gone - 1) * period > STALL_FACTOR * longest).tolist()
+    for earlier, at, later in zip([-1, *stalls], stalls, [*stalls[1:], len(steps)], strict=False):
+        reach = (2 * steps[at] + 8 * longest) / period
+        first, last = np.searchsorted(rows, (rows[at] - 8 * longest / period, rows[at] + reach))
+        shift = (
+            lag[at + 1 : min(last, later) + 1].min() - lag[max(first, earlier + 1) : at + 1].min()
+        )
+        if shift > 2 * longest:
+            missing[at] = min(round(shift / period), 2**53)
+    return missing
+
+
+def _fit(steps: Floats, samples: Integers, breaks: Integers) -> tuple[float, float]:
+    """The period, by least squares within the stretches between breaks, and its relative doubt."""
+    x, y = np.cumsum(np.r_[0.0, samples]), np.cumsum(np.r_[0.0, steps])
+    stretch = np.searchsorted(breaks, np.arange(len(x)))
+    # A coarse clock is right only as it ticks.
+    used = np.r_[False, steps > 0] if np.mean(steps == 0) > MOST_MISSING else slice(None)
+    total = y[-1] / x[-1]
+    x, y, stretch = x[used], y[used], stretch[used]
+    sizes = np.bincount(stretch).clip(min=1)
+    x, y = (v - (np.bincount(stretch, v) / sizes)[stretch] for v in (x, y))
+    if not x @ y > 0:
+        return total, 1e-12
+    period = float(x @ y / (x @ x))
+    # Errors of rounding and delay are not independent, so they average out only so far.
+    scatter = math.sqrt(np.mean((y - period * x) ** 2)) / (period * math.sqrt(np.mean(x * x)))
+    return period, max(scatter * max(0.25, 3 / math.sqrt(len(x))), 1e-9)
+
+
+def _rate(period: float, doubt: float, unit_s: float | None, request: Request) -> float:
+    given_hz = request.rate_hz
+    units = [unit_s] if unit_s else UNITS_S
+    rates = [1 / (period * unit) for unit in units]
+    if given_hz and any(abs(rate / given_hz - 1) <= max(doubt, 1e-3) for rate in rates):
+        return given_hz
+    likely = [rate for rate in rates if unit_s or LIKELY_HZ[0] <= rate < LIKELY_HZ[1]]
+    if not likely:
+        return request.needed_rate_hz(f"its times, {period:g} apart, are in no known unit")
+    return roundest(likely[0], doubt)
+
+
+def roundest(rate_hz: float, doubt: float) -> float:
+    """The rate with the fewest digits that the times allow, in itself or in its period."""
+    for digits in range(12):
+        period = float(f"{1 / rate_hz:.{max(digits - 2, 0)}e}")
+        for candidate in (float(f"{rate_hz:.{digits}e}"), *[1 / period] * (digits >= 2)):
+            if abs(candidate / rate_hz - 1) <= doubt:
+                return candidate
+    return rate_hz

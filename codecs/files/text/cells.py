@@ -1,0 +1,89 @@
+"""One line to cells, and one cell to a number."""
+
+import csv
+import math
+import re
+
+from leadwire.codecs.files.names import volt_unit
+
+SPACES = " "  # as a delimiter: any run of white space
+NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("\u2212\u2013\u2010\u2011", "-")
+    | dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
+    | dict.fromkeys("\u201c\u201d", '"')
+    | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\0\x1a\ufeff\u200b\u200e\u200f")
+)
+_TERMINAL_ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
+_MISSING = re.compile(r"[-.?]*|[-+]?(nan|inf|ovf)|n/?a|#.*[A-Z].*|null|none|missing", re.I)
+_LEADS_OFF = re.compile(r"!+|\W*(?:leads?|electrodes?)[ _-]?(?:are |is )?off\W*", re.I)
+_WORD = re.compile(r"[^\W\d_]{3}")
+_LABELLED = re.compile(
+    rf"(.*?)(?<![\w.])({NUMBER}|nan\b)(?:\s?([mµμun]?V|[mµμu]?s)\b(?![\"']?\s*[:=]))?", re.I
+)
+
+
+def tidy(text: str) -> str:
+    """Without colour codes and invisible characters, and with plain minus signs and spaces."""
+    if "\x1b" in text:
+        text = _TERMINAL_ESCAPE.sub("", text)
+    plain = text.isascii() and "\0" not in text and "\x1a" not in text
+    return text if plain else text.translate(_LOOKALIKES)
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == SPACES:
+        return line.replace('"', "").split()
+    if '"' not in line or len(line) > csv.field_size_limit():
+        return [cell.strip() for cell in line.split(delimiter)]
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    return [cell.strip() for cell in cells]
+
+
+def number(cell: str, grouping: str = "") -> float | None:
+    """NaN for a cell that says "no value", None for one that is something else.
+
+    `grouping` is the comma or point, if either, that sets off thousands. The other is decimal.
+    """
+    if grouping and grouping in cell:
+        cell = re.sub(rf"(?<=\d)[{grouping}](?=\d{{3}}(?!\d))", "", cell)
+    try:
+        value = float(cell)
+    except ValueError:
+        bare = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", cell.strip("'\"=[]{}()<> "))
+        if "," in bare and "." in bare:
+            bare = bare.replace("," if bare.rfind(",") < bare.rfind(".") else ".", "")
+        if re.fullmatch(NUMBER, bare := bare.replace(",", ".")):
+            return number(bare)
+        return math.nan if _MISSING.fullmatch(bare) or says_leads_off(bare) else None
+    return value if math.isfinite(value) and "_" not in cell else math.nan
+
+
+def is_value(cell: str) -> bool:
+    return (value := number(cell)) is not None and not math.isnan(value)
+
+
+def says_leads_off(cell: str) -> bool:
+    return bool(_LEADS_OFF.fullmatch(cell))
+
+
+def has_words(text: str) -> bool:
+    """What tells a message from a garbled number."""
+    return bool(_WORD.search(text))
+
+
+def labelled(line: str) -> tuple[dict[str, float], str]:
+    """The values in a line like `ECG:512, t=4 ms` by their labels, and the text after the last."""
+    values: dict[str, float] = {}
+    end = 0
+    while match := _LABELLED.match(line, end):
+        label, end = match[1].strip(" \t,;|:=>\"'{}[").removesuffix("(").strip(), match.end()
+        label = label.removeprefix(")").removeprefix("]").strip()
+        if match[3]:
+            label = f"{label} ({volt_unit(match[3]) or match[3]})"
+        while label in values:  # a second value with the same label, or with none
+            label += " "
+        values[label] = float(match[2]) if math.isfinite(float(match[2])) else math.nan
+    return values, line[end:]

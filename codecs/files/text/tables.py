@@ -1,0 +1,104 @@
+"""A text file as a table, read a block at a time."""
+
+import io
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import chain, islice, zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from leadwire.codecs.files.blocks import MAX_LEADS, Progress, unwatched
+from leadwire.codecs.files.text import cells
+from leadwire.codecs.files.text.decoding import encoding_of
+from leadwire.codecs.files.text.heading import column_names, first_row
+from leadwire.codecs.files.text.layout import Layout, find_layout
+from leadwire.codecs.files.text.rows import Rows, parse
+from leadwire.dsp.arrays import Floats
+from leadwire.dsp.errors import FormatError
+
+BLOCK_CHARACTERS = 2**19
+LYING_CELLS = 100  # a line with this many cells, in a file with few lines, is a column lying down
+LYING_LINES = 64
+MAX_LINE_CHARACTERS = 2**14  # of a table that stands up; bounds the time that a pattern can take
+
+
+@dataclass(frozen=True)
+class Table:
+    """An open table. `blocks` can be gone through once, and yields at least one row."""
+
+    names: tuple[str, ...]
+    layout: Layout
+    above: tuple[str, ...]  # titles, comments, boot text and the header
+    first_line: str
+    blocks: Iterator[Rows]
+
+
+@contextmanager
+def open_table(path: Path, progress: Progress = unwatched) -> Iterator[Table]:
+    """Any encoding, line end, delimiter and decimal mark, under any number of title rows."""
+    size = path.stat().st_size
+    with path.open("rb") as raw:
+        encoding = encoding_of(raw.read(2**16))
+        raw.seek(0)
+        file = io.TextIOWrapper(raw, encoding, errors="replace")
+
+        def line_blocks() -> Iterator[list[str]]:
+            while text := file.read(BLOCK_CHARACTERS):
+                yield cells.tidy(text + file.readline()).removesuffix("\n").split("\n")
+                progress(raw.tell() / size)
+
+        yield _table(line_blocks())
+
+
+def read_table(path: Path) -> tuple[tuple[str, ...], Floats]:
+    """The names of the columns ("" where there is none) and all the rows, for a small file."""
+    with open_table(path) as table:
+        return table.names, np.concatenate([rows.values for rows in table.blocks])
+
+
+def _table(blocks: Iterator[list[str]]) -> Table:
+    head: list[str] = []
+    for block in blocks:
+        head += block
+        if len(head) > 2 * LYING_LINES:
+            break
+    if len(head) <= 2 * LYING_LINES and any(map(_is_lying, head)):
+        blocks = _stood_up(head)
+        head = next(blocks)
+    short = [line[:MAX_LINE_CHARACTERS] for line in head]
+    layout = find_layout(short)
+    if layout.width > MAX_LEADS:
+        raise FormatError(f"it has {layout.width:,} columns, and the limit is {MAX_LEADS:,}")
+    first = first_row(short, layout)
+    if first == len(head):
+        raise FormatError("it holds no rows of numbers, so it is not a recording")
+    rows = (parse(lines, layout) for lines in chain([head[first:]], blocks))
+    names = column_names(short[:first], layout)
+    return Table(names, layout, tuple(head[:first]), short[first], rows)
+
+
+def _is_lying(line: str) -> bool:
+    numbers = re.findall(r"(?<![^\s,;|\"])-?[\d.]+(?![^\s,;|\"])", line[:MAX_LINE_CHARACTERS])
+    return len(numbers) > LYING_CELLS and not line.startswith("#")
+
+
+def _stood_up(lines: Sequence[str]) -> Iterator[list[str]]:
+    """Blocks of lines in which each long line has become a column."""
+    columns = [_cells(line) for line in lines if _is_lying(line)]
+    turned = (";".join(row) + ";" for row in zip_longest(*columns, fillvalue=""))
+    titles = (f"# {line}" for line in lines if not _is_lying(line))
+    everything = chain(titles, turned)
+    while block := list(islice(everything, BLOCK_CHARACTERS // 8)):
+        yield block
+
+
+def _cells(line: str) -> Iterator[str]:
+    line = re.sub(r"^[^\d,;]*[\[{]", "", line).strip().rstrip("]};").removesuffix(",")
+    head = line[:MAX_LINE_CHARACTERS]
+    decimal_commas = len(re.findall(r"\d,\d+ +-?\d", head)) > LYING_CELLS / 4
+    marks = [mark for mark in "\t;|" + "," * (not decimal_commas) if head.count(mark) > 50]
+    pattern = rf'(?:^|[{marks[0]}]) *("[^"]*"|[^{marks[0]}]*)' if marks else r"(\S+)"
+    return (match[1].strip('" ') or "nan" for match in re.finditer(pattern, line))
