@@ -1,6 +1,7 @@
 """Recordings from files and to files, in every format that leadwire knows."""
 
+from leadwire.codecs.files.limb_leads import with_limb_leads
 from leadwire.codecs.files.reading import read
-from leadwire.codecs.files.writing import SUFFIXES, write
+from leadwire.codecs.files.writing import SUFFIXES, would_replace, write
 
-__all__ = ["SUFFIXES", "read", "write"]
+__all__ = ["SUFFIXES", "read", "with_limb_leads", "would_replace", "write"]

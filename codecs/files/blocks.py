@@ -33,7 +33,7 @@ def allocate(leads: int, length: int, bits: int) -> Integers:
 
 
 def ranges(length: int, width: int, progress: Progress, unit: int = 1) -> Iterator[tuple[int, int]]:
-    """`[start, stop)` of each block of rows `width` samples wide; starts are multiples of `unit`."""
+    """`[start, stop)` of each block of rows `width` samples wide. `unit` divides each start."""
     step = max(BLOCK_SAMPLES // (width * unit), 1) * unit
     for start in range(0, length, step):
         stop = min(start + step, length)
@@ -74,6 +74,13 @@ def take_gaps(samples: Integers, invalid: int) -> tuple[Gap, ...]:
             samples[:, start:stop][missing] = 0
             gaps += gaps_at(start, missing)
     return merge_gaps(gaps)
+
+
+def blanked(recording: Recording) -> Recording:
+    """The recording, with the samples in its gaps set to 0 in place."""
+    for gap in recording.gaps:
+        recording.samples[slice(None) if gap.lead is None else gap.lead, gap.start : gap.stop] = 0
+    return recording
 
 
 def gaps_at(start: int, missing: Mask) -> list[Gap]:

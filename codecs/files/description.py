@@ -6,7 +6,7 @@ from dataclasses import astuple, replace
 from datetime import date, datetime
 from typing import Any, get_args
 
-from leadwire.codecs.files.blocks import gaps_of
+from leadwire.codecs.files.blocks import blanked, gaps_of
 from leadwire.codecs.recording import (
     Annotation,
     Gap,
@@ -56,11 +56,7 @@ def restore(recording: Recording, description: str | bytes, chosen: Sequence[int
     described = gaps_of(fields.pop("gaps", ()), chosen)
     edges = {(gap.start, gap.stop, gap.lead) for gap in described}
     others = [gap for gap in recording.gaps if (gap.start, gap.stop, gap.lead) not in edges]
-    restored = replace(recording, gaps=merge_gaps([*described, *others]), **fields)
-    for gap in described:
-        rows = slice(None) if gap.lead is None else gap.lead
-        restored.samples[rows, gap.start : gap.stop] = 0
-    return restored
+    return blanked(replace(recording, gaps=merge_gaps([*described, *others]), **fields))
 
 
 def _plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """A recording to a file, whole or not at all."""
 
+import logging
 import os
 import tempfile
 from pathlib import Path
@@ -9,6 +10,8 @@ from leadwire.codecs.files.formats import codec
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.dsp.findings import Findings
+
+log = logging.getLogger(__name__)
 
 _WRITERS = {
     ".dcm": "dicom",
@@ -50,12 +53,35 @@ def write(
         with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
             draft = Path(folder, path.name)
             not_kept: list[str] = writer.write(recording, draft, findings, progress or unwatched)
+            _warn_of_leftovers(draft, path)
             _publish(draft, path)
     except FormatError as error:
         raise FormatError(f"cannot write {path}: {error}") from error
     except OSError as error:
         raise LeadwireError(f"cannot write {path}: {error.strerror or error}") from error
     return not_kept
+
+
+def would_replace(source: Path, target: Path) -> bool:
+    """Whether writing `target` would replace `source`, or a file that is read along with it."""
+    companions = {".hea": (".dat",), ".mat": (".info",)}
+    written = [target, *map(target.with_suffix, companions.get(target.suffix.lower(), ()))]
+    needed = [source, Path(f"{source}.hea")]
+    if source.suffix.lower() in (".dat", ".mat"):
+        needed.append(source.with_suffix(".hea"))
+    if source.suffix.lower() in (".hea", "") and source.name:
+        header = source.with_suffix(".hea")
+        signals = source.with_suffix(".mat")
+        if header.is_file() and os.fsencode(signals.name) in header.read_bytes():
+            needed.append(signals)
+    return any(a.exists() and b.exists() and a.samefile(b) for a in written for b in needed)
+
+
+def _warn_of_leftovers(draft: Path, path: Path) -> None:
+    """Annotations may be someone's own work, so those of a replaced record are not removed."""
+    for suffix in (".atr", ".q1c", ".qrs") if path.suffix.lower() == ".hea" else ():
+        if (old := path.with_suffix(suffix)).exists() and not draft.with_suffix(suffix).exists():
+            log.warning("%s was there before; remove it unless it annotates this signal", old)
 
 
 def _publish(draft: Path, path: Path) -> None:

@@ -7,7 +7,7 @@ from itertools import chain
 
 import numpy as np
 
-from leadwire.codecs.files.blocks import allocate
+from leadwire.codecs.files.blocks import allocate, blanked
 from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed, volt_unit
 from leadwire.codecs.files.quantising import Piece, common_scale, counts, shrink
 from leadwire.codecs.files.request import Request
@@ -43,11 +43,9 @@ def read(request: Request) -> Recording:
     headings = [stated.headings[at] for at in roles.signals]
     samples, leads = _samples(gathered, timing, headings, scales, request)
     gaps = _gaps(gathered, timing)
-    for gap in gaps:
-        samples[slice(None) if gap.lead is None else gap.lead, gap.start : gap.stop] = 0
     start = stated.start or _start(gathered, table, request)
     kind = stated.kind or kind_of([lead.name for lead in leads])
-    return Recording(samples, timing.rate_hz, leads, start, gaps=gaps, kind=kind)
+    return blanked(Recording(samples, timing.rate_hz, leads, start, gaps=gaps, kind=kind))
 
 
 def _timing(

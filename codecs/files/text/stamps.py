@@ -7,7 +7,7 @@ from functools import lru_cache
 from leadwire.dsp.errors import FormatError
 
 DAY_S = 86_400
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -97,7 +97,7 @@ def _date(text: str) -> date:
     year = numbers[-1] if numbers[-1] > 99 else (numbers[-1] - 1970) % 100 + 1970
     if len(numbers) == 2:
         named = [word[:3].lower() for word in re.findall(r"[^\W\d_]{3,}", text)][-1]
-        return date(year, _MONTHS.index(named) + 1, numbers[0])
+        return date(year, MONTHS.index(named) + 1, numbers[0])
     first, second = numbers[:2]
     if first > 12 or first == second or ("." in text and second <= 12):
         return date(year, second, first)

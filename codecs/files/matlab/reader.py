@@ -1,0 +1,119 @@
+"""A MATLAB file to a recording."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from leadwire.codecs.files import description
+from leadwire.codecs.files.blocks import MAX_LEADS, allocate, gaps_at, ranges, take_gaps
+from leadwire.codecs.files.matlab import info, variables
+from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed
+from leadwire.codecs.files.quantising import common_scale, counts, shrink
+from leadwire.codecs.files.request import Request, listed
+from leadwire.codecs.files.text.decoding import decode
+from leadwire.codecs.files.wfdb import header
+from leadwire.codecs.recording import Gap, Lead, Recording, merge_gaps
+from leadwire.dsp.errors import FormatError
+
+_RATE = re.compile(r"(.*\.)?(fs|sr|srate|freq|rate(_hz)?|sampl\w*(rate|freq\w*))", re.I)
+_TIME = re.compile(r"(.*\.)?(t|tm|time\w*)", re.I)
+_SIGNAL = re.compile(r"(.*\.)?(val|e[ck]g\w*|sig(nals?)?|data)", re.I)
+
+
+def read(request: Request) -> Recording:
+    found = variables.load(request.path)
+    text = found.pop(variables.DESCRIPTION, None)
+    name, request = _signal_name(found, request)
+    matrix = found[name]
+    if text is None and len(matrix) > matrix.shape[1]:
+        matrix = matrix.T
+    if len(matrix) > MAX_LEADS:
+        raise FormatError(f"{name} has {len(matrix):,} rows, and the limit is {MAX_LEADS:,} leads")
+    if text is not None:
+        bare = _bare(matrix, 1.0, request)
+        whole = description.restore(bare, "".join(map(str, text.flat)), range(len(matrix)))
+    elif companion := _companion(request, matrix.shape):
+        whole = _scaled(_bare(matrix, companion[0], request), companion[1])
+    else:
+        whole = _bare(matrix, _rate_hz(found, request), request)
+    return request.picked_from(whole)
+
+
+def _signal_name(found: dict[str, NDArray[Any]], request: Request) -> tuple[str, Request]:
+    """--column names the variable, if there are several, and then its rows."""
+    matrices = [name for name, value in found.items() if value.ndim == 2 and value.size]
+    if request.columns and request.columns[0] in matrices:
+        return request.columns[0], replace(request, columns=request.columns[1:])
+    if "val" in matrices:
+        return "val", request
+    long = [name for name in matrices if found[name].size > 1 and not _TIME.fullmatch(name)]
+    if not long:
+        raise FormatError("it holds no matrix of samples")
+    longest = [name for name in long if max(found[name].shape) > MAX_LEADS] or long
+    likely = [name for name in longest if _SIGNAL.fullmatch(name)] or longest
+    if len(likely) > 1:
+        raise FormatError(f"any of {listed(likely)} could be the signal; name it with --column")
+    return likely[0], request
+
+
+def _companion(request: Request, shape: tuple[int, ...]) -> tuple[float, tuple[Lead, ...]] | None:
+    """The rate and leads from the .hea or .info beside the file."""
+    if (path := request.path.with_suffix(".hea")).is_file():
+        stated = header.load(path)
+        if stated.signals and stated.signals[0].file.lower().endswith(".mat"):
+            if stated.frames not in (None, shape[1]):
+                raise FormatError(f"it has {shape[1]} samples but {path.name} says {stated.frames}")
+            return stated.frame_rate_hz, tuple(signal.lead for signal in stated.signals)
+    if (path := request.path.with_suffix(".info")).is_file():
+        return info.parse(decode(path.read_bytes()))
+    return None
+
+
+def _scaled(bare: Recording, leads: tuple[Lead, ...]) -> Recording:
+    if len(leads) != len(bare.leads):
+        raise FormatError(f"it has {len(bare.leads)} leads, but its .hea or .info has {len(leads)}")
+    scaled = tuple(  # values with decimals were already multiplied to make them whole
+        replace(lead, gain=(lead.gain or 1) * by.gain, baseline=lead.baseline * by.gain)
+        if by.gain
+        else lead
+        for lead, by in zip(leads, bare.leads, strict=True)
+    )
+    gaps = merge_gaps([*bare.gaps, *take_gaps(bare.samples, -(2**15))])
+    return replace(bare, leads=scaled, gaps=gaps, kind=kind_of([lead.name for lead in leads]))
+
+
+def _rate_hz(found: dict[str, NDArray[Any]], request: Request) -> float:
+    for name, value in found.items():
+        if value.size == 1 and _RATE.fullmatch(name):
+            return float(value.flat[0])
+    return request.needed_rate_hz("it has no variable fs, and no .hea or .info beside it")
+
+
+def _bare(matrix: NDArray[Any], rate_hz: float, request: Request) -> Recording:
+    names = unnamed(len(matrix))
+    if matrix.dtype in (np.int16, np.int32):
+        request.progress(1.0)
+        return Recording(np.require(matrix, requirements="W"), rate_hz, tuple(map(Lead, names)))
+    gaps: list[Gap] = []
+    by_block = []
+    for start, stop in ranges(matrix.shape[1], len(matrix), request.progress):
+        missing = ~np.isfinite(matrix[:, start:stop])
+        gaps += gaps_at(start, missing)
+        block = np.where(missing, 0, matrix[:, start:stop]).astype(np.float64)
+        by_block.append([shrink(row) for row in block])
+    by_lead = list(zip(*by_block, strict=True))
+    scales = [common_scale(pieces) for pieces in by_lead]
+    samples = allocate(len(matrix), matrix.shape[1], max(scale.bits for scale in scales))
+    leads = []
+    for row, name, pieces, scale in zip(samples, names, by_lead, scales, strict=True):
+        start = 0
+        for piece in pieces:
+            row[start : start + len(piece.values)] = counts(piece, scale.gain)
+            start += len(piece.values)
+        if not scale.exact:
+            request.warn(f"{name} is rounded to steps of {1 / scale.gain:.2g}")
+        leads.append(Lead(name) if scale.gain == 1 else Lead(name, scale.gain, 0.0, NO_UNIT))
+    return Recording(samples, rate_hz, tuple(leads), gaps=merge_gaps(gaps))
