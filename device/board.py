@@ -21,8 +21,8 @@ class Board:
 
     The protocol is detected, and so is the baud rate unless it is given. `rate_hz` is asked of a
     board that can change its rate, and believed of one that cannot; without it the first is
-    steered by the rate controller and the second is timed. `gain` is in counts per mV. Signal
-    above `top_hz` is decimated. Start times are on the clock `now`.
+    steered by the rate controller, if `adaptive`, and the second is timed. `gain` is in counts
+    per mV. Signal above `top_hz` is decimated. Start times are on the clock `now`.
     """
 
     def __init__(
@@ -34,6 +34,7 @@ class Board:
         gain: float | None = None,
         lead_names: Sequence[str] = (),
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
+        adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
     ) -> None:
         if len(lead_names) > 1:
@@ -41,7 +42,7 @@ class Board:
         name = lead_names[0] if lead_names else "ECG"
         self._now = now
         self._acquisition = Acquisition(
-            baud=baud, rate_hz=rate_hz, gain=gain, lead_name=name, top_hz=top_hz
+            baud=baud, rate_hz=rate_hz, gain=gain, lead_name=name, adaptive=adaptive, top_hz=top_hz
         )
         self._port = Port(url, self._acquisition.baud, self._now_s)
 

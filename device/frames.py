@@ -16,8 +16,6 @@ MIN_RATE_HZ, MAX_RATE_HZ = 125, 20_000
 FULL_SCALE, MID_SCALE = 4095, 2048
 LEADS_OFF, CLIPPED = 0x01, 0x02
 SAMPLE_MARK = 0x8000  # set in every sample, so that no run of them can pass for lines of text
-BITS_PER_BYTE = 10  # with the start and stop bits
-LINK_SHARE = 0.9  # the rest lets a board catch up after a stall
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,9 +45,14 @@ def first_sample(sequence: int, rate_hz: int) -> int:
     return -(-sequence * rate_hz // FRAMES_PER_S)
 
 
+def usable_bytes_per_s(baud: int) -> int:
+    """Nine tenths of a link, at ten bits a byte. The rest lets a board catch up after a stall."""
+    return baud * 9 // 100
+
+
 def top_rate_hz(baud: int) -> int:
     """The highest rate whose frames fit a link."""
-    spare = int(baud * LINK_SHARE) // BITS_PER_BYTE - FRAMES_PER_S * (HEADER.size + CRC.size)
+    spare = usable_bytes_per_s(baud) - FRAMES_PER_S * (HEADER.size + CRC.size)
     return min(spare // 2, MAX_RATE_HZ)
 
 

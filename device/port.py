@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import serial
+from serial.tools.list_ports import comports
 
 from leadwire.dsp.errors import LeadwireError
 
@@ -28,6 +29,33 @@ class Received(NamedTuple):
     data: bytes | None  # None: the port has gone
     at_s: float
     baud: int
+
+
+class PortInfo(NamedTuple):
+    device: str
+    usb_id: str | None  # vendor:product
+    description: str
+
+
+def find_ports() -> list[PortInfo]:
+    """The serial ports of this machine, those on USB first."""
+    return [
+        PortInfo(
+            port.device,
+            f"{port.vid:04x}:{port.pid:04x}" if port.vid else None,
+            "" if port.description == "n/a" else port.description,
+        )
+        for port in sorted(comports(), key=lambda port: (not port.vid, port))
+    ]
+
+
+def only_usb_port() -> str:
+    names = [port.device for port in find_ports() if port.usb_id]
+    if not names:
+        raise LeadwireError("no board is on USB: plug one in, or name its port")
+    if len(names) > 1:
+        raise LeadwireError(f"there are several ports on USB: name one of {', '.join(names)}")
+    return names[0]
 
 
 def is_port(source: str) -> bool:

@@ -16,11 +16,11 @@ from leadwire.dsp.arrays import Floats, Integers
 
 RATES_HZ = (250, 500, 1000, 2000, 4000, 10_000, 20_000)  # from 1000 up, all decimate to 1000
 TARGET_DB = 12.0
-RAISE_BELOW_DB, RAISE_TO_DB, LOWER_TO_DB = TARGET_DB + 0.5, TARGET_DB + 1.5, TARGET_DB + 3.5
+RAISE_BELOW_DB, RAISE_TO_DB, LOWER_TO_DB = TARGET_DB + 0.5, TARGET_DB + 2.5, TARGET_DB + 3.5
 WORTH_DB = 1.0  # a rise must promise this much
 FREE_DB = 0.3  # a fall that costs less is always made
 FIRST_RISE, LARGEST_RISE = 4, 8  # a first trial must show plainly; a failed one must cost little
-CALM_S = 5  # for which a lower rate must have looked good enough
+CALM_S, LONG_CALM_S = 5, 120  # for which a lower rate must have looked good enough
 RETRY_S = 600  # after a rise that bought nothing; doubled each time
 LOUDER = 1.8  # a floor this far above that of a failed trial is another noise, worth a new one
 
@@ -37,6 +37,7 @@ ROUNDING_NOISE = 1 / 12  # counts², which no converter is free of
 class _Trial:
     rate_hz: int  # the rate and floor that it set out from
     floor: float
+    needed: bool  # or made only to learn what kind of board this is
 
 
 class RateController:
@@ -49,9 +50,10 @@ class RateController:
         self._waiting: list[Integers] = []
         self._ecg: deque[Floats] = deque(maxlen=ECG_WINDOWS)
         self._floors: deque[tuple[float, float]] = deque(maxlen=FLOOR_WINDOWS)
-        self._enough_hz: deque[int] = deque(maxlen=CALM_S)
+        self._enough_hz: deque[int] = deque(maxlen=LONG_CALM_S)
         self._trial: _Trial | None = None
-        self._rising_helps = False
+        self._rising_helps: bool | None = None
+        self._chosen_for = math.inf  # the power of the converter's noise at the last change
         self._futile_floor, self._futile_s, self._retry_s = 0.0, 0, RETRY_S
 
     def feed(self, samples: Integers | None, rate_hz: int, top_rate_hz: int) -> None:
@@ -95,31 +97,58 @@ class RateController:
             rate: _filtered_snr_db(ecg, floor + white * (now_hz / rate - 1)) for rate in rates_hz
         }
         self.snr_db = snr_db[now_hz]
-
         if trial := self._trial:
             self._trial = None
-            self._rising_helps = trial.floor / floor > math.sqrt(now_hz / trial.rate_hz)
-            if not self._rising_helps:
-                self._futile_floor, self._futile_s = max(floor, trial.floor), self._retry_s
-                self._retry_s *= 2
-                return trial.rate_hz
-
-        futile = self._futile_s > 0 and floor < LOUDER * self._futile_floor
-        changing = self._floors[-1][0] > LOUDER * self._floors[0][0]
-        if self.snr_db < RAISE_BELOW_DB and not futile and not changing:
-            reach_hz = [rate for rate in rates_hz if rate <= LARGEST_RISE * now_hz]
-            aim_db = min(RAISE_TO_DB, snr_db[reach_hz[-1]] - FREE_DB)
-            least_hz = now_hz * (2 if self._rising_helps else FIRST_RISE)
-            good_hz = (rate for rate in reach_hz if rate >= least_hz and snr_db[rate] >= aim_db)
-            higher_hz = next(good_hz, reach_hz[-1])
-            if snr_db[higher_hz] >= self.snr_db + WORTH_DB:
-                self._trial = _Trial(now_hz, floor)
-                return higher_hz
+            return self._judge(trial, floor, white)
 
         enough_db = min(LOWER_TO_DB, self.snr_db - FREE_DB)
         self._enough_hz.append(min(rate for rate in rates_hz if snr_db[rate] >= enough_db))
-        steady = len(self._enough_hz) == CALM_S and max(self._enough_hz) < now_hz
-        return max(self._enough_hz) if steady else now_hz
+        futile = self._futile_s > 0 and floor < LOUDER * self._futile_floor
+        floors = [floor for floor, _ in self._floors]
+        if not futile and max(floors) < LOUDER * min(floors) and (rise := self._rise(snr_db)):
+            self._trial = _Trial(now_hz, floor, needed=self.snr_db < RAISE_BELOW_DB)
+            return rise
+        return self._fall(white * now_hz)
+
+    def _rise(self, snr_db: dict[int, float]) -> int | None:
+        """The higher rate that is worth a trial, if there is one."""
+        now_hz = self._seen_hz
+        reach_hz = [rate for rate in snr_db if now_hz < rate <= LARGEST_RISE * now_hz]
+        if not reach_hz or snr_db[reach_hz[-1]] < snr_db[now_hz] + WORTH_DB:
+            return None
+        # A rate above the lowest, on a board never tried, may be buying nothing: find out.
+        in_doubt = self._rising_helps is None and self._enough_hz[-1] > RATES_HZ[0]
+        if snr_db[now_hz] >= RAISE_BELOW_DB and not in_doubt:
+            return None
+        aim_db = min(RAISE_TO_DB, snr_db[reach_hz[-1]] - FREE_DB)
+        least_hz = now_hz * (2 if self._rising_helps else FIRST_RISE)
+        good_hz = (rate for rate in reach_hz if rate >= least_hz and snr_db[rate] >= aim_db)
+        return next(good_hz, reach_hz[-1])
+
+    def _judge(self, trial: _Trial, floor: float, white: float) -> int:
+        """Keep a rise that lowered the floor by half of what it should, in dB."""
+        now_hz, first_trial = self._seen_hz, self._rising_helps is None
+        share = math.log(trial.floor / floor) / math.log(now_hz / trial.rate_hz)
+        self._rising_helps = share > 1 / 2
+        if self._rising_helps and trial.needed:
+            self._chosen_for = white * now_hz
+            return now_hz
+        if not self._rising_helps:
+            self._futile_floor, self._futile_s = floor, self._retry_s
+            self._retry_s *= 2
+            if first_trial and share < 1 / 4:
+                return RATES_HZ[0]
+        return trial.rate_hz
+
+    def _fall(self, noise_power: float) -> int:
+        """Come down soon when the noise has gone, but not for a few strong beats."""
+        calm_s = CALM_S if LOUDER * noise_power < self._chosen_for else LONG_CALM_S
+        enough_hz = [*self._enough_hz][-calm_s:]
+        # While the need is still falling, wait: one step down is better than two.
+        if len(enough_hz) == calm_s and max(enough_hz) == enough_hz[-1] < self._seen_hz:
+            self._chosen_for = noise_power
+            return enough_hz[-1]
+        return self._seen_hz
 
 
 def _level(power: Floats) -> float:

@@ -7,9 +7,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from leadwire.dsp.arrays import Floats, Integers
 
-# A Kaiser low-pass, flat to 0.4 of the new rate and 60 dB down from half of it.
+# A Kaiser low-pass, flat to 0.46 of the new rate and 60 dB down from 0.56, so nothing aliases to
+# below 0.44. It passes half the power at 0.5, which leaves white noise white: the blind filters
+# measure the noise at the top of the spectrum, and a hole there would hide it from them.
 REACH = 20  # output samples on either side of the centre
-CUTOFF = 0.45  # of the output rate
+CUTOFF = 0.51  # of the output rate
 KAISER_BETA = 6.0
 
 

@@ -33,9 +33,11 @@ class Acquisition:
         rate_hz: float | None = None,
         gain: float | None = None,
         lead_name: str = "ECG",
+        adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
     ) -> None:
         self._rate_hz = rate_hz
+        self._adaptive = adaptive and not rate_hz
         self._lead = Lead(lead_name, gain)
         self._search = BaudSearch(baud)
         self._frames, self._lines = FrameParser(), LineParser()
@@ -138,7 +140,7 @@ class Acquisition:
         return joined(self._end_run())
 
     def _place(self, blocks: list[Block], now_s: float) -> list[Chunk]:
-        if self._frame and not self._rate_hz:
+        if self._frame and self._adaptive:
             for block in blocks:
                 samples = None if block.missing else block.samples
                 self.controller.feed(samples, block.per_tick, self._frame.top_rate_hz)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage, signal
 
-from leadwire.codecs.recording import Recording
+from leadwire.codecs.recording import Lead, Recording
 from leadwire.dsp.arrays import Floats, Mask
 from leadwire.dsp.errors import SignalError
 
@@ -11,6 +11,7 @@ BAND_HZ = (0.5, 40.0)  # two poles each, in the data sheet's heart monitor circu
 COUNTS_PER_MV = 1365  # a gain of 1100 into 12 bits over 3.3 V
 TALLEST_COUNTS = 1000  # the gain is turned down to leave half the range for noise
 SETTLE_S = 10.0
+NOISE_S, NOISE_RATE_HZ = 97, 1000  # a prime, to stay out of step with the recording's loop
 
 
 class FrontEnd:
@@ -52,3 +53,9 @@ class FrontEnd:
         looped = np.pad(values, (settle, 0), "wrap")
         filtered: Floats = signal.sosfilt(sections, looped)[settle:]
         return filtered
+
+
+def band_noise(random: np.random.Generator) -> FrontEnd:
+    """White noise at the electrodes, which leaves the front end in the ECG's own band."""
+    samples = random.normal(0, TALLEST_COUNTS, (1, NOISE_S * NOISE_RATE_HZ)).astype(np.int32)
+    return FrontEnd(Recording(samples, NOISE_RATE_HZ, (Lead("noise"),)))

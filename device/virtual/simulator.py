@@ -7,7 +7,7 @@ import numpy as np
 from leadwire.codecs.recording import Recording
 from leadwire.device import frames
 from leadwire.device.frames import FULL_SCALE, MID_SCALE, Frame, first_sample
-from leadwire.device.virtual.front_end import FrontEnd
+from leadwire.device.virtual.front_end import FrontEnd, band_noise
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import SignalError
 
@@ -21,7 +21,8 @@ class Simulator:
     """Plays a lead as a board would send it. `snr_db` and `leads_off` may be changed as it runs.
 
     `snr_db` is that of a single conversion. The board converts at the rate asked for, or, if it
-    is `averaging` as our firmware is, at 20 kHz whatever the rate.
+    is `averaging` as our firmware is, at 20 kHz whatever the rate. With `in_band` the noise is
+    not the converter's: it comes through the front end, like that of muscles.
     """
 
     def __init__(
@@ -35,14 +36,18 @@ class Simulator:
         rate_hz: int = START_RATE_HZ,
         text: bool = False,
         averaging: bool = False,
+        in_band: bool = False,
     ) -> None:
         self.front_end = FrontEnd(recording, lead)
         self.snr_db, self.baud, self.text = snr_db, baud, text
         self.leads_off = False
         self._averaging = averaging
         self._random = np.random.default_rng(seed)
+        self._band_noise = band_noise(self._random) if in_band else None
         if self._top_rate_hz(text) < frames.MIN_RATE_HZ:
-            raise SignalError(f"{baud} baud cannot carry {frames.MIN_RATE_HZ} Hz: raise --baud")
+            raise SignalError(
+                f"{baud} baud cannot carry {frames.MIN_RATE_HZ} Hz: raise --baud, or use --text"
+            )
         self._start_rate_hz = rate_hz
         self._boot = 0
         self.reset()
@@ -71,7 +76,7 @@ class Simulator:
         self._sequence += 1
         numbers = np.arange(first_sample(sequence, rate_hz), first_sample(sequence + 1, rate_hz))
         times_s = numbers / rate_hz
-        counts = np.rint(MID_SCALE + self.front_end.counts(times_s) + self._noise(len(numbers)))
+        counts = np.rint(MID_SCALE + self.front_end.counts(times_s) + self._noise(times_s))
         return Frame(
             sequence,
             rate_hz,
@@ -91,15 +96,17 @@ class Simulator:
             return b"!\r\n" * len(frame.samples)
         return b"".join(b"%d\r\n" % sample for sample in frame.samples.tolist())
 
-    def _noise(self, count: int) -> Floats:
+    def _noise(self, times_s: Floats) -> Floats:
         if self.snr_db is None:
-            return np.zeros(count)
+            return np.zeros(len(times_s))
+        deviation = self.front_end.rms_counts * 10 ** (-self.snr_db / 20)
+        if self._band_noise:
+            return self._band_noise.counts(times_s) * (deviation / self._band_noise.rms_counts)
         averaged = frames.MAX_RATE_HZ / self.rate_hz if self._averaging else 1
-        deviation = self.front_end.rms_counts * 10 ** (-self.snr_db / 20) / np.sqrt(averaged)
-        return self._random.normal(0, deviation, count)
+        return self._random.normal(0, deviation / np.sqrt(averaged), len(times_s))
 
     def _top_rate_hz(self, text: bool) -> int:
         if not text:
             return frames.top_rate_hz(self.baud)
-        lines = int(self.baud * frames.LINK_SHARE) // frames.BITS_PER_BYTE // LINE_BYTES
+        lines = frames.usable_bytes_per_s(self.baud) // LINE_BYTES
         return min(lines, frames.MAX_RATE_HZ)

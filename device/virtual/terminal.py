@@ -3,10 +3,8 @@
 import contextlib
 import os
 import select
-import termios
 import threading
 import time
-import tty
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import groupby, pairwise
@@ -49,6 +47,8 @@ class VirtualBoard:
         averaging: bool = False,
         keep: bool = False,
     ) -> None:
+        import tty  # here, since Windows has none and can still use the simulator
+
         self.simulator = Simulator(
             recording,
             lead=lead,
@@ -163,6 +163,8 @@ class VirtualBoard:
 
     def _as_heard(self, data: bytes) -> bytes:
         """Garbage, if the reader has set another baud rate. `cat` sets none and is let off."""
+        import termios
+
         heard_at = termios.tcgetattr(self._master)[5]
         sent_at = getattr(termios, f"B{self.baud}", heard_at)
         return data if heard_at in (sent_at, termios.B38400) else data.translate(WRONG_BAUD)
