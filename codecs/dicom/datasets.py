@@ -8,10 +8,16 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, tzinfo
 
 from pydicom import config
+from pydicom.datadict import dictionary_VR
+from pydicom.dataelem import DataElement
 from pydicom.dataset import Dataset
 from pydicom.filereader import dcmread, read_dataset
 from pydicom.multival import MultiValue
-from pydicom.uid import DeflatedExplicitVRLittleEndian
+from pydicom.uid import (
+    DeflatedExplicitVRLittleEndian,
+    ExplicitVRLittleEndian,
+    ImplicitVRLittleEndian,
+)
 
 from leadwire.codecs.dicom.identity import Identity
 from leadwire.codecs.recording import Patient
@@ -38,16 +44,38 @@ def refusing_damage() -> Iterator[None]:
         ) from error
 
 
+def is_dicom(start: bytes) -> bool:
+    """Whether a file's first kilobyte is that of a DICOM file or of a bare data set."""
+    bare = start[:2] in (b"\x02\x00", b"\x08\x00") and b"1.2.840.10008." in start[:1024]
+    return bare or start.startswith(b"DICM", _PREAMBLE_BYTES - 4)
+
+
 def parse(data: bytes) -> Dataset:
     """A DICOM file, or a bare data set, as pydicom reads it."""
+    if not is_dicom(data):
+        raise FormatError("this is not a DICOM file: it lacks the DICM mark")
     with refusing_damage():
-        if data[_PREAMBLE_BYTES - 4 : _PREAMBLE_BYTES] == b"DICM":
+        if data.startswith(b"DICM", _PREAMBLE_BYTES - 4):
             _refuse_bomb(data)
-        elif data[:2] not in (b"\x02\x00", b"\x08\x00") or b"1.2.840.10008." not in data[:1024]:
-            raise FormatError("this is not a DICOM file: it lacks the DICM mark")
         elif data[:2] == b"\x02\x00":
             return parse(bytes(_PREAMBLE_BYTES - 4) + b"DICM" + data)
-        return dcmread(io.BytesIO(data), force=True)
+        dataset = dcmread(io.BytesIO(data), force=True)
+        if "TransferSyntaxUID" not in dataset.file_meta:
+            implicit = dataset.original_encoding[0]
+            syntax = ImplicitVRLittleEndian if implicit else ExplicitVRLittleEndian
+            dataset.file_meta.TransferSyntaxUID = syntax
+        return dataset
+
+
+def query(**keys: str) -> Dataset:
+    """The identifier of a C-FIND, C-GET or C-MOVE, or an answer to one. Empty keys ask."""
+    dataset = Dataset()
+    if not all(value.isascii() for value in keys.values()):  # old peers refuse any character set
+        dataset.SpecificCharacterSet = "ISO_IR 192"
+    for keyword, value in keys.items():
+        vr = dictionary_VR(keyword)
+        dataset.add(DataElement(keyword, vr, value, validation_mode=config.IGNORE))
+    return dataset
 
 
 def text(dataset: Dataset, keyword: str) -> str:

@@ -17,6 +17,7 @@ Field = str | tuple[str, ...]
 
 NULL = '""'  # "erase what you have", as opposed to an empty field, "no news"
 MAX_SEGMENTS = 1_000_000
+HEADER_BYTES = 4096
 MAX_FIELDS = 100  # the longest standard segment has 72
 CHARACTER_SETS = {
     **{f"8859/{part}": f"iso8859-{part}" for part in (*range(1, 10), 15)},
@@ -182,6 +183,11 @@ def parse(data: bytes) -> Message:
     return Message(tuple(Segment(tuple(row), syntax) for row in rows))
 
 
+def parse_header(data: bytes) -> Message:
+    """Enough of a message to know its MSH, however long the rest is."""
+    return parse(data[:HEADER_BYTES])
+
+
 def split_messages(data: bytes) -> list[bytes]:
     """The messages of a file, each as it should go on the wire: segments ending in CR."""
     if wide := _wide_encoding(data):
@@ -212,7 +218,7 @@ def _lines(data: bytes) -> tuple[list[str], str]:
     if encoding := _wide_encoding(data):
         text = data.decode(encoding, "replace")
     else:
-        header = re.search(rb"MSH(.)[^\r\n]*", data[:4096])
+        header = re.search(rb"MSH(.)[^\r\n]*", data[:HEADER_BYTES])
         names = _nth(header[0].decode("latin-1"), header[1].decode("latin-1"), 17) if header else ""
         # The last repetition is the set that escape sequences switch to.
         text, encoding = _decode(data, declared_encoding(names.rpartition("~")[2].strip()))

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import UTC, datetime, tzinfo
 
 from leadwire.codecs.dicom.identity import Identity
 from leadwire.codecs.hl7 import segments
-from leadwire.codecs.hl7.er7 import STANDARD, Segment, parse
+from leadwire.codecs.hl7.er7 import STANDARD, Message, Segment, parse
 from leadwire.codecs.hl7.segments import APPLICATION, Result, coded, numeric, read_number, timestamp
 from leadwire.codecs.hl7.waveform import read_recording, waveform_results
 from leadwire.codecs.nomenclature import EPISODES, LOCAL, MEASURES, PITCH
 from leadwire.codecs.recording import Kind, Patient, Recording
-from leadwire.codecs.timestamps import UNDATED
+from leadwire.codecs.timestamps import UNDATED, read_timestamp
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Episode, Findings, Measurements
 
@@ -52,6 +52,7 @@ def write_oru(
     cites: Sequence[Identity] = (),
     waveform: bool = False,
     sent: datetime | None = None,
+    accession: str = "",
     placer_order: str = "",
 ) -> bytes:
     """A version 2.6 message after IHE PCD-01. `sent` defaults to the recording's start."""
@@ -71,7 +72,7 @@ def write_oru(
             3: (control_id, APPLICATION),
             4: SERVICES[recording.kind],
             7: timestamp(recording.start),
-            18: next((cited.accession for cited in cites if cited.accession), ""),
+            18: accession or next((cited.accession for cited in cites if cited.accession), ""),
             25: UNVERIFIED,
         },
     )
@@ -114,16 +115,22 @@ def read_oru(data: bytes) -> Observation:
             episodes[-1] = replace(episodes[-1], pitch_hz=read_number(result.get(5)))
         elif code == INSTANCE[0]:
             instance_uids.append(result.get(5))
-    service = message.first("OBR").get(4)
-    kind = next((kind for kind, code in SERVICES.items() if code[0] == service), "ecg")
     return Observation(
         message.control_id,
         segments.read_patient(message.first("PID")),
         Measurements(**figures),
         tuple(episodes),
         tuple(instance_uids),
-        read_recording(message, kind),
+        read_signal(message),
     )
+
+
+def read_signal(message: Message, zone: tzinfo = UTC) -> Recording | None:
+    """The waveform of an ORU. A time without a zone is in that of MSH-7, or else in `zone`."""
+    service = message.first("OBR").get(4)
+    kind = next((kind for kind, code in SERVICES.items() if code[0] == service), "ecg")
+    sent = read_timestamp(message.header.get(7), zone)
+    return read_recording(message, kind, sent.tzinfo or zone if sent else zone)
 
 
 def _finding_results(findings: Findings) -> list[Result]:

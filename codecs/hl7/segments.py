@@ -82,10 +82,14 @@ def read_patient(pid: Segment) -> Patient:
 
 
 def read_patient_id(segment: Segment, field: int) -> str:
-    """From a list of identifiers, the medical record number, or else the first."""
+    return segment.get(field, 1, identifier_position(segment, field))
+
+
+def identifier_position(segment: Segment, field: int) -> int:
+    """In a list of identifiers, the medical record number, or else the first."""
     listed = [at for at in segment.repetitions(field) if segment.get(field, 1, at)]
     records = [at for at in listed if segment.get(field, 5, at) == "MR"]
-    return segment.get(field, 1, (records or listed or [0])[0])
+    return (records or listed or [0])[0]
 
 
 def result_segments(results: list[Result], status: str, device: str) -> list[str]:

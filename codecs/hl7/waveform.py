@@ -5,7 +5,8 @@ The standard attributes let any reader draw the signal. Local ones restore it ex
 
 import re
 from collections.abc import Iterator
-from datetime import datetime
+from dataclasses import replace
+from datetime import datetime, tzinfo
 from typing import get_args
 
 import numpy as np
@@ -19,7 +20,7 @@ from leadwire.codecs.hl7.segments import (
     read_number,
     read_patient,
 )
-from leadwire.codecs.nomenclature import LOCAL, lead_code, lead_name, ucum, unit_from_ucum
+from leadwire.codecs.nomenclature import LOCAL, Code, lead_code, lead_name, ucum, unit_from_ucum
 from leadwire.codecs.recording import Gap, GapReason, Kind, Lead, Recording, gaps_in
 from leadwire.codecs.timestamps import read_timestamp
 from leadwire.dsp.arrays import Integers, Mask
@@ -39,6 +40,13 @@ CHUNK = 2**18  # samples or characters converted at once, so that a day needs no
 MAX_DECIMALS = 6
 MAX_LEADS = 1024
 MAX_GAPS = 500_000
+MDC_POTENTIALS = 256  # lead I is term 1, and its electric potential term 257
+OTHER_RESOLUTION, INVALID_VALUE = "MDC_ATTR_NU_MSMT_RES", "MDC_EVT_INOP"
+_ATTRIBUTES = {SAMPLE_RATE[1], RESOLUTION[1], OTHER_RESOLUTION, INVALID_VALUE} | {
+    code[0] for code in (EXACT_START, EXACT_RATE, LEAD_NAME, GAIN, BASELINE, UNIT)
+}
+
+Attributes = dict[str, Segment]
 
 
 def waveform_results(recording: Recording) -> list[Result]:
@@ -49,7 +57,7 @@ def waveform_results(recording: Recording) -> list[Result]:
         results.append(Result("ST", EXACT_RATE, repr(float(recording.rate_hz))))
     for index, lead in enumerate(recording.leads):
         at = _sub_id(index)
-        code = coded(lead_code(lead.name, recording.kind))
+        code = coded(_potential(lead_code(lead.name, recording.kind)))
         array = Encoded("^".join(_spell(recording.samples[index], recording.missing(index))))
         results += [
             Result("NA", code, array, sub_id=at, time=recording.start),
@@ -70,43 +78,72 @@ def waveform_results(recording: Recording) -> list[Result]:
     return results
 
 
-def read_recording(message: Message, kind: Kind) -> Recording | None:
-    """The signal in a message. Of arrays at several rates or lengths, those like the first."""
+def read_recording(message: Message, kind: Kind, zone: tzinfo) -> Recording | None:
+    """The signal in a message. A monitor's other curves, such as pressures, are left out."""
     results = message.all("OBX")
-    arrays: list[tuple[Segment, dict[str, Segment]]] = []
-    attributes: dict[str, Segment] = {}
-    shared = attributes  # what comes before the first array holds for all of them
-    for result in results:
-        if result.get(2) == "NA":
-            arrays.append((result, attributes := dict(shared)))
-        else:  # senders disagree on the numbers of MDC attributes, but not on their names
-            attributes[result.get(3, 2 if result.get(3, 3) != LOCAL else 1)] = result
-        if len(arrays) > MAX_LEADS or (not arrays and len(shared) > MAX_LEADS):
-            return _too_many(results)
+    arrays = _arrays(results)
+    arrays = [each for each in arrays if _is_ours(each[1]) or _is_ecg(each[0])]
     if not arrays:
         return None
+    if len({pid.get(3) for pid in message.all("PID")}) > 1:
+        raise FormatError("the message has waveforms and several patients; send one at a time")
     rates = [_number(known, EXACT_RATE[0]) or _number(known, SAMPLE_RATE[1]) for _, known in arrays]
     if not rates[0]:
         raise FormatError("the waveform has no sampling rate: add an OBX for MDC_ATTR_SAMP_RATE")
     rows, masks, leads = [], [], []
-    for (array, known), rate_hz in zip(arrays, rates, strict=True):
+    for array, known in arrays:
         row, missing, scale = _read_array(array)
-        if (invalid := _number(known, "MDC_EVT_INOP")) is not None:
+        if (invalid := _number(known, INVALID_VALUE)) is not None:
             missing |= row == invalid * scale
             row[missing] = 0
-        if rate_hz == rates[0] and (not rows or len(row) == len(rows[0])):
-            rows.append(row)
-            masks.append(missing)
-            leads.append(_lead(array, known, scale))
-    start = _start(message, *arrays[0])
+        rows.append(row)
+        masks.append(missing)
+        leads.append(_lead(array, known, scale))
+    starts = {array.get(14) for array, _ in arrays} - {""}
+    if len(set(rates)) > 1 or len(set(map(len, rows))) > 1 or len(starts) > 1:
+        raise FormatError("the leads differ in rate, length or start; send one stretch at a time")
+    start = _start(message, *arrays[0], zone)
     gaps = _declared_gaps(results) or _gaps(np.array(masks))
     patient = read_patient(message.first("PID"))
     return Recording(np.array(rows), rates[0], tuple(leads), start, patient, gaps, kind)
 
 
-def _too_many(results: list[Segment]) -> None:
-    if any(result.get(2) == "NA" for result in results):
-        raise FormatError(f"the message has more than {MAX_LEADS} waveforms or attributes")
+def _arrays(results: list[Segment]) -> list[tuple[Segment, Attributes]]:
+    """Each array with the attributes that follow it, and those that come before the first."""
+    arrays: list[tuple[Segment, Attributes]] = []
+    shared: Attributes = {}
+    for result in results:
+        # Senders disagree on the numbers of MDC attributes, but not on their names.
+        name = result.get(3, 1 if result.get(3, 3) == LOCAL else 2)
+        if result.get(2) == "NA":
+            arrays.append((result, dict(shared)))
+        elif name in _ATTRIBUTES:
+            (arrays[-1][1] if arrays else shared)[name] = result
+        if len(arrays) > MAX_LEADS:
+            raise FormatError(f"the message has more than {MAX_LEADS} waveforms")
+    return arrays
+
+
+def _is_ours(known: Attributes) -> bool:
+    return LEAD_NAME[0] in known and UNIT[0] in known
+
+
+def _is_ecg(array: Segment) -> bool:
+    words = f"{array.get(3)} {array.get(3, 2)}".upper()
+    return bool(re.search(r"ECG|EKG|LEAD", words) or _coded_name(array))
+
+
+def _coded_name(array: Segment) -> str | None:
+    """MDC has a term for each lead, and another for its potential."""
+    partition, _, term = mdc_value(array.get(3)).partition(":")
+    is_lead = partition == "2" and int(term) < 2 * MDC_POTENTIALS
+    return lead_name(f"2:{int(term) % MDC_POTENTIALS}") if is_lead else None
+
+
+def _potential(lead: Code) -> Code:
+    if not lead.value.startswith("2:"):
+        return lead
+    return replace(lead, value=f"2:{int(lead.value[2:]) + MDC_POTENTIALS}")
 
 
 def _sub_id(lead: int) -> str:
@@ -150,21 +187,21 @@ def _read_array(array: Segment) -> tuple[Integers, Mask, int]:
     return np.concatenate(rows), np.concatenate(masks), 10**decimals
 
 
-def _lead(array: Segment, known: dict[str, Segment], scale: int) -> Lead:
-    if LEAD_NAME[0] in known and UNIT[0] in known:
+def _lead(array: Segment, known: Attributes, scale: int) -> Lead:
+    if _is_ours(known):
         name, unit = known[LEAD_NAME[0]].get(5), known[UNIT[0]].get(5)
         return Lead(name, _number(known, GAIN[0]), _number(known, BASELINE[0]) or 0.0, unit)
-    name = lead_name(mdc_value(array.get(3))) or array.get(3, 2) or array.get(3)
-    resolution = known.get(RESOLUTION[1]) or known.get("MDC_ATTR_NU_MSMT_RES")
+    name = _coded_name(array) or array.get(3, 2) or array.get(3)
+    resolution = known.get(RESOLUTION[1]) or known.get(OTHER_RESOLUTION)
     step = read_number(resolution.get(5)) if resolution else 1.0
     code = (resolution or array).get(6)
     unit = MDC_VOLTS.get(code) or ("" if code.isdigit() else unit_from_ucum(code))
     return Lead(name, scale / step, unit=unit) if unit and step else Lead(name)
 
 
-def _start(message: Message, array: Segment, known: dict[str, Segment]) -> datetime | None:
+def _start(message: Message, array: Segment, known: Attributes, zone: tzinfo) -> datetime | None:
     if EXACT_START[0] not in known:
-        return read_timestamp(array.get(14)) or read_timestamp(message.first("OBR").get(7))
+        return read_timestamp(array.get(14) or message.first("OBR").get(7), zone)
     try:
         return datetime.fromisoformat(known[EXACT_START[0]].get(5))
     except ValueError:
@@ -189,5 +226,5 @@ def _gaps(missing: Mask) -> tuple[Gap, ...]:
     return gaps_in(missing)
 
 
-def _number(known: dict[str, Segment], name: str) -> float | None:
+def _number(known: Attributes, name: str) -> float | None:
     return read_number(known[name].get(5)) if name in known else None

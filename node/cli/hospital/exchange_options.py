@@ -1,0 +1,184 @@
+"""Options for talking to hospital systems: the receiver's, and those that the clients share."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from leadwire.node.cli.options import positive
+
+if TYPE_CHECKING:
+    from ssl import SSLContext
+
+    from leadwire.node.hospital.service import Exchange
+    from leadwire.node.store.database import Store
+    from leadwire.transport.tcp.listener import Gate
+
+DICOM_PEER, HL7_PEER = "AE@HOST:PORT", "HOST:PORT"
+MAX_TIMEOUT_S = 3600
+
+
+class Direction(StrEnum):
+    LISTEN = "listen"
+    SEND = "send"
+    BOTH = "both"
+
+
+def _option(metavar: str, help_text: str, **more: Any) -> Any:
+    return typer.Option(metavar=metavar, help=help_text, **more)
+
+
+def _seconds(help_text: str, most: float) -> Any:
+    return _option("S", help_text, callback=positive, max=most)
+
+
+@contextmanager
+def wrong_call() -> Iterator[None]:
+    """Report an address or AE title that cannot be parsed as a wrong call."""
+    from leadwire.dsp.errors import FormatError
+
+    try:
+        yield
+    except FormatError as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+@dataclass(frozen=True)
+class LinkOptions:
+    timeout: Annotated[float, _seconds("How long to wait for the peer.", MAX_TIMEOUT_S)] = 20
+    tls: Annotated[bool, typer.Option("--tls", help="Use TLS; implied by the next three.")] = False
+    tls_ca: Annotated[
+        Path | None, _option("PEM", "Who signed the peer's certificate, if not a public CA.")
+    ] = None
+    tls_cert: Annotated[Path | None, _option("PEM", "Our certificate, if it is asked for.")] = None
+    tls_key: Annotated[Path | None, _option("PEM", "The key of that certificate.")] = None
+
+    def context(self) -> "SSLContext | None":
+        from leadwire.transport.tcp.tls import client_context
+
+        if self.tls_key and not self.tls_cert:
+            raise typer.BadParameter("--tls-key needs --tls-cert")
+        wanted = self.tls or self.tls_ca or self.tls_cert
+        return client_context(self.tls_ca, self.tls_cert, self.tls_key) if wanted else None
+
+
+@dataclass(frozen=True)
+class HospitalOptions:
+    hl7_listen: Annotated[
+        str | None, _option(HL7_PEER, "Take ADT, orders and waveforms over MLLP.")
+    ] = None
+    dicom_listen: Annotated[
+        str | None, _option(DICOM_PEER, "Take ECGs from carts, and answer Query/Retrieve.")
+    ] = None
+    forward_dicom: Annotated[
+        list[str] | None, _option(DICOM_PEER, "Send signal to this PACS; repeat for more.")
+    ] = None
+    forward_hl7: Annotated[
+        list[str] | None, _option(HL7_PEER, "Send results and alarms here; repeat for more.")
+    ] = None
+    hl7_waveform: Annotated[
+        bool, typer.Option("--hl7-waveform", help="Put the samples into each HL7 result.")
+    ] = False
+    worklist: Annotated[
+        str | None, _option(DICOM_PEER, "Ask this Modality Worklist for patients and orders.")
+    ] = None
+    dicom_peer: Annotated[
+        list[str] | None, _option(DICOM_PEER, "A destination for C-MOVE; repeat for more.")
+    ] = None
+    ae_title: Annotated[
+        str | None,
+        _option("AE", "Our title when calling.  [default: that of --dicom-listen, or LEADWIRE]"),
+    ] = None
+    object_seconds: Annotated[
+        float, _seconds("Signal in each DICOM object and HL7 result.", 86_400)
+    ] = 60
+    silent_after: Annotated[
+        float, _seconds("Raise an HL7 alarm for a device that sends nothing so long.", 86_400)
+    ] = 30
+    peer_timeout: Annotated[
+        float, _seconds("How long to wait for a hospital system.", MAX_TIMEOUT_S)
+    ] = 20
+    allow_address: Annotated[
+        list[str] | None,
+        _option("IP[/BITS]", "Only these may reach the HL7 and DICOM listeners; repeat for more."),
+    ] = None
+    allow_ae: Annotated[
+        list[str] | None, _option("AE", "Only these AE titles may call; repeat for more.")
+    ] = None
+    dicom_tls: Annotated[Direction | None, typer.Option(help="Where DICOM uses TLS.")] = None
+    hl7_tls: Annotated[Direction | None, typer.Option(help="Where HL7 uses TLS.")] = None
+    hospital_cert: Annotated[
+        Path | None, _option("PEM", "Our certificate for DICOM and HL7 over TLS.")
+    ] = None
+    hospital_key: Annotated[Path | None, _option("PEM", "The key of that certificate.")] = None
+    hospital_ca: Annotated[
+        Path | None, _option("PEM", "Who signed the systems we send to, if not a public CA.")
+    ] = None
+    hospital_client_ca: Annotated[
+        Path | None, _option("PEM", "Require of callers a certificate that this CA signed.")
+    ] = None
+
+    def serve(self, store: "Store") -> AbstractContextManager[object]:
+        from leadwire.node.hospital.service import serve
+
+        return serve(store, self.exchange())
+
+    def exchange(self) -> "Exchange":
+        from leadwire.node.hospital.service import Exchange
+        from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, Address, ae_title
+
+        self._check_tls()
+        with wrong_call():
+            listen = Address.parse_dicom(self.dicom_listen) if self.dicom_listen else None
+            return Exchange(
+                hl7_listen=Address.parse(self.hl7_listen) if self.hl7_listen else None,
+                hl7_gate=self._gate(self.hl7_tls),
+                forward_hl7=tuple(map(Address.parse, self.forward_hl7 or ())),
+                hl7_tls=self._sending(self.hl7_tls),
+                hl7_waveform=self.hl7_waveform,
+                dicom_listen=listen,
+                dicom_gate=self._gate(self.dicom_tls),
+                allowed_titles=tuple(map(ae_title, self.allow_ae or ())),
+                forward_dicom=tuple(map(Address.parse_dicom, self.forward_dicom or ())),
+                move_destinations=tuple(map(Address.parse_dicom, self.dicom_peer or ())),
+                worklist=Address.parse_dicom(self.worklist) if self.worklist else None,
+                dicom_tls=self._sending(self.dicom_tls),
+                ae_title=ae_title(
+                    self.ae_title or (listen.ae_title if listen else DEFAULT_AE_TITLE)
+                ),
+                object_s=self.object_seconds,
+                silent_after_s=self.silent_after,
+                timeout_s=self.peer_timeout,
+            )
+
+    def _check_tls(self) -> None:
+        """Certificates that would go unused must not leave anyone believing in encryption."""
+        directions = {self.dicom_tls, self.hl7_tls} - {None}
+        listens = directions - {Direction.SEND}
+        if not directions and (self.hospital_cert or self.hospital_ca):
+            raise typer.BadParameter("say where to use TLS with --dicom-tls or --hl7-tls")
+        if self.hospital_client_ca and not listens:
+            raise typer.BadParameter("--hospital-client-ca needs a listener with TLS")
+        if (listens or self.hospital_key) and not self.hospital_cert:
+            raise typer.BadParameter("a listener with TLS, or a key, needs --hospital-cert")
+
+    def _gate(self, direction: Direction | None) -> "Gate":
+        from leadwire.transport.tcp.listener import Gate
+        from leadwire.transport.tcp.peers import AllowList
+        from leadwire.transport.tcp.tls import server_context
+
+        context = None
+        if self.hospital_cert and direction in (Direction.LISTEN, Direction.BOTH):
+            context = server_context(self.hospital_cert, self.hospital_key, self.hospital_client_ca)
+        return Gate(AllowList.parse(self.allow_address or ()), context, self.peer_timeout)
+
+    def _sending(self, direction: Direction | None) -> "SSLContext | None":
+        from leadwire.transport.tcp.tls import client_context
+
+        if direction not in (Direction.SEND, Direction.BOTH):
+            return None
+        return client_context(self.hospital_ca, self.hospital_cert, self.hospital_key)

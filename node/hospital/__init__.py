@@ -1,0 +1,1 @@
+"""The receiver's exchange with hospital systems. `service.py` starts all of it."""

@@ -1,0 +1,1 @@
+"""What hospital systems send to the receiver or ask of it."""

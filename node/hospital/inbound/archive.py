@@ -1,0 +1,71 @@
+"""The receiver as a small DICOM archive: it takes carts' objects and gives back all it has."""
+
+import logging
+from dataclasses import dataclass
+from hashlib import sha256
+
+import sqlalchemy as sa
+from pydicom.dataset import Dataset
+
+from leadwire.codecs.dicom import Waveform, read_waveform
+from leadwire.codecs.dicom.datasets import parse
+from leadwire.codecs.dicom.summary import same_content, summarise
+from leadwire.dsp.errors import FormatError
+from leadwire.node.hospital.inbound import search
+from leadwire.node.hospital.local_time import local_zone
+from leadwire.node.hospital.objects import Origin, keep_object, load_object
+from leadwire.node.hospital.patients import conflicts
+from leadwire.node.hospital.tables import dicom_objects
+from leadwire.node.store.database import Store
+from leadwire.node.store.intake import add_recording
+from leadwire.transport.tcp.peers import printable
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Archive:
+    database: Store
+
+    def store(self, data: bytes, sender: str) -> None:
+        """Keep an object as it came, and its signal as a run to be analysed like any other."""
+        uid = summarise(parse(data)).instance_uid
+        waveform = read_waveform(data, zone=local_zone())
+        if not uid:
+            raise FormatError("the object has no SOP Instance UID")
+        try:
+            with self.database.writing() as db:
+                _store_once(db, data, waveform, sender or "?")
+        except sa.exc.IntegrityError:  # another receiver was given the same object just now
+            with self.database.writing() as db:
+                _store_once(db, data, waveform, sender or "?")
+        except (sa.exc.DataError, OverflowError):
+            raise FormatError("the object holds a value that cannot be stored") from None
+
+    def find(self, keys: Dataset) -> list[Dataset]:
+        with self.database.reading() as db:
+            return search.find(db, keys)
+
+    def select(self, keys: Dataset) -> list[int]:
+        with self.database.reading() as db:
+            return search.select(db, keys)
+
+    def load(self, selected: int) -> bytes:
+        with self.database.reading() as db:
+            return load_object(db, selected)
+
+
+def _store_once(db: sa.Connection, data: bytes, waveform: Waveform, sender: str) -> None:
+    uid = waveform.identity.instance_uid
+    same_uid = sa.select(dicom_objects.c.id).where(dicom_objects.c.instance_uid == uid)
+    namesakes = db.scalars(same_uid).all()
+    if any(same_content(load_object(db, each), data) for each in namesakes):
+        return
+    token = sha256(data).hexdigest()
+    run = add_recording(db, waveform.recording, sender=f"dicom:{sender}", token=token)
+    place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
+    keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))
+    if namesakes:
+        reason = f"{sender} stored another object under the UID {printable(uid)}; both are kept"
+        conflicts.flag(db, run.patient.id, reason, token.encode())
+    log.info("stored an object from %s as run %d", sender, run.id)

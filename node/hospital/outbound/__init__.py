@@ -1,0 +1,1 @@
+"""From stored signal to a PACS and an interface engine: file, report, queue, send."""

@@ -1,0 +1,116 @@
+"""Working off one destination's queue."""
+
+import logging
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from ssl import SSLContext
+
+import sqlalchemy as sa
+
+from leadwire.dsp.errors import FormatError
+from leadwire.node.hospital.objects import load_object
+from leadwire.node.hospital.outbound import queues
+from leadwire.node.hospital.outbound.queues import SENT, SET_ASIDE, Delivery, Protocol
+from leadwire.node.hospital.tables import hl7_messages
+from leadwire.node.store.database import Store
+from leadwire.transport import mllp
+from leadwire.transport.dicom import user
+from leadwire.transport.tcp.peers import Address, NotTaken, PeerUnavailable, Rejected, printable
+
+log = logging.getLogger(__name__)
+
+FIRST_WAIT_S = 1.0
+LONGEST_WAIT_S = 10.0  # an alarm may be waiting for the peer's return
+
+Send = Callable[[bytes], None]
+
+
+@dataclass(frozen=True)
+class Route:
+    protocol: Protocol
+    name: str
+    connect: Callable[[], AbstractContextManager[Send]]
+
+
+def dicom_route(call: user.Call) -> Route:
+    return Route("dicom", str(call.peer), lambda: user.storing(call))
+
+
+def hl7_route(peer: Address, tls: SSLContext | None, timeout_s: float) -> Route:
+    @contextmanager
+    def connect() -> Iterator[Send]:
+        def send(message: bytes) -> None:
+            if not (ack := sender.send(message)).accepted:
+                words = printable(ack.text) or "no reason given"
+                raise Rejected(f"{peer} answered {printable(ack.code)}: {words}")
+
+        with mllp.Sender(peer, tls, timeout_s) as sender:
+            yield send
+
+    return Route("hl7", str(peer), connect)
+
+
+class Courier:
+    def __init__(self, store: Store, route: Route, stopping: threading.Event) -> None:
+        self._store, self._route, self._stopping = store, route, stopping
+        self._name = uuid.uuid4().hex
+        self._wait_s = 0.0  # above 0 while the peer is away
+
+    def step(self) -> bool:
+        """Send all that waits, or else wait before the next try. False if nothing waited."""
+        if not (delivery := self._claim_next()):
+            return False
+        try:
+            with self._route.connect() as send:
+                while delivery and not self._stopping.is_set():
+                    self._deliver(delivery, send)
+                    delivery = self._claim_next()
+        except PeerUnavailable as error:
+            with self._store.writing() as db:
+                queues.note_trouble(db, self._route.name, str(error))
+                if delivery and isinstance(error, NotTaken):
+                    queues.put_off(db, delivery, str(error))
+            if not self._wait_s:
+                log.warning("%s; what is for it is kept, and tried again", error)
+            self._wait_s = min(max(2 * self._wait_s, FIRST_WAIT_S), LONGEST_WAIT_S)
+            self._stopping.wait(self._wait_s)
+        return True
+
+    def _claim_next(self) -> Delivery | None:
+        with self._store.reading() as db:
+            if not queues.next_delivery(db, self._route.name):
+                return None
+        with self._store.writing(durable=False) as db:
+            leased = queues.take_lease(db, self._route.name, self._name)
+            return queues.next_delivery(db, self._route.name) if leased else None
+
+    def _deliver(self, delivery: Delivery, send: Send) -> None:
+        with self._store.reading() as db:
+            content = _content(db, self._route.protocol, delivery.item_id)
+        try:
+            send(content)
+            state, reason = SENT, ""
+        except (Rejected, FormatError) as error:
+            state, reason = SET_ASIDE, str(error)
+            # The peer's words may name the patient, so they stay out of the log.
+            log.warning(
+                "%s rejected %s; `leadwire forward list` says why",
+                self._route.name,
+                printable(delivery.label),
+            )
+        with self._store.writing(durable=False) as db:  # if this is lost, we only repeat
+            queues.finish(db, delivery, state, reason)
+            queues.note_trouble(db, self._route.name, "")
+        if self._wait_s:
+            log.info("%s answers again", self._route.name)
+        self._wait_s = 0.0
+
+
+def _content(db: sa.Connection, protocol: Protocol, item_id: int) -> bytes:
+    if protocol == "dicom":
+        return load_object(db, item_id)
+    query = sa.select(hl7_messages.c.content).where(hl7_messages.c.id == item_id)
+    return bytes(db.execute(query).scalar_one())

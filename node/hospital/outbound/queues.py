@@ -1,0 +1,161 @@
+"""A durable queue for each destination. What is queued never changes, so a repeat is identical."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from hashlib import sha256
+from typing import Literal
+
+import sqlalchemy as sa
+
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.hospital.tables import deliveries, destinations, dicom_objects, hl7_messages
+from leadwire.node.store.database import insert
+from leadwire.node.store.tables import Moment, now
+
+Protocol = Literal["dicom", "hl7"]
+
+WAITING, SENT, SET_ASIDE, DISCARDED = "waiting", "sent", "set_aside", "discarded"
+UNFINISHED = deliveries.c.state.in_((WAITING, SET_ASIDE))
+URGENT, ROUTINE = 0, 1_000_000  # ranks, so far apart that no alarm sinks behind a result
+TRIES_IN_TURN = 3  # after which a message that the peer chokes on lets the others pass
+LEASE = timedelta(seconds=6)  # a send that outlasts it may be repeated, which does no harm
+CONTROL_ID_CHARACTERS = 20
+REUSED_UID = "another object has its UID, and a PACS would drop or overwrite one of the two"
+
+
+@dataclass(frozen=True)
+class Delivery:
+    id: int
+    item_id: int
+    label: str
+    attempts: int
+
+
+def control_id(*parts: object) -> str:
+    return sha256(ascii(parts).encode()).hexdigest()[:CONTROL_ID_CHARACTERS]
+
+
+def add_destination(db: sa.Connection, protocol: Protocol, name: str) -> None:
+    """A new destination also gets what no other has taken, as when an address was mistyped."""
+    adding = insert(db, destinations).values(name=name, protocol=protocol, added_at=now())
+    if db.scalar(adding.on_conflict_do_nothing().returning(destinations.c.name)):
+        items = dicom_objects if protocol == "dicom" else hl7_messages
+        settled = sa.exists().where(
+            deliveries.c.protocol == protocol,
+            deliveries.c.item_id == items.c.id,
+            deliveries.c.state.in_((SENT, DISCARDED)),
+        )
+        _enqueue(db, protocol, sa.and_(~settled, destinations.c.name == name))
+
+
+def first_added(db: sa.Connection, protocol: Protocol) -> datetime | None:
+    """Since when this protocol has had a destination; None if it has none."""
+    query = sa.select(destinations.c.added_at).where(destinations.c.protocol == protocol)
+    return min(db.scalars(query), default=None)
+
+
+def queue_object(db: sa.Connection, object_id: int) -> None:
+    _enqueue(db, "dicom", dicom_objects.c.id == object_id)
+
+
+def queue_message(db: sa.Connection, id_: str, content: bytes, *, urgent: bool = False) -> None:
+    """Does nothing if a message with this control ID has been queued before."""
+    row = {"control_id": id_, "content": content, "urgent": urgent, "created_at": now()}
+    adding = insert(db, hl7_messages).on_conflict_do_nothing().returning(hl7_messages.c.id)
+    if added := db.scalar(adding, row):
+        _enqueue(db, "hl7", hl7_messages.c.id == added)
+
+
+def next_delivery(db: sa.Connection, destination: str) -> Delivery | None:
+    row = db.execute(
+        sa.select(deliveries.c["id", "item_id", "label", "attempts"])
+        .where(deliveries.c.state == WAITING, deliveries.c.destination == destination)
+        .order_by(deliveries.c.rank, deliveries.c.id)
+        .limit(1)
+    ).first()
+    return Delivery(*row) if row else None
+
+
+def take_lease(db: sa.Connection, destination: str, holder: str) -> bool:
+    column = destinations.c
+    free = column.leased_to.is_(None) | (column.leased_to == holder) | (column.leased_until < now())
+    taking = destinations.update().where(column.name == destination, free)
+    return bool(db.execute(taking.values(leased_to=holder, leased_until=now() + LEASE)).rowcount)
+
+
+def finish(db: sa.Connection, delivery: Delivery, state: str, reason: str = "") -> None:
+    db.execute(
+        deliveries.update()
+        .where(deliveries.c.id == delivery.id, deliveries.c.state == WAITING)
+        .values(state=state, reason=reason, attempts=delivery.attempts + 1)
+    )
+
+
+def put_off(db: sa.Connection, delivery: Delivery, reason: str) -> None:
+    finish(db, delivery, WAITING, reason)
+    if (delivery.attempts + 1) % TRIES_IN_TURN == 0:
+        demote = deliveries.update().values(rank=deliveries.c.rank + 1)
+        db.execute(demote.where(deliveries.c.id == delivery.id))
+
+
+def note_trouble(db: sa.Connection, destination: str, trouble: str) -> None:
+    changed = sa.and_(destinations.c.name == destination, destinations.c.trouble != trouble)
+    db.execute(destinations.update().where(changed).values(trouble=trouble))
+
+
+def retry(db: sa.Connection, ids: Sequence[int] = ()) -> int:
+    """Queue again what was set aside: these, or all of it. Returns how many."""
+    return _move_set_aside(db, ids, WAITING)
+
+
+def discard(db: sa.Connection, ids: Sequence[int]) -> int:
+    return _move_set_aside(db, ids, DISCARDED) if ids else 0
+
+
+def remove_destination(db: sa.Connection, name: str) -> int:
+    """Forget a destination and its queue. Returns how much it had not been sent."""
+    if not db.execute(destinations.delete().where(destinations.c.name == name)).rowcount:
+        raise LeadwireError(f"there is no destination {name}; `leadwire forward list` has them")
+    unsent = deliveries.delete().where(deliveries.c.destination == name, UNFINISHED)
+    return db.execute(unsent).rowcount
+
+
+def _move_set_aside(db: sa.Connection, ids: Sequence[int], state: str) -> int:
+    moving = deliveries.update().where(deliveries.c.state == SET_ASIDE).values(state=state)
+    moving = moving.where(deliveries.c.id.in_(ids)) if ids else moving
+    moved = set(db.scalars(moving.returning(deliveries.c.id)))
+    if unknown := set(ids) - moved:
+        raise LeadwireError(
+            f"{min(unknown)} is not set aside; `leadwire forward list` says what is"
+        )
+    return len(moved)
+
+
+def _enqueue(db: sa.Connection, protocol: Protocol, chosen: sa.ColumnElement[bool]) -> None:
+    """Pair the chosen items with the destinations of their protocol."""
+    aside: sa.ColumnElement[bool]
+    if protocol == "dicom":
+        items, label, urgent = dicom_objects, dicom_objects.c.instance_uid, sa.false()
+        aside = items.c.reuses_uid
+        # A PACS that sent us an object does not need it back.
+        its_own = sa.func.substr(destinations.c.name, 1, sa.func.length(items.c.sender) + 1)
+        chosen &= sa.and_(items.c.stage != "held", its_own != items.c.sender + "@")
+    else:
+        items, label, urgent = hl7_messages, hl7_messages.c.control_id, hl7_messages.c.urgent
+        aside = sa.false()
+    row = {
+        "destination": destinations.c.name,
+        "protocol": destinations.c.protocol,
+        "item_id": items.c.id,
+        "label": label,
+        "state": sa.case((aside, SET_ASIDE), else_=WAITING),
+        "reason": sa.case((aside, REUSED_UID), else_=""),
+        "rank": sa.case((urgent, URGENT), else_=ROUTINE),
+        "queued_at": sa.literal(now(), Moment),
+    }
+    pairs = sa.select(*row.values()).join_from(
+        items, destinations, destinations.c.protocol == protocol
+    )
+    adding = insert(db, deliveries).from_select(list(row), pairs.where(chosen).order_by(items.c.id))
+    db.execute(adding.on_conflict_do_nothing())

@@ -1,0 +1,88 @@
+"""Keeping orders, and choosing the one that a study answers."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from datetime import timedelta
+from typing import Any
+
+import sqlalchemy as sa
+
+from leadwire.codecs.order import Order
+from leadwire.node.hospital.tables import orders
+from leadwire.node.store.runs import Run
+from leadwire.node.store.tables import now
+
+SHELF_LIFE = timedelta(days=30)  # an order that nobody closed is not open for ever
+DUE_WITHIN = timedelta(hours=12)
+
+
+@dataclass(frozen=True)
+class OpenOrder:
+    id: int
+    order: Order
+
+
+def keep_order(
+    db: sa.Connection, patient_id: str, order: Order, *, from_worklist: bool = False
+) -> int | None:
+    """Add an order, or update the one with its number. One without a number is of no use."""
+    numbers = {"accession": order.accession, "placer": order.placer, "study_uid": order.study_uid}
+    same = [orders.c[name] == number for name, number in numbers.items() if number]
+    if not same:
+        return None
+    query = sa.select(orders.c.id, orders.c.accession).where(sa.or_(*same))
+    for known in db.execute(query.where(orders.c.patient_id == patient_id)).all():
+        # One placer order may be filled as several examinations.
+        if len({known.accession, order.accession} - {""}) < 2 or order.closed:
+            news = {name: value for name, value in asdict(order).items() if value}
+            news |= {"closed": order.closed, "received_at": now()}
+            db.execute(orders.update().where(orders.c.id == known.id).values(news))
+            if not order.closed:
+                return int(known.id)
+    if order.closed:
+        return None
+    row = asdict(order) | {"patient_id": patient_id, "from_worklist": from_worklist}
+    return db.scalar(orders.insert().values(**row, received_at=now()).returning(orders.c.id))
+
+
+def close_unlisted(db: sa.Connection, patient_id: str, listed: Sequence[int]) -> None:
+    """A worklist cancels an order by no longer listing it."""
+    gone = sa.and_(orders.c.from_worklist, orders.c.id.not_in(listed))
+    db.execute(orders.update().where(orders.c.patient_id == patient_id, gone).values(closed=True))
+
+
+def candidates(db: sa.Connection, run: Run, patient_id: str) -> list[OpenOrder]:
+    """The open orders that fit a run best. More than one would make a choice a guess."""
+    rows = db.execute(
+        sa.select(orders).where(
+            orders.c.patient_id == patient_id,
+            ~orders.c.closed,
+            ~orders.c.used,
+            orders.c.received_at > now() - SHELF_LIFE,
+            orders.c.scheduled.is_(None) | (orders.c.scheduled < now() + 2 * DUE_WITHIN),
+        )
+    )
+    found = [OpenOrder(row.id, _order(row)) for row in rows]
+    found = [each for each in found if each.order.asks_for(run.kind)] or [
+        each for each in found if each.order.asks_for(run.kind) is None
+    ]
+    due = [
+        each
+        for each in found
+        if each.order.scheduled and abs(each.order.scheduled - run.acquired_at) < DUE_WITHIN
+    ]
+    return due or found
+
+
+def get_order(db: sa.Connection, order_id: int | None) -> Order:
+    """An empty order if there is none."""
+    row = db.execute(sa.select(orders).where(orders.c.id == order_id)).first()
+    return _order(row) if row else Order()
+
+
+def use_order(db: sa.Connection, order_id: int) -> None:
+    db.execute(orders.update().where(orders.c.id == order_id).values(used=True))
+
+
+def _order(row: sa.Row[Any]) -> Order:
+    return Order(**{field.name: getattr(row, field.name) for field in fields(Order)})

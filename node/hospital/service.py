@@ -1,0 +1,142 @@
+"""Starting the listeners and workers that a receiver's options ask for."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import timedelta
+from functools import partial
+from ssl import SSLContext
+
+from leadwire.node.hospital.inbound import hl7
+from leadwire.node.hospital.inbound.archive import Archive
+from leadwire.node.hospital.outbound import queues
+from leadwire.node.hospital.outbound.alerts import report_alarms
+from leadwire.node.hospital.outbound.couriers import Courier, dicom_route, hl7_route
+from leadwire.node.hospital.outbound.filing import Filer
+from leadwire.node.hospital.outbound.results import report_objects
+from leadwire.node.hospital.patients.registry import follow_merges, runs_under_retired_ids
+from leadwire.node.hospital.patients.worklist import Worklist
+from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.tables import now
+from leadwire.transport import mllp
+from leadwire.transport.dicom import provider
+from leadwire.transport.dicom.user import Call
+from leadwire.transport.tcp.listener import Gate
+from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, TIMEOUT_S, Address
+
+log = logging.getLogger(__name__)
+
+POLL_S = 0.5  # other receivers write to the database too, so there is nobody to wake us
+ERROR_WAIT_S = 5
+STOP_WAIT_S = 3  # a send that takes longer is repeated after the next start
+
+Step = Callable[[], bool]  # True if it did something, and may have more to do
+
+
+@dataclass(frozen=True)
+class Exchange:
+    """The hospital systems that one receiver deals with."""
+
+    hl7_listen: Address | None = None
+    hl7_gate: Gate = field(default_factory=Gate)
+    forward_hl7: tuple[Address, ...] = ()
+    hl7_tls: SSLContext | None = None
+    hl7_waveform: bool = False
+    dicom_listen: Address | None = None
+    dicom_gate: Gate = field(default_factory=Gate)
+    allowed_titles: tuple[str, ...] = ()
+    forward_dicom: tuple[Address, ...] = ()
+    move_destinations: tuple[Address, ...] = ()
+    worklist: Address | None = None
+    dicom_tls: SSLContext | None = None
+    ae_title: str = DEFAULT_AE_TITLE
+    object_s: float = 60
+    silent_after_s: float = 30
+    timeout_s: float = TIMEOUT_S
+
+    def call(self, peer: Address) -> Call:
+        return Call(peer, self.ae_title, self.dicom_tls, self.timeout_s)
+
+
+@contextmanager
+def serve(store: Store, exchange: Exchange) -> Iterator[None]:
+    stopping = threading.Event()
+    with ExitStack() as listeners:
+        _listen(listeners, store, exchange)
+        threads = [
+            threading.Thread(target=_repeat, args=(name, step, stopping), name=name, daemon=True)
+            for name, step in _steps(store, exchange, stopping).items()
+        ]
+        for thread in threads:
+            thread.start()
+        try:
+            yield
+        finally:
+            stopping.set()
+            deadline = time.monotonic() + STOP_WAIT_S
+            for thread in threads:
+                thread.join(max(0.0, deadline - time.monotonic()))
+
+
+def _listen(listeners: ExitStack, store: Store, exchange: Exchange) -> None:
+    if address := exchange.hl7_listen:
+        listeners.enter_context(mllp.serve(address, exchange.hl7_gate, partial(hl7.answer, store)))
+        _announce("HL7", address, exchange.hl7_gate)
+    if address := exchange.dicom_listen:
+        known = (*exchange.move_destinations, *exchange.forward_dicom)
+        callers = provider.Callers(exchange.allowed_titles, known, exchange.dicom_tls)
+        gate = exchange.dicom_gate
+        listeners.enter_context(provider.serve(address, gate, callers, Archive(store)))
+        _announce("DICOM", address, gate)
+
+
+def _announce(protocol: str, address: Address, gate: Gate) -> None:
+    log.info("%s listener on %s%s", protocol, address, ", with TLS" if gate.tls else "")
+    if not (address.is_loopback or gate.allowed.networks or (gate.tls and gate.tls.verify_mode)):
+        log.warning("anyone who can reach %s may use it; --allow-address limits that", address)
+
+
+def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[str, Step]:
+    routes = [dicom_route(exchange.call(peer)) for peer in exchange.forward_dicom]
+    routes += [hl7_route(to, exchange.hl7_tls, exchange.timeout_s) for to in exchange.forward_hl7]
+    with store.writing() as db:
+        for route in routes:
+            queues.add_destination(db, route.protocol, route.name)
+    steps: dict[str, Step] = {
+        f"forwarding to {route.name}": Courier(store, route, stopping).step for route in routes
+    }
+    steps["following merges"] = partial(_follow_merges, store)
+    if routes or exchange.dicom_listen or exchange.worklist:
+        worklist = exchange.worklist and Worklist(store, exchange.call(exchange.worklist))
+        steps["filing"] = Filer(store, exchange.object_s, worklist and worklist.consult).step
+    if exchange.forward_hl7:
+        silent_after = timedelta(seconds=exchange.silent_after_s)
+        steps["reporting results"] = partial(report_objects, store, exchange.hl7_waveform)
+        steps["reporting alarms"] = partial(report_alarms, store, silent_after, now())
+    return steps
+
+
+def _follow_merges(store: Store) -> bool:
+    with store.reading() as db:
+        needed = bool(runs_under_retired_ids(db))
+    if needed:
+        with store.writing() as db:
+            follow_merges(db)
+    return False
+
+
+def _repeat(name: str, step: Step, stopping: threading.Event) -> None:
+    failing = False
+    while not stopping.is_set():
+        try:
+            busy, failing = step(), False
+        except Exception as error:  # everything is in the database, so trying again is safe
+            if not failing:
+                unexpected = not isinstance(error, StoreUnavailable)
+                log.error("%s is held up: %s", name, error, exc_info=unexpected)
+            busy, failing = False, True
+        if not busy:
+            stopping.wait(ERROR_WAIT_S if failing else POLL_S)

@@ -1,0 +1,166 @@
+"""The tables of the exchange with hospital systems. A change here needs a migration step."""
+
+import sqlalchemy as sa
+from sqlalchemy import Column, Index, Table, UniqueConstraint
+
+from leadwire.node.store.tables import Moment, RowId, metadata
+
+# The fields of `Summary`, by which objects are found.
+INDEXED = (
+    "patient_id", "patient_name", "birth_date", "sex",
+    "study_uid", "study_date", "study_time", "study_id", "study_description", "accession",
+    "series_uid", "series_number", "series_description", "modality",
+    "instance_uid", "instance_number", "sop_class_uid", "content_date", "content_time",
+)  # fmt: skip
+
+patients = Table(
+    "patients",
+    metadata,
+    Column("id", sa.Text, primary_key=True),
+    Column("authority", sa.Text, nullable=False, default=""),  # who assigned the ID
+    Column("name", sa.Text, nullable=False, default=""),
+    Column("birth_date", sa.Date),
+    Column("sex", sa.Text, nullable=False, default=""),
+    Column(
+        "formerly", sa.JSON, nullable=False, default=[]
+    ),  # [name, birth date, sex], oldest first
+    Column("merged_into", sa.Text, index=True),
+)
+
+orders = Table(
+    "orders",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("patient_id", sa.Text, nullable=False, index=True),
+    Column("accession", sa.Text, nullable=False),
+    Column("placer", sa.Text, nullable=False),
+    Column("study_uid", sa.Text, nullable=False),
+    Column("modality", sa.Text, nullable=False),
+    Column("description", sa.Text, nullable=False),
+    Column("scheduled", Moment),
+    Column("closed", sa.Boolean, nullable=False),
+    Column("from_worklist", sa.Boolean, nullable=False),
+    Column("used", sa.Boolean, nullable=False, default=False),  # a study has been filed under it
+    Column("received_at", Moment, nullable=False),
+)
+
+# What did not add up, kept until a person or a correction settles it.
+conflicts = Table(
+    "conflicts",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("digest", sa.LargeBinary, nullable=False, unique=True),
+    Column("patient_id", sa.Text, nullable=False, index=True),
+    Column("disputes_id", sa.Boolean, nullable=False),  # two people claim this patient ID
+    Column("reason", sa.Text, nullable=False),
+    Column("evidence", sa.LargeBinary, nullable=False),  # the message, if one caused it
+    Column("raised_at", Moment, nullable=False),
+    Column("settled_at", Moment),
+    sqlite_autoincrement=True,
+)
+
+# HL7 messages that have been applied. Senders reuse control IDs, so the content is the key.
+hl7_received = Table(
+    "hl7_received",
+    metadata,
+    Column("digest", sa.LargeBinary, primary_key=True),
+    Column("received_at", Moment, nullable=False),
+)
+
+# DICOM objects, which never change: those filed from runs, and those that carts have stored.
+dicom_objects = Table(
+    "dicom_objects",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    *(Column(name, sa.Text, nullable=False) for name in INDEXED),
+    Column("folded_name", sa.Text, nullable=False),  # for matching without regard to case
+    Column("digest", sa.LargeBinary, nullable=False, unique=True),
+    Column("sender", sa.Text, nullable=False),  # the cart's AE title; empty for our own
+    Column("reuses_uid", sa.Boolean, nullable=False, default=False),
+    Column("device_id", sa.Text, nullable=False),
+    Column("run_id", sa.BigInteger, nullable=False, index=True),
+    Column("first_sample", sa.BigInteger, nullable=False),
+    Column("stop_sample", sa.BigInteger, nullable=False),
+    Column("start_at", Moment, nullable=False),
+    Column("end_at", Moment, nullable=False),
+    Column("study_start", Moment),
+    Column("order_id", sa.BigInteger),
+    Column("stage", sa.Text, nullable=False, index=True),  # held, filed, reported
+    Column("created_at", Moment, nullable=False),
+    Column("content", sa.LargeBinary, nullable=False),  # the file, compressed with Zstandard
+    Index(None, "patient_id", "device_id", "end_at"),
+    Index(None, "study_uid"),
+    Index(None, "series_uid"),
+    Index(None, "instance_uid"),
+    sqlite_autoincrement=True,
+)
+
+# How much of each run has become objects.
+filings = Table(
+    "filings",
+    metadata,
+    Column("run_id", RowId, primary_key=True, autoincrement=False),
+    Column("spans", sa.JSON, nullable=False),
+    Column("filed_samples", sa.BigInteger, nullable=False),
+    # The run's `received_at` and `stored_samples` when nothing of it was left to file.
+    Column("complete_at", Moment),
+    Column("complete_samples", sa.BigInteger),
+)
+
+hl7_messages = Table(
+    "hl7_messages",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("control_id", sa.Text, nullable=False, unique=True),
+    Column("urgent", sa.Boolean, nullable=False),
+    Column("created_at", Moment, nullable=False),
+    Column("content", sa.LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+# Alarms whose start has been reported. `control_id` is cleared once their end has been too.
+announced = Table(
+    "announced",
+    metadata,
+    Column("alarm_id", RowId, primary_key=True, autoincrement=False),
+    Column("control_id", sa.Text, index=True),
+)
+
+# Devices that have been reported silent and still are.
+silences = Table(
+    "silences",
+    metadata,
+    Column("device_id", sa.Text, primary_key=True),
+    Column("run_id", sa.BigInteger, nullable=False),
+    Column("since", Moment, nullable=False),
+    Column("control_id", sa.Text, nullable=False),
+)
+
+destinations = Table(
+    "destinations",
+    metadata,
+    Column("name", sa.Text, primary_key=True),  # its address
+    Column("protocol", sa.Text, nullable=False),  # dicom, hl7
+    Column("added_at", Moment, nullable=False),
+    Column("trouble", sa.Text, nullable=False, default=""),  # why the last attempt failed
+    Column("leased_to", sa.Text),  # one receiver sends at a time, so that order is kept
+    Column("leased_until", Moment),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("id", RowId, primary_key=True),
+    Column("destination", sa.Text, nullable=False),
+    Column("protocol", sa.Text, nullable=False),
+    Column("item_id", sa.BigInteger, nullable=False),  # in dicom_objects or hl7_messages
+    Column("label", sa.Text, nullable=False),  # the instance UID or control ID
+    Column("state", sa.Text, nullable=False),  # waiting, sent, set_aside, discarded
+    Column("rank", sa.Integer, nullable=False),  # the lowest goes first
+    Column("attempts", sa.Integer, nullable=False, default=0),
+    Column("reason", sa.Text, nullable=False),
+    Column("queued_at", Moment, nullable=False),
+    UniqueConstraint("protocol", "item_id", "destination"),
+    Index(None, "state", "destination", "rank", "id"),
+    sqlite_autoincrement=True,
+)

@@ -1,0 +1,1 @@
+"""DICOM networking, through pynetdicom: `user` calls other systems, `provider` answers them."""

@@ -1,0 +1,1 @@
+"""What DICOM and MLLP share below the protocol: addresses, TLS, and accepting connections."""
