@@ -1,0 +1,39 @@
+"""Train a model of the ECG analysis. Needs PyTorch and SleepECG.
+
+    python benchmarks/ecg_train.py beats|waves|classes|af dsp/ecg/weights
+    python benchmarks/ecg_train.py beats|waves|classes|af FOLDS/0 --hold-out 0
+
+`classes` and `af` learn from what the models before them report, so keep that order.
+`ecg_accuracy.py --folds FOLDS` scores each patient with the models that never saw them.
+"""
+
+import argparse
+import importlib
+from pathlib import Path
+
+import numpy as np
+import torch
+from ecg_training.records import FOLDS
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("model", choices=["beats", "waves", "classes", "af"])
+    parser.add_argument("folder", type=Path, help="where the weights go")
+    parser.add_argument("--hold-out", type=int, choices=range(FOLDS), help="a fold to leave out")
+    parser.add_argument("--steps", type=int, help="train for longer or shorter")
+    parser.add_argument("--folds", type=Path, help="for `classes`: the models of each fold")
+    args = parser.parse_args()
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    module = importlib.import_module(f"ecg_training.{args.model}")
+    inputs = [args.folds] if args.model == "classes" else []
+    if None in inputs:
+        parser.error("`classes` needs --folds, with a beat network for each fold")
+    weights = module.train(args.hold_out, args.steps or module.STEPS, *inputs)
+    args.folder.mkdir(parents=True, exist_ok=True)
+    np.savez_compressed(args.folder / f"{args.model}.npz", **weights)
+
+
+if __name__ == "__main__":
+    main()

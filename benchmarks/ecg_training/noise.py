@@ -1,0 +1,56 @@
+"""Noise to train against: recorded and synthetic."""
+
+from functools import cache
+
+import numpy as np
+
+from ecg_training.records import Record
+
+RECORDED_HZ = 360
+# The stress test adds electrode motion for two minutes in every four from the fifth on. Training
+# keeps to the minutes between, so that the test's noise is new to the models.
+UNTESTED_MINUTES = [(0, 5), *((start, start + 2) for start in range(7, 28, 4))]
+
+
+@cache
+def _recorded(name):
+    leads = Record("noise", name).leads
+    if name == "em":
+        minute = 60 * RECORDED_HZ
+        parts = [leads[:, start * minute : stop * minute] for start, stop in UNTESTED_MINUTES]
+        for before, part in zip(parts, parts[1:], strict=False):  # noqa: RUF007
+            part += before[:, -1:] - part[:, :1]
+        leads = np.concatenate(parts, axis=1)
+    leads = leads - leads.mean(axis=1, keepdims=True)
+    smooth = [np.convolve(lead, np.hanning(9), "same") for lead in leads]
+    return np.array([lead / lead.std() for lead in smooth], np.float32)
+
+
+def recorded(rng, name, length, rate_hz):
+    """Electrode motion (em), muscle (ma) or wander (bw) of about unit power."""
+    leads = _recorded(name)
+    steps = (np.arange(length) * rng.uniform(0.75, 1.3) * RECORDED_HZ / rate_hz).astype(int)
+    at = rng.integers(leads.shape[1] - steps[-1]) + steps[:: -1 if rng.random() < 0.15 else 1]
+    angle = rng.uniform(0, 2 * np.pi)
+    noise = np.cos(angle) * leads[0, at] + np.sin(angle) * leads[1, at]
+    return noise - noise.mean()
+
+
+def coloured(rng, length, rate_hz, top_hz):
+    """Gaussian noise of unit power, anywhere from white to brown."""
+    hz = np.fft.rfftfreq(length, 1 / rate_hz)
+    shape = (hz + 0.5) ** -max(0, rng.uniform(-0.5, 1.2)) / (1 + (hz / top_hz) ** 16)
+    noise = np.fft.irfft(np.fft.rfft(rng.normal(size=length)) * shape, length)
+    return noise / noise.std()
+
+
+def jolts(rng, length, rate_hz):
+    """Spikes, and steps that decay, as from a tapped or slipping electrode."""
+    kicks, count = np.zeros(length), rng.integers(1, 7)
+    kicks[rng.integers(length, size=count)] = rng.normal(0, 3, count)
+    decay = np.exp(-np.arange(int(rate_hz)) / (rate_hz * log_uniform(rng, 0.003, 0.3)))
+    return np.convolve(kicks, decay)[:length]
+
+
+def log_uniform(rng, low, high):
+    return low * (high / low) ** rng.random()

@@ -1,0 +1,1 @@
+"""Finding the beats and giving each its class."""

@@ -1,0 +1,92 @@
+"""One pass of the beat network over a lead: its beats, and what each moment looks like."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from leadwire.dsp.arrays import Floats, Integers, Mask, spans
+from leadwire.dsp.ecg import network
+from leadwire.dsp.ecg.beats import peaks, trace
+from leadwire.dsp.ecg.beats.pieces import Piece, pieces
+from leadwire.dsp.ecg.network import FRAME, GRAIN
+from leadwire.dsp.ecg.source import Source
+
+BEAT, FIBRILLATION, NOISE, CLASSES = 0, 1, 2, slice(3, None)  # the network's outputs
+GROUP_GRAINS = 900  # run together: enough to hide the cost of calls, few enough for the cache
+SEAM_S = 0.05  # both pieces report a beat this near their seam, and the likelier one stays
+
+# `height` and `swing` are peak to peak, in the signal's unit; the rest are chances or log-odds.
+BEAT_ROW = np.dtype(
+    [("sample", "i8"), ("chance", "f4"), ("height", "f4"), ("noise", "f4"), ("classes", "f4", 5)]
+)
+GRAIN_ROW = np.dtype(
+    [("start", "i8"), ("swing", "f4"), ("beat", "f4"), ("vf", "f4"), ("noise", "f4")]
+)
+Table = np.ndarray[tuple[int], np.dtype[np.void]]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    beats: Table  # of BEAT_ROW
+    grains: Table  # of GRAIN_ROW: about a quarter of a second each, covering the whole signal
+    edges: Integers  # where each grain starts, and the last one ends
+
+    def stretches(self, grains: Mask) -> Integers:
+        """The `[start, stop)` in samples of each run of these grains."""
+        return self.edges[spans(grains)]
+
+
+def scan(source: Source) -> Scan:
+    parts = [_scan_group(source, group) for group in _groups(pieces(source))]
+    beats = np.concatenate([np.empty(0, BEAT_ROW), *(part[0] for part in parts)])
+    grains = np.concatenate([np.empty(0, GRAIN_ROW), *(part[1] for part in parts)])
+    beats = beats[np.argsort(beats["sample"], kind="stable")]
+    beats = beats[peaks.spaced(beats["sample"] / source.rate_hz, beats["chance"])]
+    return Scan(beats, grains, np.append(grains["start"], len(source)))
+
+
+def _groups(every: list[Piece]) -> Iterator[list[Piece]]:
+    first = size = 0
+    for index, piece in enumerate(every, 1):
+        size += len(piece.grid)
+        if size >= GROUP_GRAINS or index == len(every):
+            yield every[first:index]
+            first, size = index, 0
+
+
+def _scan_group(source: Source, group: list[Piece]) -> tuple[Table, Table]:
+    """Runs the pieces end to end; their margins keep each from disturbing the next."""
+    grid = np.concatenate([piece.grid for piece in group])
+    bounds = [(piece.start, piece.stop) for piece in group]
+    start, stop = np.repeat(bounds, [len(piece.grid) for piece in group], axis=0).T
+    size = trace.grain_samples(source.rate_hz)
+
+    levelled = trace.level(source.cut(trace.resampler(source.rate_hz), grid))
+    logits = network.unet(network.load("beats"), trace.normalise(levelled).reshape(1, -1, 1))[
+        ..., 0
+    ]
+    chances = network.sigmoid(logits[: NOISE + 1])
+
+    frames, chance = peaks.likely_frames(chances[BEAT])
+    exact, height = peaks.summits(levelled.ravel(), frames)
+    home = (exact // GRAIN).astype(int)
+    beats = np.empty(len(frames), BEAT_ROW)
+    beats["sample"] = np.round(grid[home] + exact % GRAIN * size / GRAIN)
+    beats["chance"], beats["height"] = chance, height
+    before = frames.astype(int)
+    beats["noise"] = chances[NOISE, before]
+    beats["classes"] = (logits[CLASSES, before] + logits[CLASSES, before + 1]).T / 2
+    seam = SEAM_S * source.rate_hz
+    low, high = np.maximum(start[home] - seam, 0), np.minimum(stop[home] + seam, len(source))
+
+    grains = np.empty(len(grid), GRAIN_ROW)
+    grains["start"] = np.maximum(grid, start)
+    grains["swing"] = np.ptp(np.ascontiguousarray(levelled.T), axis=0)
+    sums = chances.reshape(len(chances), len(grid), -1) @ np.ones(GRAIN // FRAME, np.float32)
+    grains["beat"] = sums[BEAT]
+    grains["vf"], grains["noise"] = sums[[FIBRILLATION, NOISE]] * (FRAME / GRAIN)
+    return (
+        beats[(low <= beats["sample"]) & (beats["sample"] < high)],
+        grains[(grid + size > start) & (grid < stop)],
+    )

@@ -1,0 +1,1 @@
+"""Episodes: what the beats, or their absence, add up to."""
