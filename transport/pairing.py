@@ -13,6 +13,7 @@ code still cannot pair under the ID of another device.
 import base64
 import hashlib
 import hmac
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from cryptography.exceptions import InvalidSignature
@@ -20,7 +21,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from spake2 import SPAKE2_A, SPAKE2_B
 
 from leadwire.codecs.pairing_code import PairingCode
-from leadwire.codecs.wire.envelope import derive_key
+from leadwire.codecs.wire.envelope import Kind, Session, derive_key, kind_of
 from leadwire.codecs.wire.pairing_messages import Answer, Confirmation, Offer, Reason, Refusal
 from leadwire.dsp.errors import FormatError, LeadwireError
 
@@ -66,15 +67,33 @@ class Attempt:
         return Confirmation(self.offer.invite, proof, identity.sign(proof)), secret
 
 
-def explain(refusal: Refusal) -> PairingFailed:
-    return PairingFailed(_REFUSALS.get(refusal.reason, "the receiver refused the pairing code"))
+class Exchange:
+    """The edge's side as a state machine: send `outgoing` until `hear` returns the secret."""
+
+    def __init__(self, attempt: Attempt, identity: Ed25519PrivateKey) -> None:
+        self.outgoing = attempt.offer.encode()
+        self._attempt, self._identity = attempt, identity
+        self._secret: bytes | None = None
+
+    def hear(self, frame: bytes) -> bytes | None:
+        """Take a frame from the receiver. Raises PairingFailed; ignores what is not for us."""
+        offer = self._attempt.offer
+        with suppress(FormatError):
+            if self._secret:
+                Session.keyed(self._secret, device_id_of(offer.public_key)).down.open(frame)
+                return self._secret
+            if kind_of(frame) == Kind.REFUSAL:
+                if (refusal := Refusal.decode(frame)).offer_tag == offer.tag:
+                    raise PairingFailed(_REFUSALS.get(refusal.reason, "the receiver refused"))
+            elif (answered := Answer.decode(frame)).offer_tag == offer.tag:
+                confirmation, self._secret = self._attempt.confirm(answered, self._identity)
+                self.outgoing = confirmation.encode()
+        return None
 
 
-def answer(code: PairingCode, device_id: str, offer: Offer) -> tuple[Answer, bytes]:
+def answer(code: PairingCode, offer: Offer) -> tuple[Answer, bytes]:
     """The receiver's answer, and the secret that the edge shares if its code was right."""
-    if device_id_of(offer.public_key) != device_id:
-        raise FormatError("the offer's key does not belong to its device")
-    spake = SPAKE2_B(code.digits.encode(), device_id.encode(), RECEIVER_NAME)
+    spake = SPAKE2_B(code.digits.encode(), device_id_of(offer.public_key).encode(), RECEIVER_NAME)
     message = spake.start()
     secret = _finish(spake, offer.spake_message)
     return Answer(offer.tag, message, derive_key(secret, "receiver proof")), secret

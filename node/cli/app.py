@@ -8,6 +8,8 @@ from typing import Annotated
 
 import typer
 
+from leadwire.node.cli.daemons import name_variables
+
 # Command -> the function that runs it, under this package. Only the command called is imported.
 COMMANDS = {
     "demo": "demo:demo",
@@ -28,6 +30,7 @@ COMMANDS = {
     "user remove": "hospital.user:remove",
     "user list": "hospital.user:list_users",
     "user log": "hospital.user:audit_log",
+    "device id": "bedside.edge:device_id",
     "device list": "bedside.device:list_ports",
     "device capture": "bedside.device:capture",
     "device simulate": "bedside.device:simulate",
@@ -50,6 +53,10 @@ COMMANDS = {
     "dicom media": "hospital.dicom:media",
     "hl7 send": "hospital.hl7:send",
     "hl7 check": "hospital.hl7:check",
+    "forward list": "hospital.forward:list_queues",
+    "forward retry": "hospital.forward:retry",
+    "forward discard": "hospital.forward:discard",
+    "forward settle": "hospital.forward:settle",
 }
 GROUPS = {
     "user": "Say who may sign in to the web page.",
@@ -95,6 +102,8 @@ def run(arguments: list[str]) -> int:
     from leadwire.dsp.errors import LeadwireError
 
     command = typer.main.get_command(build(arguments))
+    for each in getattr(command, "commands", {}).values():
+        name_variables(each)
     try:
         return int(command.main(arguments, "leadwire", standalone_mode=False) or 0)
     except (KeyboardInterrupt, typer.Abort):

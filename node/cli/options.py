@@ -63,3 +63,18 @@ Database = Annotated[
         help="postgresql://… or sqlite:///…  [default: SQLite in the state folder]",
     ),
 ]
+
+
+def _patient_id(value: str | None) -> str | None:
+    if value is None:
+        return None
+    value = value.strip()
+    if not (0 < len(value) <= 64 and value.isprintable()):  # 64 is what DICOM can hold
+        raise typer.BadParameter("a patient ID is 1 to 64 printable characters")
+    return value
+
+
+PatientId = Annotated[
+    str | None,
+    typer.Option("--patient-id", metavar="ID", callback=_patient_id, help="The patient's ID."),
+]

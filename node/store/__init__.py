@@ -1,1 +1,1 @@
-"""The receiver's database. Functions take a connection, so a caller chooses what commits together."""
+"""The receiver's database. Functions take a connection, so the caller says what commits as one."""

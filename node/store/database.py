@@ -31,7 +31,7 @@ class Store:
             with self.reading() as db:
                 current = schema.is_current(db)
             if self._sqlite:
-                with self._connection() as db:
+                with self.connection() as db:
                     db.exec_driver_sql("PRAGMA journal_mode = WAL")
             if not current:
                 with self.writing() as db:
@@ -43,17 +43,23 @@ class Store:
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
         """A transaction that blocks no writer."""
-        with self._connection() as db:
+        with self.connection() as db:
             if self._sqlite:
                 db.exec_driver_sql("BEGIN")
             yield db
 
     @contextmanager
-    def writing(self) -> Iterator[sa.Connection]:
-        """A transaction that is on disk when the block ends. SQLite runs one at a time."""
-        with self._connection() as db:
+    def writing(self, *, durable: bool = True) -> Iterator[sa.Connection]:
+        """A transaction that commits when the block ends. SQLite runs one at a time.
+
+        It then survives a power cut, unless `durable` is off for work that can be done again.
+        """
+        with self.connection() as db:
             if self._sqlite:
+                db.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 db.exec_driver_sql("BEGIN IMMEDIATE")
+            elif not durable:
+                db.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield db
             db.commit()
 
@@ -67,7 +73,8 @@ class Store:
         self.close()
 
     @contextmanager
-    def _connection(self) -> Iterator[sa.Connection]:
+    def connection(self) -> Iterator[sa.Connection]:
+        """A connection outside any transaction of ours."""
         try:
             with self.engine.connect() as db:
                 yield db
@@ -79,9 +86,14 @@ class Store:
             raise StoreUnavailable(f"cannot use the database {where}: {cause}") from error
 
 
-def open_store(state: Path | None, url: str | None = None) -> Store:
+def open_store(state: Path | None, url: str | None = None, *, create: bool = True) -> Store:
     """The store that `--state` and `--db` name."""
-    return Store(url or f"sqlite:///{state_folder(state).resolve() / RECEIVER_DATABASE}")
+    if url:
+        return Store(url)
+    path = state_folder(state).resolve() / RECEIVER_DATABASE
+    if not (create or path.exists()):
+        raise LeadwireError(f"no receiver has used {path.parent}; check --state or --db")
+    return Store(sa.URL.create("sqlite", database=str(path)).render_as_string())
 
 
 def insert(db: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:
@@ -119,5 +131,4 @@ def _engine(text: str) -> sa.Engine:
 
 
 def _configure_sqlite(connection: sqlite3.Connection, record: object) -> None:
-    connection.execute("PRAGMA synchronous = FULL")  # an acknowledgement must survive a power cut
     connection.execute("PRAGMA foreign_keys = ON")

@@ -50,6 +50,12 @@ def find_device(db: sa.Connection, name: str) -> Device:
     return matches[0]
 
 
+def device_id_for(db: sa.Connection, name: str) -> str:
+    """The ID behind a label. Any other name stands, since a cart sends signal without pairing."""
+    labelled = db.scalar(sa.select(devices.c.id).where(devices.c.label == name))
+    return find_device(db, name).id if labelled else name
+
+
 def revoke(db: sa.Connection, device_id: str) -> None:
     """Refuse everything that a device sends from now on, until it pairs with a new code."""
     db.execute(

@@ -1,11 +1,11 @@
 """Writing signal into the store: the run it belongs to, then the segment."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
 import sqlalchemy as sa
 
 from leadwire.codecs.packing import pack_samples
@@ -105,9 +105,10 @@ def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = NOBODY) ->
     )
     (segment_id,) = added.inserted_primary_key or ()
     db.execute(_AWAIT_ANALYSIS, {"segment_id": segment_id, "run_id": run.id})
+    missing = instants_missing((gap.start, gap.stop) for gap in signal.gaps)
     grown: dict[str, Any] = {
         "stored_samples": run.stored_samples + signal.length,
-        "gap_samples": run.gap_samples + _gap_samples(signal),
+        "gap_samples": run.gap_samples + missing,
         "received_at": arrival.received_at,
     }
     if arrival.first_sample < run.first_sample:
@@ -143,6 +144,15 @@ def add_recording(db: sa.Connection, recording: Recording, *, sender: str, token
         )
         run = add_segment(db, arrival)
     return run
+
+
+def instants_missing(gaps: Iterable[tuple[int, int]]) -> int:
+    """How many instants lie in any of the gaps `[start, stop)`, which may overlap."""
+    count = reached = 0
+    for start, stop in sorted(gaps):
+        count += max(0, stop - max(start, reached))
+        reached = max(reached, stop)
+    return count
 
 
 def _run_for(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> Run:
@@ -220,11 +230,3 @@ def _correct_clock(db: sa.Connection, run: Run, arrival: Arrival) -> Run:
         start_at=run.start_at + shift,
         end_at=run.end_at + shift,
     )
-
-
-def _gap_samples(signal: Recording) -> int:
-    """Instants at which any lead is missing."""
-    missing = np.zeros(signal.length, bool)
-    for gap in signal.gaps:
-        missing[gap.start : gap.stop] = True
-    return int(missing.sum())

@@ -58,7 +58,7 @@ def answer_offer(db: sa.Connection, device_id: str, offer: Offer) -> bytes:
         return Refusal(offer.tag, Reason.USED).encode()
     if row.expires_at < now():
         return Refusal(offer.tag, Reason.EXPIRED).encode()
-    answer, secret = pairing.answer(PairingCode(row.number, row.code_secret), device_id, offer)
+    answer, secret = pairing.answer(PairingCode(row.number, row.code_secret), offer)
     db.execute(
         invites.update()
         .where(this)
@@ -73,12 +73,12 @@ def answer_offer(db: sa.Connection, device_id: str, offer: Offer) -> bytes:
     return answer.encode()
 
 
-def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmation) -> bool:
-    """Install the new key if the edge proves that it has it. A replay installs nothing."""
+def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmation) -> bytes | None:
+    """Install and return the new secret if the edge proves it has it. A replay installs nothing."""
     this = (invites.c.number == confirmation.invite) & (invites.c.device_id == device_id)
     row = db.execute(sa.select(invites).where(this).with_for_update()).first()
     if row is None or not pairing.is_confirmed(row.secret, Offer.decode(row.offer), confirmation):
-        return False
+        return None
     if not row.confirmed:
         db.execute(invites.update().where(this).values(confirmed=True))
         paired = {"secret": row.secret, "paired_at": now(), "revoked_at": None}
@@ -91,4 +91,4 @@ def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmatio
         if row.patient_id:
             # From the invite on: the edge records while it waits to be paired.
             assign(db, device_id, row.patient_id, since=row.created_at)
-    return True
+    return bytes(row.secret)

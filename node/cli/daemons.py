@@ -1,0 +1,146 @@
+"""What the daemons share: options from a file or the environment, logs, and a clean stop."""
+
+import codecs
+import signal
+import threading
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from leadwire.transport.mqtt.address import Broker
+
+
+def _flag(parameter: Any) -> str:
+    return str(max(parameter.opts, key=len)).lstrip("-")
+
+
+def name_variables(command: Any) -> None:
+    """Let LEADWIRE_PATIENT_ID stand for --patient-id, and so on, if the command is a daemon."""
+    if any(parameter.name == "config" for parameter in command.params):
+        for parameter in command.params:
+            parameter.envvar = "LEADWIRE_" + _flag(parameter).upper().replace("-", "_")
+
+
+def _load_config(context: typer.Context, path: Path | None) -> Path | None:
+    """Make a TOML file's values the defaults, so that variables and flags still override them."""
+    if path is None:
+        return None
+    import difflib
+
+    parameters = {_flag(parameter): parameter for parameter in context.command.params}
+    defaults = {}
+    for key, value in _read_toml(path).items():
+        parameter = parameters.get(key.lower().replace("_", "-"))
+        if parameter is None:
+            close = difflib.get_close_matches(key.lower(), parameters, 1)
+            hint = f"did you mean {close[0]!r}?" if close else "keys are the flags without dashes"
+            raise typer.BadParameter(f"{path} sets {key!r}, which is no option; {hint}")
+        if isinstance(value, dict) or (isinstance(value, list) and not parameter.multiple):
+            raise typer.BadParameter(f"{path}: {key!r} takes one value")
+        values = [each if isinstance(each, bool) else str(each) for each in _listed(value)]
+        defaults[str(parameter.name)] = values if parameter.multiple else values[0]
+    context.default_map = defaults
+    return path
+
+
+def _listed(value: object) -> list[object]:
+    return value if isinstance(value, list) else [value]
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    import tomllib
+
+    try:
+        raw = path.read_bytes()
+        wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return tomllib.loads("\n".join(raw.decode("utf-16" if wide else "utf-8-sig").splitlines()))
+    except OSError as error:
+        raise typer.BadParameter(f"cannot read {path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise typer.BadParameter(f"{path} is not UTF-8; save it as UTF-8") from None
+    except tomllib.TOMLDecodeError as error:
+        raise typer.BadParameter(f"{path} is not valid TOML: {error}") from None
+
+
+def stop_on_signals() -> threading.Event:
+    """An event that SIGTERM or Ctrl-C sets. A second signal ends the process at once."""
+    stop = threading.Event()
+
+    def on_signal(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        threading.Thread(target=stop.set).start()  # this thread may hold the event's lock
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, on_signal)
+    return stop
+
+
+@dataclass(frozen=True)
+class DaemonOptions:
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE.toml",
+            is_eager=True,
+            callback=_load_config,
+            help="Read options from a file. LEADWIRE_* variables and flags override it.",
+        ),
+    ] = None
+    log_json: Annotated[bool, typer.Option("--log-json", help="Log as JSON lines.")] = False
+
+    def start(self) -> threading.Event:
+        """Set up logging, and return the event that asks the daemon to stop."""
+        from leadwire.node import logs
+
+        logs.configure(self.log_json)
+        return stop_on_signals()
+
+
+@dataclass(frozen=True)
+class BrokerOptions:
+    broker: Annotated[
+        str, typer.Option(metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS.")
+    ] = "mqtt://127.0.0.1:1883"
+    broker_user: Annotated[
+        str | None, typer.Option(metavar="NAME", help="User name at the broker.")
+    ] = None
+    broker_password: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Its password; best set in --config or the environment."),
+    ] = None
+    broker_ca: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="PEM", help="Who signed the broker's certificate, if not a public CA."
+        ),
+    ] = None
+    broker_cert: Annotated[
+        Path | None, typer.Option(metavar="PEM", help="Client certificate for the broker.")
+    ] = None
+    broker_key: Annotated[
+        Path | None, typer.Option(metavar="PEM", help="The key of that certificate.")
+    ] = None
+
+    def parse(self) -> "Broker":
+        from leadwire.dsp.errors import LeadwireError
+        from leadwire.transport.mqtt.address import Broker
+
+        if self.broker_key and not self.broker_cert:
+            raise typer.BadParameter("--broker-key needs --broker-cert")
+        try:
+            broker = Broker.parse(
+                self.broker,
+                user=self.broker_user,
+                password=self.broker_password,
+                ca=self.broker_ca,
+                cert=self.broker_cert,
+                key=self.broker_key,
+            )
+        except LeadwireError as error:
+            raise typer.BadParameter(str(error)) from None
+        if broker.password and not broker.user:
+            raise typer.BadParameter("--broker-password needs --broker-user")
+        return broker

@@ -1,0 +1,118 @@
+"""`leadwire demo`."""
+
+import json
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from leadwire.node.cli import options
+from leadwire.node.cli.daemons import stop_on_signals
+from leadwire.node.cli.modem_options import ModemOptions, Scheme
+
+if TYPE_CHECKING:
+    from leadwire.node.demo.journey import Result
+    from leadwire.node.lab.noisy_link import NoisyLink
+
+SECONDS = 12.0
+CONVERTER_SNR_DB = 0.0  # as much noise as signal: both the rate and the filter have work to do
+
+
+def demo(
+    source: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="What the virtual ESP32 plays.  [default: a real ECG]"),
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(metavar="N", callback=options.positive, help="How long.  [default: 12]"),
+    ] = None,
+    fast: Annotated[bool, typer.Option("--fast", help="Run faster than real time.")] = False,
+    snr: Annotated[
+        float | None,
+        typer.Option(
+            metavar="DB",
+            min=-60,
+            max=200,
+            help="SNR of the converter or, with --modem, of the channel.  [default: 0]",
+        ),
+    ] = None,
+    modem: Scheme = None,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the files.")] = Path(
+        "leadwire-demo"
+    ),
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Keep virtual patients running in the ward view.")
+    ] = False,
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where --serve listens.")
+    ] = None,
+    rate: options.Rate = None,
+    gain: options.Gain = None,
+    lead_name: options.LeadNames = None,
+    column: options.Columns = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run every part on this machine, then report what arrived."""
+    from leadwire.dsp.errors import LeadwireError
+
+    if os.name != "posix":
+        raise LeadwireError("the virtual ESP32 needs a pseudo-terminal: use Linux, macOS or WSL")
+    if serve:
+        from leadwire.node.demo.ward import serve_ward
+
+        serve_ward(out, http, seconds)
+        return
+    stop = stop_on_signals()
+    from leadwire.codecs import files
+    from leadwire.node.demo.journey import Plan, example_ecg, travel
+
+    noisy_link = ModemOptions(modem, snr).noisy_link() if modem else None
+    converter_snr_db = CONVERTER_SNR_DB if modem or snr is None else snr
+    signal = (
+        files.read(
+            source, rate_hz=rate, gain=gain, lead_names=lead_name or (), columns=column or ()
+        )
+        if source
+        else example_ecg()
+    )
+    result = travel(Plan(seconds or SECONDS, fast, converter_snr_db, noisy_link, out), signal, stop)
+    if as_json:
+        modem_stats = {"modem": noisy_link.stats.as_dict()} if noisy_link else {}
+        print(json.dumps(asdict(result) | modem_stats))
+    else:
+        print("\n".join(f"{name:<13}{text}" for name, text in _rows(result, noisy_link)))
+    if not result.exact:
+        raise LeadwireError("what arrived differs from what was acquired")
+
+
+def _rows(result: "Result", noisy_link: "NoisyLink | None") -> list[tuple[str, str]]:
+    rate = f"{result.sample_rate_hz:g} Hz"
+    if result.board_rate_hz not in (None, result.sample_rate_hz):
+        rate = f"{result.board_rate_hz:g} Hz at the board, sent as {rate}"
+    rows = [("Rate chosen", rate), ("Filter", result.filter or "none")]
+    if result.snr_before_db is not None:
+        snr = f"{result.snr_before_db} dB before the filter, {result.snr_after_db} dB after"
+        if result.estimated_snr_after_db is not None:
+            snr += f" (the edge's blind estimate: {result.estimated_snr_after_db:.0f} dB)"
+        rows.append(("SNR", snr))
+    kbit_per_s = result.bytes_on_wire * 8e-3 / result.duration_s
+    rows.append(
+        ("On the wire", f"{result.bytes_on_wire:,} bytes, sealed ({kbit_per_s:.1f} kbit/s)")
+    )
+    if noisy_link:
+        stats = noisy_link.stats
+        errors = f"{stats.raw_bit_errors:,} raw bit errors in {stats.raw_bits:,}"
+        frames = f"{stats.repaired} of {stats.frames} frames repaired, {stats.lost} lost"
+        rows += [("Modem", noisy_link.describe()), ("", f"{errors}; {frames}")]
+    segments = f"{result.segments_sent} sent, {result.segments_stored} stored"
+    bpm, verdict = result.heart_rate_bpm, "identical to" if result.exact else "DIFFERENT from"
+    return [
+        *rows,
+        ("Segments", f"{segments}, {result.repeats} repeats"),
+        ("Heart rate", f"{bpm:.0f} bpm, found by the receiver" if bpm else "none found"),
+        ("Arrived", f"{result.samples:,} samples, {verdict} what was acquired"),
+        ("Files", "  ".join(result.files)),
+    ]

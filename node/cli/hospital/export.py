@@ -1,0 +1,113 @@
+"""`leadwire export`."""
+
+import json
+import logging
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from leadwire.node.cli import options
+
+if TYPE_CHECKING:
+    from leadwire.codecs.recording import Recording
+    from leadwire.dsp.findings import Findings
+
+log = logging.getLogger(__name__)
+
+
+def _moment(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text.strip()).astimezone()
+    except (ValueError, OverflowError):
+        raise typer.BadParameter(f"{text!r} is not a time like 2026-03-14T09:30:00") from None
+
+
+def export(
+    out: Annotated[
+        Path,
+        typer.Argument(metavar="OUT", help="A .dcm .hl7 .hea .edf .csv .mat .wav .txt or .pdf."),
+    ],
+    patient_id: options.PatientId = None,
+    device: Annotated[
+        str | None, typer.Option(metavar="ID", help="Only what this device recorded.")
+    ] = None,
+    since: Annotated[
+        datetime | None,
+        typer.Option("--from", metavar="T", parser=_moment, help="ISO time; local if no zone."),
+    ] = None,
+    until: Annotated[
+        datetime | None, typer.Option("--to", metavar="T", parser=_moment, help="Where to stop.")
+    ] = None,
+    resample: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", callback=options.positive, help="Make one file at this rate."),
+    ] = None,
+    state: options.State = None,
+    db: options.Database = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write what the receiver holds for a patient, in the format of OUT's suffix.
+
+    Several runs (another rate, device or start) give OUT_1, OUT_2 and so on, oldest first.
+    """
+    from leadwire.codecs import files
+    from leadwire.dsp.errors import LeadwireError
+    from leadwire.node.receiver.export import excerpt, resampled, stretches
+    from leadwire.node.store.database import open_store
+    from leadwire.node.store.devices import device_id_for
+    from leadwire.node.store.runs import find_runs
+
+    if not (patient_id or device):
+        raise typer.BadParameter("give --patient-id or --device")
+    if out.suffix.lower() not in (suffixes := (*files.SUFFIXES, ".pdf")):
+        raise typer.BadParameter(f"OUT must end in one of {' '.join(suffixes)}")
+    if since and until and since >= until:
+        raise typer.BadParameter("--from must come before --to")
+    with open_store(state, db, create=False) as store, store.reading() as connection:
+        device_id = device and device_id_for(connection, device)
+        runs = find_runs(connection, patient_id=patient_id, device_id=device_id)
+        parts = stretches(connection, runs, since, until)
+        if not runs:
+            raise LeadwireError("the receiver holds no such signal; `leadwire status` lists it all")
+        if not parts:
+            held = f"{runs[0].start_at.astimezone():%FT%T} to {runs[-1].end_at.astimezone():%FT%T}"
+            raise LeadwireError(f"there is no signal between those times; it runs from {held}")
+        excerpts = (excerpt(connection, *part) for part in parts)
+        if resample:
+            written = [
+                _write(resampled([each.recording for each in excerpts], resample), None, out)
+            ]
+        else:
+            paths = [out.with_stem(f"{out.stem}_{n + 1}") for n in range(len(parts))]
+            written = [
+                _write(each.recording, each.findings, path if len(parts) > 1 else out)
+                for each, path in zip(excerpts, paths, strict=True)
+            ]
+    print(
+        json.dumps({"files": written}) if as_json else "\n".join(each["file"] for each in written)
+    )
+
+
+def _write(recording: "Recording", findings: "Findings | None", path: Path) -> dict[str, Any]:
+    from leadwire.codecs import files
+
+    if path.suffix.lower() == ".pdf":
+        from leadwire.node.plots.report import write_report
+
+        write_report(recording, path, findings=findings)
+        losses = []
+    else:
+        losses = files.write(recording, path, findings=findings)
+    for loss in losses:
+        log.warning("%s: %s", path, loss)
+    return {
+        "file": str(path),
+        "start": recording.start and recording.start.isoformat(),
+        "duration_s": recording.duration_s,
+        "sample_rate_hz": recording.rate_hz,
+        "leads": [lead.name for lead in recording.leads],
+        "gaps": len(recording.gaps),
+        "not_kept": losses,
+    }

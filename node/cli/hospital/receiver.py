@@ -1,0 +1,50 @@
+"""`leadwire receiver`."""
+
+import logging
+from datetime import timedelta
+from typing import Annotated
+
+import typer
+
+from leadwire.node.cli import options
+from leadwire.node.cli.daemons import BrokerOptions, DaemonOptions
+from leadwire.node.cli.groups import grouped
+from leadwire.node.cli.hospital.exchange_options import HospitalOptions
+from leadwire.node.cli.hospital.web_options import WebOptions
+from leadwire.node.cli.limits import LimitOptions
+
+log = logging.getLogger(__name__)
+
+
+@grouped
+def receiver(
+    *,
+    state: options.State = None,
+    db: options.Database = None,
+    broker: BrokerOptions,
+    keep_days: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            max=36_500,
+            callback=options.positive,
+            help="Delete signal this long after it arrived.  [default: never]",
+        ),
+    ] = None,
+    web: WebOptions,
+    hospital: HospitalOptions,
+    limits: LimitOptions,
+    daemon: DaemonOptions,
+) -> None:
+    """Run the hospital side: store, acknowledge, analyse, show and forward what edges send."""
+    stop = daemon.start()
+    from leadwire.node.receiver.daemon import Receiver
+    from leadwire.node.store.database import open_store
+
+    address, keep = broker.parse(), timedelta(days=keep_days) if keep_days else None
+    with open_store(state, db) as store:
+        node = Receiver(store, address, keep=keep, limits=limits.limits())
+        with hospital.serve(store), web.serve(store, node.health) as page:
+            if page:
+                log.info("the ward view is at %s", page)
+            node.run(stop)

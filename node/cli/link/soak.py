@@ -1,0 +1,114 @@
+"""`leadwire link soak`."""
+
+import json
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from leadwire.node.cli import options
+from leadwire.node.cli.daemons import stop_on_signals
+
+if TYPE_CHECKING:
+    from leadwire.codecs.recording import Recording
+    from leadwire.node.lab.soak.trial import Result
+
+RATE_HZ, GAIN = 360, 200  # of the generated ECG, as in MIT-BIH
+SECONDS, LIVE_SECONDS = 600, 60
+
+
+def soak(
+    preset: Annotated[
+        Literal["clean", "gprs", "3g", "satellite"], typer.Option(help="The kind of link.")
+    ] = "3g",
+    kills: Annotated[int, typer.Option(min=0, metavar="N", help="How many kill -9s.")] = 6,
+    source: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="What to send.  [default: a generated ECG]")
+    ] = None,
+    seconds: Annotated[
+        float | None,
+        typer.Option(metavar="N", callback=options.positive, help="How much signal to send."),
+    ] = None,
+    live: Annotated[bool, typer.Option("--live", help="Play it in real time.")] = False,
+    delay_ms: Annotated[
+        float | None, typer.Option(min=0, metavar="MS", help="One-way delay, over the preset's.")
+    ] = None,
+    kbit: Annotated[
+        float | None,
+        typer.Option(metavar="N", callback=options.positive, help="Bandwidth in kbit/s, likewise."),
+    ] = None,
+    corruption: Annotated[
+        float | None, typer.Option(min=0, max=1, metavar="P", help="Chance that a byte changes.")
+    ] = None,
+    cut_every: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help="Mean time to a cut; 0 for never.")
+    ] = None,
+    half_open_every: Annotated[
+        float | None, typer.Option(min=0, metavar="S", help="Mean time to a silent death.")
+    ] = None,
+    rate: options.Rate = None,
+    gain: options.Gain = None,
+    lead_name: options.LeadNames = None,
+    seed: options.Seed = 0,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+) -> None:
+    """Send a signal over a bad link while killing edge, broker and receiver; count the damage."""
+    stop = stop_on_signals()
+    from leadwire.codecs import files
+    from leadwire.dsp.errors import LeadwireError
+    from leadwire.node.lab.soak import trial
+    from leadwire.node.lab.soak.faults import PRESETS
+
+    given = {
+        "delay_s": delay_ms and delay_ms / 1000,
+        "kbit_per_s": kbit,
+        "corruption": corruption,
+        "cut_every_s": cut_every,
+        "half_open_every_s": half_open_every,
+    }
+    faults = replace(PRESETS[preset], **{k: v for k, v in given.items() if v is not None})
+    if source:
+        signal = files.read(source, rate_hz=rate, gain=gain, lead_names=lead_name or ())
+        signal = signal.cut(0, round(seconds * signal.rate_hz)) if seconds else signal
+    else:
+        signal = _generated(seconds or (LIVE_SECONDS if live else SECONDS), seed)
+    result, latencies_s = trial.soak(trial.Plan(signal, faults, kills, live, seed), stop)
+    print(json.dumps(asdict(result)) if as_json else _table(result))
+    if plot:
+        from leadwire.node.plots.soak import plot_latency
+
+        plot_latency(latencies_s, plot)
+    if not result.passed:
+        raise LeadwireError("what was stored differs from the source")
+
+
+def _generated(seconds: float, seed: int) -> "Recording":
+    import numpy as np
+
+    from leadwire.codecs.recording import Lead, Recording
+    from leadwire.dsp import signals
+
+    draw = np.random.default_rng(seed)
+    counts = GAIN * signals.ecg(seconds, RATE_HZ, draw)
+    samples = np.round(counts + draw.normal(0, 2, len(counts))).astype(np.int16)
+    return Recording(samples[None], RATE_HZ, (Lead("II", GAIN),))
+
+
+def _table(result: "Result") -> str:
+    faults = (
+        f"{result.cuts} cuts, {result.half_opens} half-open, {result.corrupted_bytes} corrupted"
+    )
+    rows = {
+        "Samples": f"{result.samples:,} in each lead, in {result.elapsed_s:g} s",
+        "Lost": f"{result.lost_samples:,}",
+        "Altered": f"{result.altered_samples:,}",
+        "Duplicates": f"{result.duplicated_samples:,}",
+        "Databases": "sound" if result.databases_sound else "DAMAGED",
+        "Kills": ", ".join(f"{name} {count}" for name, count in result.kills.items()),
+        "Link": f"{faults}; {result.repeats} repeats, {result.refused_frames} frames refused",
+        "Latency": ", ".join(f"{name} {value:g} s" for name, value in result.latency_s.items()),
+        "On the wire": f"{result.bytes_up:,} bytes up, {result.bytes_down:,} down",
+    }
+    return "\n".join(f"{name:<13}{text}" for name, text in rows.items())

@@ -1,0 +1,1 @@
+"""Every part of leadwire on one machine."""

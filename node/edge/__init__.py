@@ -1,0 +1,1 @@
+"""The bedside program. Start reading at `daemon`: it holds both main loops."""

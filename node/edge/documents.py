@@ -1,0 +1,62 @@
+"""Each cut of signal as the two documents that a hospital reads, packed into a named segment."""
+
+import base64
+import hashlib
+import os
+from dataclasses import replace
+from datetime import datetime
+
+from leadwire.codecs import dicom, hl7
+from leadwire.codecs.wire.bundle import pack_bundle
+from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags, Name, Segment
+from leadwire.dsp.findings import Findings
+from leadwire.node.edge.cutter import Piece
+from leadwire.node.edge.watch import Report
+
+CONTROL_ID_CHARACTERS = 20  # the most that HL7 before version 2.6 allows
+
+
+class Stream:
+    """Numbers the segments of one start of the edge. Every identifier derives from their names."""
+
+    def __init__(self, device_id: str) -> None:
+        self._device_id = device_id
+        self._next = Name(os.urandom(TOKEN_BYTES), 0)
+        self._study_uid = dicom.derive_uid("stream", device_id, self._next.stream.hex())
+        self._began: datetime | None = None
+
+    def compose(self, piece: Piece, report: Report) -> Segment:
+        name, self._next = self._next, Name(self._next.stream, self._next.number + 1)
+        self._began = self._began or piece.recording.start
+        identity = dicom.Identity(  # the UIDs share a root, which the link then carries only once
+            study_uid=self._study_uid,
+            series_uid=f"{self._study_uid}.1.{int.from_bytes(piece.run[:4])}",
+            instance_uid=f"{self._study_uid}.2.{name.number}",
+            instance_number=name.number + 1,
+            device=self._device_id,
+            study_start=self._began,
+        )
+        waveform = dicom.write_waveform(
+            piece.recording,
+            identity,
+            findings=_within(report.findings),
+            filter_choice=report.filter_choice.encode() if report.filter_choice else "",
+        )
+        digest = hashlib.sha256(identity.instance_uid.encode()).digest()
+        observations = hl7.write_oru(
+            piece.recording,
+            base64.b32encode(digest)[:CONTROL_ID_CHARACTERS].decode(),
+            findings=report.findings,
+            device=self._device_id,
+            cites=[identity],
+        )
+        flags = piece.flags | Flags.ALARM if report.alarm else piece.flags
+        bundle = pack_bundle(waveform, observations)
+        return Segment(name, piece.run, piece.first_sample, flags, bundle)
+
+
+def _within(findings: Findings) -> Findings:
+    """DICOM marks only an object's own samples; the HL7 keeps an episode's earlier start."""
+    inside = [episode for episode in findings.episodes if episode.end_s > 0]
+    clipped = tuple(replace(episode, start_s=max(0.0, episode.start_s)) for episode in inside)
+    return replace(findings, episodes=clipped)

@@ -1,0 +1,108 @@
+"""What the edge does when the outbox fills up.
+
+Nothing unacknowledged is ever deleted from disk. A file simply waits for room. A board cannot wait,
+so its newest segments are held in memory, and are sent from there if the link is up; when that
+fills too, the oldest of them are lost and show at the receiver as a gap.
+"""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+
+from leadwire.codecs.wire.messages import Name, Receipt, Segment
+from leadwire.transport.delivery import Waiting
+from leadwire.transport.outbox import Bookmark, Outbox, OutboxFull, waiting
+
+log = logging.getLogger(__name__)
+
+MEMORY_BYTES = 16_000_000  # about half a day of one lead
+WARN_AT = (0.5, 0.8, 0.95)  # of the cap
+RETRY_S = 0.25
+
+
+@dataclass(frozen=True)
+class Lost:
+    name: Name
+
+
+class Spool:
+    """The outbox and its overflow. `announce` hears of each segment that comes or goes."""
+
+    def __init__(self, outbox: Outbox, announce: Callable[[Waiting | Lost], None]) -> None:
+        self.outbox, self._announce = outbox, announce
+        self._overflow: dict[Name, tuple[Segment, float]] = {}
+        self._overflow_bytes = 0
+        self._lock = threading.Lock()
+        self._said: set[object] = set()
+
+    @property
+    def unsaved(self) -> int:
+        return len(self._overflow)
+
+    def put_from_file(
+        self, segment: Segment, acquired_s: float, bookmark: Bookmark, stop: threading.Event
+    ) -> bool:
+        """Wait for room. False if the edge stopped first."""
+        while True:
+            try:
+                self.outbox.add(segment, acquired_s, bookmark)
+            except OutboxFull as full:
+                self._say_once("full", f"{full}; the file waits until there is room")
+                if stop.wait(RETRY_S):
+                    return False
+            else:
+                self._added(segment, acquired_s)
+                return True
+
+    def put_from_board(self, segment: Segment, acquired_s: float) -> None:
+        with self._lock:
+            self._overflow[segment.name] = segment, acquired_s
+            self._overflow_bytes += len(segment.bundle)
+        self.save_overflow()
+        self._added(segment, acquired_s)
+        with self._lock:
+            while self._overflow_bytes > MEMORY_BYTES:
+                self._say_once("lost", "memory is full too: signal is being lost")
+                self._announce(Lost(self._drop(next(iter(self._overflow)))))
+
+    def save_overflow(self) -> None:
+        with self._lock:
+            try:
+                for segment, acquired_s in list(self._overflow.values()):
+                    self.outbox.add(segment, acquired_s)
+                    self._drop(segment.name)
+            except OutboxFull as full:
+                self._say_once("full", f"{full}; new signal is held in memory only")
+
+    def load(self, name: Name) -> Segment | None:
+        with self._lock:
+            held = self._overflow.get(name)
+        return held[0] if held else self.outbox.load(name)
+
+    def settle(self, receipts: list[Receipt]) -> None:
+        with self._lock:
+            for name, _ in receipts:
+                if name in self._overflow:
+                    self._drop(name)
+        with suppress(OutboxFull):  # then they are sent once more after a restart, which is safe
+            self.outbox.settle(receipts)
+
+    def _drop(self, name: Name) -> Name:
+        self._overflow_bytes -= len(self._overflow.pop(name)[0].bundle)
+        return name
+
+    def _added(self, segment: Segment, acquired_s: float) -> None:
+        self._announce(waiting(segment.name, len(segment.bundle), acquired_s, segment.flags))
+        used = self.outbox.unsettled_bytes / self.outbox.cap_bytes
+        if passed := [level for level in WARN_AT if used >= level]:
+            warning = f"the outbox is {passed[-1]:.0%} full; mend the link or raise --outbox-mb"
+            self._say_once(passed[-1], warning)
+        elif used < WARN_AT[0] / 2 and not self._overflow:
+            self._said.clear()
+
+    def _say_once(self, about: object, warning: str) -> None:
+        if about not in self._said:
+            self._said.add(about)
+            log.warning(warning)

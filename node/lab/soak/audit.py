@@ -1,0 +1,63 @@
+"""Checking a soak from outside: what is in the two databases, against the source."""
+
+import sqlite3
+from contextlib import closing, suppress
+from pathlib import Path
+
+import numpy as np
+import sqlalchemy as sa
+
+from leadwire.codecs.recording import Recording
+from leadwire.node.store.database import Store
+from leadwire.node.store.runs import find_runs
+from leadwire.node.store.signal import read_signal
+from leadwire.node.store.tables import segments
+
+
+class Stopwatch:
+    """Times each segment from outbox to store. Here both ends read the same clock."""
+
+    def __init__(self, outbox: Path) -> None:
+        self._uri = f"{outbox.as_uri()}?mode=ro"
+        self._acquired_s: dict[tuple[str, int], float] = {}
+
+    def look(self) -> None:
+        """Call it often: a small outbox soon forgets what is settled."""
+        query = "SELECT stream, number, acquired_s FROM segments"
+        with suppress(sqlite3.Error), closing(sqlite3.connect(self._uri, uri=True)) as db:
+            for stream, number, acquired_s in db.execute(query):
+                self._acquired_s[stream.hex(), number] = acquired_s
+
+    def latencies_s(self, store: Store) -> list[float]:
+        column = segments.c
+        query = sa.select(column.stream, column.number, column.received_at)
+        with store.reading() as db:
+            rows = db.execute(query.order_by(column.first_sample)).all()
+        return [
+            received_at.timestamp() - self._acquired_s[stream, number]
+            for stream, number, received_at in rows
+            if (stream, number) in self._acquired_s
+        ]
+
+
+def compare(store: Store, source: Recording) -> tuple[int, int, int]:
+    """Instants of the source that are lost, altered, and stored more than once."""
+    with store.reading() as db:
+        runs = find_runs(db)
+        if not runs:
+            return source.length, 0, 0
+        arrived = read_signal(db, runs[0], 0, source.length)
+        spans = db.execute(sa.select(segments.c.first_sample, segments.c.stop_sample)).all()
+    copies = np.zeros(source.length, int)
+    for first, stop in spans:
+        copies[first:stop] += 1
+    differs = np.zeros(source.length, bool)
+    for lead in range(len(source.leads)):
+        here, there = source.physical(lead), arrived.physical(lead)
+        differs |= (here != there) & ~(np.isnan(here) & np.isnan(there))
+    return int((copies == 0).sum()), int(differs[copies > 0].sum()), int((copies > 1).sum())
+
+
+def is_sound(path: Path) -> bool:
+    with closing(sqlite3.connect(path)) as db:
+        return db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]

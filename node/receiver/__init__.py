@@ -1,0 +1,1 @@
+"""The hospital side. Start reading at `daemon`: it holds the main loop."""

@@ -1,0 +1,131 @@
+"""The receiver: open, store, acknowledge. Analysis and forwarding work from the stored rows."""
+
+import logging
+import threading
+import time
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from leadwire.codecs.wire.envelope import Kind, Session
+from leadwire.codecs.wire.messages import Receipt, decode_spans, encode_receipts, encode_spans
+from leadwire.dsp.ecg import Limits
+from leadwire.dsp.errors import FormatError
+from leadwire.node.receiver import ingest
+from leadwire.node.receiver.analysis_process import analysis_process
+from leadwire.node.receiver.health import Health
+from leadwire.node.receiver.housekeeping import housekeeping
+from leadwire.node.receiver.inbox import STRANGER, Frame, Inbox, session_for
+from leadwire.node.receiver.pairing_desk import PairingDesk
+from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.devices import all_devices
+from leadwire.node.store.inventory import lacking
+from leadwire.node.store.tables import now
+from leadwire.node.store.tallies import note_refused
+from leadwire.transport.mqtt.address import ALL_UP, Broker, down_topic
+from leadwire.transport.mqtt.link import Link
+
+log = logging.getLogger(__name__)
+
+SHARE = "leadwire"
+TICK_S = 0.2
+BATCH_S = 0.05  # of reading frames; they then commit together
+RETRY_S = 1.0
+MAX_SPANS = 2048  # in an inventory or in its answer
+
+
+class Receiver:
+    def __init__(
+        self,
+        store: Store,
+        broker: Broker,
+        *,
+        keep: timedelta | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        self._store, self._keep, self._limits = store, keep, limits or Limits()
+        self._inbox, self._desk = Inbox(store), PairingDesk(store)
+        shared = store.engine.dialect.name == "postgresql"
+        self._link = Link(broker, ALL_UP, self._inbox.put, share=SHARE if shared else None)
+        self._refusals_saved_s = 0.0
+        self.health = Health(store, self._link, self._inbox)
+
+    def run(self, stop: threading.Event) -> None:
+        """Serve until `stop` is set."""
+        analysis = analysis_process(self._store.url, self._limits)
+        with self._link, analysis, housekeeping(self._store, self._keep):
+            while not stop.is_set():
+                try:
+                    self.step()
+                except StoreUnavailable as error:  # nothing was acknowledged, so nothing is lost
+                    if not self.health.store_fault:
+                        log.error("%s; edges keep their signal until it works again", error)
+                    self.health.store_fault = str(error)
+                    stop.wait(RETRY_S)
+
+    def step(self) -> None:
+        """The main loop's body: read what has come, commit it, and only then acknowledge."""
+        if self._inbox.reconnected:
+            self._greet()
+        parcels = []
+        for frame in self._inbox.take(TICK_S, BATCH_S):
+            with self._refusing(frame):
+                if frame.session is None:
+                    self._link.publish(down_topic(frame.device_id), self._desk.reply_to(frame))
+                elif frame.revoked:
+                    self._tell(frame.session, Kind.REVOKED)
+                    raise FormatError("the device is revoked")
+                elif frame.kind == Kind.SEGMENT:
+                    parcels.append(ingest.unpack(frame))
+                elif frame.kind == Kind.INVENTORY:
+                    self._tell(frame.session, Kind.WANTED, self._wanted(frame))
+                else:
+                    raise FormatError("an edge sends no frame of this kind")
+        self._acknowledge(parcels, ingest.commit(self._store, parcels))
+        self._save_refusals()
+
+    def _acknowledge(self, parcels: list[ingest.Parcel], receipts: list[Receipt]) -> None:
+        by_session = defaultdict(list)
+        for parcel, receipt in zip(parcels, receipts, strict=True):
+            by_session[parcel.frame.session].append(receipt)
+            self.health.answered(receipt.verdict, now() - parcel.frame.received_at)
+        for session, its_receipts in by_session.items():
+            if session:
+                self._tell(session, Kind.RECEIPTS, encode_receipts(its_receipts))
+        if receipts and self.health.store_fault:
+            self.health.store_fault = ""
+            log.info("the database works again")
+
+    def _greet(self) -> None:
+        """Tell every edge that we are here, so that it resends now and lists what it kept."""
+        with self._store.reading() as db:
+            paired = [device for device in all_devices(db) if not device.revoked_at]
+        self._inbox.reconnected = False
+        for device in paired:
+            self._tell(session_for(device.secret, device.id), Kind.HELLO)
+
+    def _wanted(self, frame: Frame) -> bytes:
+        kept = decode_spans(frame.body)[:MAX_SPANS]
+        with self._store.reading() as db:
+            holes = [hole for span in kept for hole in lacking(db, frame.device_id, span)]
+        return encode_spans(holes[:MAX_SPANS])
+
+    def _tell(self, session: Session, kind: Kind, body: bytes = b"") -> None:
+        self._link.publish(down_topic(session.down.device_id), session.down.seal(kind, body))
+
+    @contextmanager
+    def _refusing(self, frame: Frame) -> Iterator[None]:
+        try:
+            yield
+        except FormatError:
+            self._inbox.refused[frame.device_id if frame.session else STRANGER] += 1
+
+    def _save_refusals(self) -> None:
+        """At most once a second, so that a flood of junk does not become a flood of commits."""
+        if self._inbox.refused and time.monotonic() - self._refusals_saved_s > 1:
+            with self._store.writing() as db:
+                note_refused(db, self._inbox.refused)
+            self.health.refused.inc(self._inbox.refused.total())
+            self._inbox.refused.clear()
+            self._refusals_saved_s = time.monotonic()

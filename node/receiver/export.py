@@ -1,0 +1,108 @@
+"""Stored signal as recordings: one for each run, or all of them resampled into one."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from fractions import Fraction
+
+import numpy as np
+import sqlalchemy as sa
+
+from leadwire.codecs.recording import Recording, gaps_in, merge_gaps
+from leadwire.dsp.arrays import spans
+from leadwire.dsp.errors import LeadwireError
+from leadwire.dsp.findings import Findings
+from leadwire.node.hospital.report import with_demographics
+from leadwire.node.store.findings import read_findings
+from leadwire.node.store.runs import Run
+from leadwire.node.store.signal import read_signal, sample_at, stored_spans, time_at
+
+MAX_HOLE_S = 86_400  # after a longer one a new file starts, rather than a day of nothing
+MAX_DRIFT_S = 0.05  # if the nominal rate would misplace the last sample by more, it is corrected
+MAX_RATE_ERROR = 0.05  # beyond this it is not drift, and the nominal rate stands
+MAX_RESAMPLED_VALUES = 10**9
+
+
+@dataclass(frozen=True)
+class Excerpt:
+    run: Run
+    recording: Recording
+    findings: Findings
+
+
+def recordings_for(
+    db: sa.Connection,
+    runs: Iterable[Run],
+    since: datetime | None = None,
+    until: datetime | None = None,
+) -> Iterator[Excerpt]:
+    """What the runs hold between two times. Each is read only when it is asked for."""
+    for run, start, stop in stretches(db, runs, since, until):
+        yield excerpt(db, run, start, stop)
+
+
+def stretches(
+    db: sa.Connection, runs: Iterable[Run], since: datetime | None, until: datetime | None
+) -> list[tuple[Run, int, int]]:
+    """The run, first sample and stop sample of each file that an export makes."""
+    found: list[tuple[Run, int, int]] = []
+    for run in runs:
+        low = sample_at(db, run, since) if since else run.first_sample
+        high = sample_at(db, run, until) if until else run.stop_sample
+        for start, stop in stored_spans(db, run):
+            start, stop = max(start, low), min(stop, high)
+            if start >= stop:
+                continue
+            if found and found[-1][0] is run and start - found[-1][2] < MAX_HOLE_S * run.rate_hz:
+                start = found.pop()[1]
+            found.append((run, start, stop))
+    return found
+
+
+def excerpt(db: sa.Connection, run: Run, start: int, stop: int) -> Excerpt:
+    recording = read_signal(db, run, start, stop)
+    elapsed_s = (time_at(db, run, stop) - time_at(db, run, start)).total_seconds()
+    drift_s = abs(elapsed_s - recording.duration_s)
+    if MAX_DRIFT_S < drift_s < MAX_RATE_ERROR * recording.duration_s:
+        recording = replace(recording, rate_hz=round(recording.length / elapsed_s, 5))
+    found = read_findings(db, run, start, stop)
+    scale = run.rate_hz / recording.rate_hz
+    episodes = tuple(
+        replace(each, start_s=each.start_s * scale, end_s=each.end_s * scale)
+        for each in found.episodes
+    )
+    recording = replace(recording, patient=with_demographics(db, run.patient))
+    return Excerpt(run, recording, replace(found, episodes=episodes))
+
+
+def resampled(recordings: Sequence[Recording], rate_hz: float) -> Recording:
+    """Recordings with the same leads, each placed at its own time, at one rate."""
+    from scipy.signal import resample_poly
+
+    first = recordings[0]
+    if any(each.leads != first.leads for each in recordings):
+        raise LeadwireError("the runs have different leads or gains; export without --resample")
+    places = [round(_seconds_between(first, each) * rate_hz) for each in recordings]
+    lengths = [round(each.duration_s * rate_hz) for each in recordings]
+    shape = len(first.leads), max(map(sum, zip(places, lengths, strict=True)))
+    if shape[0] * shape[1] > MAX_RESAMPLED_VALUES:
+        raise LeadwireError("the runs lie too far apart for one file; narrow --from and --to")
+    samples, missing = np.zeros(shape, np.int32), np.ones(shape, bool)
+    for recording, place in zip(recordings, places, strict=True):
+        if not missing[:, place + round(rate_hz) :].all():  # a second's overlap is clock error
+            raise LeadwireError("two runs cover the same time; choose one with --device or --from")
+        ratio = Fraction(rate_hz / recording.rate_hz).limit_denominator(20_000)
+        for lead in range(shape[0]):
+            for start, stop in spans(~recording.missing(lead)):
+                values = recording.samples[lead, start:stop].astype(float)
+                level = values.mean()  # the filter's ripple would otherwise ride on the baseline
+                values = resample_poly(values - level, *ratio.as_integer_ratio(), padtype="edge")
+                at = place + round(start * ratio)
+                target = slice(at, min(at + len(values), shape[1]))
+                samples[lead, target] = np.round(values[: target.stop - at] + level)
+                missing[lead, target] = False
+    return replace(first, samples=samples, rate_hz=rate_hz, gaps=merge_gaps(gaps_in(missing)))
+
+
+def _seconds_between(earlier: Recording, later: Recording) -> float:
+    return (later.start - earlier.start).total_seconds() if earlier.start and later.start else 0.0

@@ -1,0 +1,66 @@
+"""Running counts of what devices and strangers have sent."""
+
+from collections.abc import Mapping, Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import sqlalchemy as sa
+
+from leadwire.node.store.database import insert
+from leadwire.node.store.tables import counters, devices
+
+REFUSED_FROM_STRANGERS = "refused_from_strangers"
+
+
+class Heard(NamedTuple):
+    device_id: str
+    at: datetime
+    waiting: int  # at the edge
+    new: int
+    repeated: int
+
+
+_NOTE_HEARD = (
+    devices.update()
+    .where(devices.c.id == sa.bindparam("device_id"))
+    .values(
+        last_seen=sa.bindparam("at"),
+        backlog=sa.bindparam("waiting"),
+        stored=devices.c.stored + sa.bindparam("new"),
+        repeats=devices.c.repeats + sa.bindparam("repeated"),
+    )
+)
+
+
+def lock_devices(db: sa.Connection, device_ids: Sequence[str]) -> None:
+    """Make other receivers wait for these devices. A fixed order rules out deadlock."""
+    if db.dialect.name != "sqlite":  # where a writer holds the whole database anyway
+        chosen = sa.select(devices.c.id).where(devices.c.id.in_(device_ids))
+        db.execute(chosen.order_by(devices.c.id).with_for_update())
+
+
+def note_heard(db: sa.Connection, heard: Sequence[Heard]) -> None:
+    db.execute(_NOTE_HEARD, [each._asdict() for each in heard])
+
+
+def note_refused(db: sa.Connection, by_device: Mapping[str, int]) -> None:
+    """Count frames that failed authentication. An empty ID stands for unknown senders."""
+    for device_id, count in sorted(by_device.items()):
+        if device_id:
+            more = {"refused": devices.c.refused + count}
+            db.execute(devices.update().where(devices.c.id == device_id).values(more))
+        else:
+            db.execute(
+                insert(db, counters)
+                .values(name=REFUSED_FROM_STRANGERS, value=count)
+                .on_conflict_do_update(
+                    index_elements=["name"], set_={"value": counters.c.value + count}
+                )
+            )
+
+
+def refused_frames(db: sa.Connection) -> int:
+    """All frames ever refused, whoever they claimed to be from."""
+    strangers = sa.select(counters.c.value).where(counters.c.name == REFUSED_FROM_STRANGERS)
+    known = sa.select(sa.func.sum(devices.c.refused))
+    return int(db.scalar(strangers) or 0) + int(db.scalar(known) or 0)

@@ -1,0 +1,86 @@
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from leadwire.codecs.recording import Gap
+from leadwire.codecs.wire.messages import Flags
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.edge.cutter import Piece
+from leadwire.node.edge.documents import Stream
+from leadwire.node.edge.watch import Report
+from leadwire.node.receiver import overview
+from leadwire.node.receiver.export import recordings_for, resampled
+from leadwire.node.receiver.status import device_statuses
+from leadwire.node.store.devices import revoke
+from leadwire.node.store.tables import now
+from support.bench import START, PairedDevice, heartbeat, stored_runs
+
+SECOND = timedelta(seconds=1)
+
+
+def exported(store, *between):
+    with store.reading() as db:
+        return [each.recording for each in recordings_for(db, stored_runs(store), *between)]
+
+
+def test_the_state_follows_the_link(store):
+    device, began = PairedDevice(store), now()
+    segments = device.segments(heartbeat(25, gaps=(Gap(4000, 5000, "leads_off"),)), Flags.LIVE)
+
+    def state(after_s=0):
+        with store.reading() as db:
+            return device_statuses(db, began + after_s * SECOND)[0].text
+
+    assert state() == "paired, no signal yet"
+    device.deliver(segments[0], at=began)
+    assert (state(5), state(180)) == ("live", "link down for 3 min")
+    device.deliver(segments[2], backlog=30, at=began)
+    assert state() == "catching up, 30 segments to come"
+    device.deliver(segments[3], at=began)
+    assert state() == "leads off"
+    device.deliver(segments[1], replace(segments[4], flags=Flags.LAST), at=began)
+    assert state(9999) == "finished"
+    with store.writing() as db:
+        revoke(db, device.id)
+        report = overview.gather(db)
+    assert (report["devices"][0]["state"], report["devices"][0]["gaps_s"]) == ("revoked", 4)
+    assert "P1" in overview.describe(report)[1]
+
+
+def test_a_range_of_time_is_cut_to_the_sample(store):
+    device, signal = PairedDevice(store), heartbeat(30)
+    device.deliver(*device.segments(signal))
+    (part,) = exported(store, START + 7.2 * SECOND, START + 21 * SECOND)
+    assert part.same_signal(signal.cut(1800, 5250))
+    assert part.start == START + 7.2 * SECOND
+    assert exported(store, START + 31 * SECOND, None) == []
+
+
+def test_a_drifting_board_is_exported_at_its_true_rate(store):
+    device, signal = PairedDevice(store), heartbeat(100)
+    stream = Stream(device.id)
+    for at in range(0, signal.length, 1250):
+        piece = replace(signal.cut(at, at + 1250), start=START + at / 250.5 * SECOND)
+        device.deliver(stream.compose(Piece(piece, b"run00001", at, 0, Flags(0)), Report()))
+    (whole,) = exported(store)
+    assert whole.rate_hz == pytest.approx(250.5, abs=0.03)
+    assert (whole.samples == signal.samples).all()
+
+
+def test_two_rates_give_two_recordings_unless_resampled(store):
+    def wave(rate_hz, start_s):
+        seconds = start_s + np.arange(10 * rate_hz) / rate_hz
+        samples = np.round(2000 + 500 * np.sin(2 * np.pi * seconds)).astype(np.int16)
+        return heartbeat(10, rate_hz, samples=samples[None], start=START + start_s * SECOND)
+
+    device = PairedDevice(store)
+    device.deliver(*device.segments(wave(500, 12)), *device.segments(wave(250, 0)))
+    parts = exported(store)
+    assert [part.rate_hz for part in parts] == [250, 500]
+    joined = resampled(parts, 1000)
+    assert joined.gaps == (Gap(10_000, 12_000),)
+    assert np.abs(joined.samples[0, 12_100:21_900] - wave(1000, 12).samples[0, 100:9900]).max() <= 2
+    with pytest.raises(LeadwireError, match="same time"):
+        resampled([parts[0], parts[0]], 1000)

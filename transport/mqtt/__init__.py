@@ -1,0 +1,1 @@
+"""MQTT: where the broker is, a link that keeps itself up, and the embedded broker."""
