@@ -1,12 +1,16 @@
-"""What every filter does first: check its input and draw a line across the gaps."""
+"""What every filter needs: checked input, a line across the gaps, and local means."""
 
 import math
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
+from scipy.ndimage import uniform_filter1d
 
 from leadwire.dsp.arrays import Floats, Mask
 from leadwire.dsp.errors import SignalError
+
+Complexes = NDArray[np.complexfloating[Any, Any]]
 
 
 def checked(samples: ArrayLike, rate_hz: float = 1.0) -> Floats:
@@ -38,3 +42,13 @@ def bridged(values: Floats) -> tuple[Floats, Mask]:
     filled = values.copy()
     filled[missing] = np.interp(np.flatnonzero(missing), beside, values[beside])
     return filled, missing
+
+
+def running_mean(values: Floats, width: float) -> Floats:
+    """The centred mean over the odd number of samples nearest to `width`."""
+    return np.asarray(uniform_filter1d(values, 2 * int(width / 2) + 1))
+
+
+def cells(values: NDArray[Any], width: int) -> NDArray[Any]:
+    """Rows of `width` samples, without those left over."""
+    return values[: len(values) // width * width].reshape(-1, width)

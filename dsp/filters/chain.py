@@ -1,0 +1,123 @@
+"""The stages in their order, on a stretch short enough to have one kind of noise.
+
+Wander and hum are subtracted, impulses redrawn, and the white noise that is left is shrunk.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from leadwire.dsp.arrays import Floats, Mask
+from leadwire.dsp.filters.choice import FilterChoice
+from leadwire.dsp.filters.interference import impulses, lines, mains, wander
+from leadwire.dsp.filters.level import white_noise
+from leadwire.dsp.filters.samples import bridged
+from leadwire.dsp.filters.smoothing import plain, pooling, wavelet
+from leadwire.dsp.filters.smoothing.wavelet import Part
+
+FEWEST_SAMPLES = 16  # with fewer there is no telling noise from signal
+CLEAN = 1e-5  # noise this far below the signal (50 dB) is left alone
+LEAST_VARIANCE = 1e-12  # of the samples'; keeps silent stretches from dividing by zero
+PLAIN_KURTOSIS = 2.5  # a sine has 1.5, a sawtooth 1.8, an EEG 3 and an ECG 5 or more
+TONAL_KURTOSIS = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cleaned:
+    """A stretch after filtering, and the mean squared error that is thought to be left in it."""
+
+    samples: Floats
+    choice: FilterChoice
+    error: float
+
+
+def adapt(values: Floats, missing: Mask, rate_hz: float, pool: bool) -> Cleaned:
+    """Choose each stage from what the stages before it left, and run it."""
+    if _too_little(values, missing):
+        return Cleaned(values, FilterChoice(), 0.0)
+    choice = FilterChoice(low_hz=wander.find(values, missing, rate_hz))
+    level = _without_wander(values, missing, rate_hz, choice)
+    if line := lines.find(level, rate_hz):
+        choice = replace(choice, notch_hz=line[0], harmonics=line[1])
+    quiet, harmonics = _without_hum(level, missing, rate_hz, choice)
+    choice = replace(choice, harmonics=harmonics, impulses=impulses.find(quiet, missing, rate_hz))
+    noisy, error = _without_impulses(quiet, missing, rate_hz, choice)
+    error += wander.LEFT_OVER * float(np.var(values - level))
+    error += mains.LEFT_OVER * float(np.var(level - quiet))
+    best = _best_smoothing(noisy, missing, rate_hz, choice, pool)
+    return replace(best, error=best.error + error)
+
+
+def replay(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) -> Floats:
+    """Run the stages of a choice. Whatever it says, nothing is pooled."""
+    if _too_little(values, missing):
+        return values
+    level = _without_wander(values, missing, rate_hz, choice)
+    quiet, _ = _without_hum(level, missing, rate_hz, choice)
+    noisy, _ = _without_impulses(quiet, missing, rate_hz, choice)
+    if choice.smoother == "none":
+        return noisy.samples
+    if choice.smoother == "steps":
+        return plain.steps(noisy)[0]
+    return wavelet.shrink([noisy], rate_hz)[0]
+
+
+def _too_little(values: Floats, missing: Mask) -> bool:
+    return bool((~missing).sum() < FEWEST_SAMPLES or np.ptp(values) == 0)
+
+
+def _without_wander(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) -> Floats:
+    if choice.low_hz is None:
+        return values
+    return _less(values, wander.baseline(values, missing, rate_hz, choice.low_hz), missing)
+
+
+def _without_hum(
+    values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice
+) -> tuple[Floats, tuple[int, ...]]:
+    if choice.notch_hz is None:
+        return values, ()
+    hum, harmonics = mains.fit(values, missing, rate_hz, choice.notch_hz, choice.harmonics)
+    return _less(values, hum, missing), harmonics
+
+
+def _without_impulses(
+    values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice
+) -> tuple[Part, float]:
+    if choice.impulses:
+        noisy, error = impulses.remove(values, missing, rate_hz)
+    else:
+        noisy, error = Part(values, white_noise(values, missing, rate_hz)), 0.0
+    return Part(noisy.samples, np.maximum(noisy.variance, LEAST_VARIANCE)), error
+
+
+def _less(values: Floats, interference: Floats, missing: Mask) -> Floats:
+    return bridged(np.where(missing, np.nan, values - interference))[0]
+
+
+def _best_smoothing(
+    noisy: Part, missing: Mask, rate_hz: float, choice: FilterChoice, pool: bool
+) -> Cleaned:
+    variance = float(noisy.variance.mean())
+    if variance <= CLEAN * noisy.samples.var():
+        return Cleaned(noisy.samples, choice, variance)
+
+    def candidate(result: tuple[Floats, float], choice: FilterChoice) -> Cleaned:
+        return Cleaned(result[0], choice, result[1])
+
+    def risk(option: Cleaned) -> float:  # Stein's estimate, less what all options share
+        return float(np.mean((noisy.samples - option.samples) ** 2)) + 2 * option.error
+
+    choice = replace(choice, smoother="wavelet")
+    pilot = candidate(wavelet.shrink([noisy], rate_hz), choice)
+    options = [pilot]
+    if pool and (parts := pooling.pool(noisy, pilot.samples, missing, rate_hz)):
+        options = [candidate(wavelet.shrink(parts, rate_hz), replace(choice, pooled=True))]
+    peakedness = pooling.kurtosis(pilot.samples)
+    if peakedness < PLAIN_KURTOSIS:
+        options.append(candidate(plain.steps(noisy), replace(choice, smoother="steps")))
+    if pool and peakedness < TONAL_KURTOSIS and (tones := plain.tones(noisy)):
+        rest, error = wavelet.shrink([Part(noisy.samples - tones[0], noisy.variance)], rate_hz)
+        tonal = replace(choice, smoother="tones", pooled=True)
+        options.append(Cleaned(tones[0] + rest, tonal, tones[1] + error))
+    return min(options, key=risk)

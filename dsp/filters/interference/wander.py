@@ -1,0 +1,68 @@
+"""Baseline wander: find it, and estimate it with a zero-phase low-pass that needs no padding."""
+
+import math
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from leadwire.dsp.arrays import Floats, Mask
+from leadwire.dsp.filters.interference import spline
+from leadwire.dsp.filters.samples import cells
+
+CELL_S = 0.05  # the baseline is fitted to means over this long
+ORDER = 3  # the response is 1 / (1 + (f / cut-off)⁶)
+SHORTEST_S = 3.0
+# The stronger the wander, the more of the ECG's own slowest part is worth giving up. The last
+# cut-off is the highest that the AHA allows a zero-phase filter in a diagnostic ECG.
+CUTOFFS_HZ = ((0.2, 0.45), (0.5, 0.5), (0.8, 0.6), (1.3, 0.67))  # (wander over the rest, cut-off)
+PROBE_HZ = 0.4
+RIDING_CELLS = 7  # a median this long follows slow steps and ramps, but not a heartbeat
+LEAST_RIDING = 2e-3  # of the slow part's power; with less riding on it, that part is the signal
+LEFT_OVER = 0.012  # of recorded wander's power lies above the cut-off
+GAP_WEIGHT = 1e-3
+
+
+def find(values: Floats, missing: Mask, rate_hz: float) -> float | None:
+    """The cut-off that suits the wander, or None if there is too little to be worth removing."""
+    width = _width(rate_hz)
+    if len(values) < max(SHORTEST_S * rate_hz, 4 * RIDING_CELLS * width):
+        return None
+    whole = ~cells(missing, width).all(axis=1)
+    if whole.sum() * width < SHORTEST_S * rate_hz:
+        return None
+    rows = cells(values, width)
+    means = rows.mean(axis=1)
+    slow = _fitted(values, missing, rate_hz, PROBE_HZ)[whole]
+    # By the median, so that one jolt or one odd beat does not count as wander.
+    size = float(np.median(np.abs(slow - np.median(slow)))) / 0.6745
+    white = float(np.median(np.diff(rows[whole], 2).var(axis=1))) / 6
+    quick = max(float(np.median(rows[whole].var(axis=1, ddof=1))) - 1.3 * white, 0)
+    off_median = (means - median_filter(means, RIDING_CELLS, mode="nearest"))[whole]
+    riding = np.mean(off_median**2) + quick - 1.5 * white / width
+    if riding <= LEAST_RIDING * size**2:
+        return None
+    rest = math.sqrt(np.var(means[whole] - slow) + quick)
+    return next((hz for least, hz in reversed(CUTOFFS_HZ) if size > least * rest), None)
+
+
+def baseline(values: Floats, missing: Mask, rate_hz: float, cutoff_hz: float) -> Floats:
+    """What lies below the cut-off, offset included."""
+    width = _width(rate_hz)
+    if len(values) < 2 * ORDER * width:
+        return np.full(len(values), values.mean())
+    slow = _fitted(values, missing, rate_hz, cutoff_hz)
+    slow = np.pad(slow, 2, "reflect", reflect_type="odd")
+    centres = (np.arange(len(slow)) - 1.5) * width - 0.5
+    return np.interp(np.arange(len(values)), centres, slow)
+
+
+def _fitted(values: Floats, missing: Mask, rate_hz: float, cutoff_hz: float) -> Floats:
+    width = _width(rate_hz)
+    weights = np.maximum(1 - cells(missing, width).mean(axis=1), GAP_WEIGHT)
+    turn = min(max(math.pi * cutoff_hz * width / rate_hz, 0.01), math.pi / 2)
+    stiffness = (2 * math.sin(turn)) ** (-2 * ORDER)
+    return spline.solve(weights, stiffness, ORDER, weights * cells(values, width).mean(axis=1))
+
+
+def _width(rate_hz: float) -> int:
+    return max(round(CELL_S * rate_hz), 4)
