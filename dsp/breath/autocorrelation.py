@@ -12,7 +12,7 @@ from leadwire.dsp.breath.sound import RATE_HZ
 from leadwire.dsp.findings import Episode
 
 WINDOW_S = 0.1  # the shortest sound that counts as a wheeze
-LEAST_TONE_TO_NOISE = 0.5  # δ: -3 dB, so that a tone at 0 dB clears the line
+LEAST_TONE_TO_NOISE = 1.0  # δ: a tone as strong as the noise
 LONGEST_LAG_S = 0.01  # a pitch of 100 Hz
 
 
@@ -24,15 +24,15 @@ def autocorrelation(windows: Floats) -> Floats:
     return sums / np.maximum(sums[..., :1], 1e-20)
 
 
-def threshold(lags_s: Floats) -> Floats:
-    return LEAST_TONE_TO_NOISE / (1 + LEAST_TONE_TO_NOISE) * (1 - lags_s / WINDOW_S)
+def threshold(lags_s: Floats, delta: float = LEAST_TONE_TO_NOISE) -> Floats:
+    return delta / (1 + delta) * (1 - lags_s / WINDOW_S)
 
 
-def find_wheezes(sound: Floats) -> list[Episode]:
+def find_wheezes(sound: Floats, delta: float = LEAST_TONE_TO_NOISE) -> list[Episode]:
     width, lags = round(WINDOW_S * RATE_HZ), round(LONGEST_LAG_S * RATE_HZ)
     curves = autocorrelation(sound[: len(sound) // width * width].reshape(-1, width))
     before, middle, after = (curves[:, shift : lags + shift] for shift in range(3))
-    above = middle > threshold(np.arange(1, lags + 1) / RATE_HZ)
+    above = middle > threshold(np.arange(1, lags + 1) / RATE_HZ, delta)
     peaks = above & (middle > before) & (middle >= after)
     # A parabola through each peak places it between samples; the first peak is the period.
     between = (after - before) / np.where(peaks, 2 * (2 * middle - before - after), 1)
