@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from leadwire.dsp.arrays import Floats, Integers, Mask
-from leadwire.dsp.ecg import intervals, measurements, quality
+from leadwire.dsp.ecg import intervals, measurements
 from leadwire.dsp.ecg.beats import classes
-from leadwire.dsp.ecg.beats.detection import Detector, Detection, detect
+from leadwire.dsp.ecg.beats.detection import Detection, Detector, detect
 from leadwire.dsp.ecg.limits import Limits
 from leadwire.dsp.ecg.rhythm import atrial, rate, ventricular
 from leadwire.dsp.ecg.source import Samples, Source

@@ -38,10 +38,15 @@ def measure(
 def unbroken(beats: Integers, rate_hz: float, episodes: Sequence[Episode]) -> Mask:
     """Which intervals are true RR intervals, as far as the findings alone can tell."""
     rr = np.diff(beats)
-    bounds = [(e.start_s, e.end_s) for e in episodes if e.kind in UNREADABLE]
-    breaks = intervals.union(np.round(np.reshape(bounds, (-1, 2)) * rate_hz).astype(int))
+    breaks = stretches_of(episodes, UNREADABLE, rate_hz)
     whole = ~intervals.overlaps(beats[:-1] + 1, beats[1:], breaks) & (rr > 0)
     return whole & (rr < BREAK_RATIO * np.median(rr)) if len(rr) else whole
+
+
+def stretches_of(episodes: Sequence[Episode], kinds: Sequence[str], rate_hz: float) -> Integers:
+    """The `[start, stop)` in samples that episodes of these kinds cover."""
+    bounds_s = [(each.start_s, each.end_s) for each in episodes if each.kind in kinds]
+    return intervals.union(np.round(np.reshape(bounds_s, (-1, 2)) * rate_hz).astype(int))
 
 
 def typical_beats(normal: Mask) -> Mask:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.dsp.arrays import Floats, Integers, Mask, spans
+from leadwire.dsp.arrays import Integers, Mask, spans
 from leadwire.dsp.ecg import network
 from leadwire.dsp.ecg.beats import peaks, trace
 from leadwire.dsp.ecg.beats.pieces import Piece, pieces

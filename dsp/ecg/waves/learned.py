@@ -6,7 +6,7 @@ from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.ecg import network
 from leadwire.dsp.ecg.source import Source
 from leadwire.dsp.ecg.waves import windows
-from leadwire.dsp.ecg.waves.points import POINTS, P_WAVE, T_WAVE, Waves
+from leadwire.dsp.ecg.waves.points import P_WAVE, POINTS, T_WAVE, Waves
 
 NEIGHBOURS = 4  # beats either side that show which bumps recur and which are noise
 PEAKS = [POINTS.index("p_peak"), POINTS.index("t_peak")]

@@ -1,0 +1,71 @@
+"""The analysis of a recording, whatever its kind. Files, the receiver and the edge all use it."""
+
+from dataclasses import dataclass
+
+from leadwire.codecs.recording import Recording
+from leadwire.dsp import ecg
+from leadwire.dsp.arrays import Floats
+from leadwire.dsp.errors import SignalError
+from leadwire.dsp.findings import Findings
+
+# Each ECG method's name stands for a detector and a delineator.
+ECG_METHODS: dict[str, tuple[ecg.Detector, ecg.Delineator]] = {
+    "default": ("default", "default"),
+    "swt": ("swt", "default"),
+    "cwt": ("default", "cwt"),
+    "swt+cwt": ("swt", "cwt"),
+}
+DEFAULT_LIMITS = ecg.Limits()
+
+
+@dataclass(frozen=True)
+class LazyLead:
+    """`recording.signal(lead)`, made a slice at a time: a day of it would fill the memory."""
+
+    recording: Recording
+    lead: int
+
+    def __len__(self) -> int:
+        return self.recording.length
+
+    def __getitem__(self, span: slice) -> Floats:
+        start, stop, _ = span.indices(len(self))
+        return self.recording.cut(start, stop).signal(self.lead)
+
+
+def gaps_of(recording: Recording, lead: int) -> list[tuple[int, int]]:
+    return [(gap.start, gap.stop) for gap in recording.gaps if gap.lead in (None, lead)]
+
+
+def analyze_recording(
+    recording: Recording,
+    lead: int = 0,
+    *,
+    limits: ecg.Limits = DEFAULT_LIMITS,
+    waves: bool = True,
+    method: str = "default",
+) -> Findings:
+    """What one lead shows. `limits` and `waves` apply to an ECG only."""
+    if not 0 <= lead < len(recording.leads):
+        choices = ", ".join(f"{i} ({each.name})" for i, each in enumerate(recording.leads))
+        raise SignalError(f"there is no lead {lead}; choose from {choices}")
+    if recording.kind == "eeg":
+        return Findings(notes=("An EEG gets no cardiac analysis.",))
+    if recording.kind == "breath":
+        from leadwire.dsp import breath
+
+        return breath.analyze(recording.signal(lead), recording.rate_hz, method=method)
+    if method not in ECG_METHODS:
+        raise SignalError(f"an ECG has no method {method}; choose from {', '.join(ECG_METHODS)}")
+    detector, delineator = ECG_METHODS[method]
+    fell_off = any(gap.reason == "leads_off" for gap in recording.gaps)
+    return ecg.analyze(
+        LazyLead(recording, lead),
+        recording.rate_hz,
+        in_mv=recording.leads[lead].has_millivolts,
+        leads_off=recording.missing(lead, "leads_off") if fell_off else None,
+        limits=limits,
+        waves=waves,
+        detector=detector,
+        delineator=delineator,
+    )

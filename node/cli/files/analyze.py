@@ -1,0 +1,172 @@
+"""`leadwire analyze`: findings for files."""
+
+import json
+import logging
+import sys
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import typer
+
+from leadwire.node.cli.groups import grouped
+from leadwire.node.cli.limits import LimitOptions
+from leadwire.node.cli.options import Columns, Gain, Json, LeadNames, Plot, Rate, positive
+from leadwire.node.cli.progress import progress_bar
+
+if TYPE_CHECKING:
+    from leadwire.codecs.recording import Recording
+    from leadwire.node.summary import Summary
+
+log = logging.getLogger(__name__)
+
+PICTURES = (".png", ".svg", ".pdf")
+LONGEST_PLOT_S = 300
+Method = Literal["default", "swt", "cwt", "swt+cwt", "autocorrelation"]
+
+
+class View(StrEnum):
+    TACHOGRAM = "tachogram"
+    SPECTRUM = "spectrum"
+    SPECTROGRAM = "spectrogram"
+    SCALOGRAM = "scalogram"
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    kind: Annotated[
+        Literal["ecg", "breath", "eeg"] | None,
+        typer.Option(help="What the signal is.  [default: what the file says, else ecg]"),
+    ] = None
+    rate: Rate = None
+    gain: Gain = None
+    lead_names: LeadNames = None
+    columns: Columns = None
+
+    def read(self, path: Path) -> "Recording":
+        from leadwire.codecs import files
+
+        with progress_bar(f"Reading {path.name}") as advance:
+            return files.read(
+                path,
+                rate_hz=self.rate,
+                gain=self.gain,
+                lead_names=self.lead_names or (),
+                columns=self.columns or (),
+                kind=self.kind,
+                progress=advance,
+            )
+
+
+@dataclass(frozen=True)
+class PlotOptions:
+    plot: Plot = None
+    views: Annotated[
+        list[View] | None, typer.Option("--view", help="Add this to the picture; repeat for more.")
+    ] = None
+    plot_from: Annotated[
+        float, typer.Option(metavar="SECONDS", min=0, help="Where the picture starts.")
+    ] = 0
+    plot_for: Annotated[
+        float,
+        typer.Option(
+            metavar="SECONDS", max=LONGEST_PLOT_S, callback=positive, help="How much it shows."
+        ),
+    ] = 30
+
+    def check(self, paths: list[Path]) -> None:
+        if self.plot is None:
+            if self.views:
+                raise typer.BadParameter("--view adds to a picture; name that with --plot")
+        elif self.plot.suffix.lower() not in PICTURES:
+            raise typer.BadParameter(f"--plot must end in one of {' '.join(PICTURES)}")
+        elif len(paths) > 1:
+            raise typer.BadParameter("--plot draws one file; give only one")
+        elif not self.plot.parent.is_dir():
+            raise typer.BadParameter(f"the folder {self.plot.parent} does not exist; make it first")
+
+    def draw(self, summary: "Summary") -> None:
+        if self.plot is None:
+            return
+        recording, title = summary.recording, Path(summary.file).name
+        if recording.kind == "breath":
+            from leadwire.node.plots.breath import plot_breath
+
+            signal = recording.signal(summary.lead)
+            plot_breath(signal, recording.rate_hz, summary.findings, self.plot, title=title)
+        else:
+            from leadwire.node.plots.ecg import draw_ecg
+
+            draw_ecg(
+                recording,
+                self.plot,
+                findings=summary.findings,
+                lead=summary.lead,
+                title=title,
+                start_s=self.plot_from,
+                seconds=self.plot_for,
+                views=self.views or (),
+            )
+
+
+@grouped
+def analyze(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="WFDB, EDF, DICOM, HL7, MATLAB, WAV, table or log."),
+    ],
+    *,
+    as_json: Json = False,
+    lead: Annotated[
+        int | None,
+        typer.Option(
+            metavar="I", min=0, help="Which lead, counting from 0.  [default: lead II, else 0]"
+        ),
+    ] = None,
+    reading: ReadOptions,
+    method: Annotated[
+        Method,
+        typer.Option(
+            help="A published method in place of the default: swt for beats, cwt for waves,"
+            " autocorrelation for wheezes."
+        ),
+    ] = "default",
+    features: Annotated[
+        bool, typer.Option("--features", help="Add the wavelet features, for research.")
+    ] = False,
+    picture: PlotOptions,
+    limits: LimitOptions,
+) -> None:
+    """Find beats, waves, rhythm and variability in ECGs, or wheezes in breath sounds."""
+    from leadwire.dsp.ecg import best_lead
+    from leadwire.dsp.errors import LeadwireError
+    from leadwire.node.analysis import analyze_recording
+    from leadwire.node.summary import Summary
+
+    picture.check(paths)
+    chosen_limits = limits.limits()
+
+    def report(path: Path) -> None:
+        recording = reading.read(path)
+        index = best_lead([each.name for each in recording.leads]) if lead is None else lead
+        findings = analyze_recording(recording, index, limits=chosen_limits, method=method)
+        summary = Summary(str(path), recording, index, findings, features)
+        sys.stdout.writelines(summary.json_parts() if as_json else ["\n".join(summary.lines())])
+        print(flush=True)
+        picture.draw(summary)
+
+    if len(paths) == 1:
+        return report(paths[0])
+    failed = False
+    for path in paths:
+        try:
+            report(path)
+        except BrokenPipeError:
+            raise
+        except (LeadwireError, OSError) as error:  # the other files still get their turn
+            failed, reason = True, " ".join(str(error).split())
+            log.error("leadwire: %s", reason if path.name in reason else f"{path}: {reason}")
+            if as_json:
+                print(json.dumps({"file": str(path), "error": reason}), flush=True)
+    raise typer.Exit(int(failed))
