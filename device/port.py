@@ -22,7 +22,9 @@ POLL_S = 0.02  # waking for each line of text would cost more than all the parsi
 REOPEN_S = 0.25
 READ_BYTES = 1 << 16
 QUEUED_READS = 3000  # a minute's worth; beyond that the port's own buffer has to do
-PORT_NAME = re.compile(r"[a-z][a-z0-9]+://.*|(\\\\\.\\)?COM\d+:?", re.IGNORECASE)
+PORT_NAME = re.compile(
+    r"[a-z][a-z0-9]+://.*|/dev/(?!shm/|fd/).*|(\\\\\.\\)?COM\d+:?", re.IGNORECASE
+)
 
 
 class Received(NamedTuple):
@@ -63,7 +65,7 @@ def is_port(source: str) -> bool:
     try:
         return stat.S_ISCHR(Path(source).stat().st_mode)
     except (OSError, ValueError):
-        return bool(PORT_NAME.fullmatch(source)) or source.startswith("/dev/")
+        return bool(PORT_NAME.fullmatch(source))
 
 
 class Port:

@@ -16,7 +16,7 @@ ASSUMED_RATE_HZ = 1000.0  # the commonest sketch; for samples that came too brie
 FASTEST_RATE_HZ = 50_000  # no serial link prints more lines than this
 SHORTEST_SPAN_S = 0.3
 TIMING_ERROR_S = 0.02  # of a line fitted to arrivals, end against end
-CLOSE_ENOUGH = 0.005  # a third of a beat a minute
+CLOSE_ENOUGH = 0.01  # under a beat a minute
 SAME_BOARD = 0.02  # how far a ceramic resonator or a `delay()` loop may stray
 MEASURE_LINES_S, MEASURE_FRAMES_S, ANCHOR_S = 3.0, 1.5, 0.5
 

@@ -54,9 +54,9 @@ class Timeline:
     def add(self, blocks: list[Block], now_s: float) -> list[Placed]:
         placed = []
         if not self._seen_signal and any(block.missing is None for block in blocks):
+            if self._clock and self._pace.nominal is None:
+                placed = self.finish()  # only `!` was timed, and it comes faster than numbers
             self._seen_signal = True
-            if self._pace.nominal is None:  # `!` is shorter than a number, so it came faster
-                placed = self.finish()
         if not (blocks := self._renumber(blocks, now_s)):
             return placed
         arrival = Arrival(blocks[-1].end_tick, now_s)
