@@ -85,7 +85,9 @@ def blanked(recording: Recording) -> Recording:
 
 def gaps_at(start: int, missing: Mask) -> list[Gap]:
     """The gaps in a block that begins at sample `start`."""
-    return [Gap(g.start + start, g.stop + start, g.reason, g.lead) for g in gaps_in(missing)]
+    everywhere = missing.all(axis=0)
+    gaps = gaps_in(everywhere[None]) + gaps_in(missing & ~everywhere)
+    return [Gap(gap.start + start, gap.stop + start, gap.reason, gap.lead) for gap in gaps]
 
 
 def gaps_of(gaps: Iterable[Gap], chosen: Sequence[int]) -> list[Gap]:

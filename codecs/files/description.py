@@ -15,7 +15,6 @@ from leadwire.codecs.recording import (
     Lead,
     Patient,
     Recording,
-    merge_gaps,
 )
 from leadwire.dsp.errors import FormatError
 
@@ -47,16 +46,14 @@ def parse(description: str | bytes) -> dict[str, Any]:
 
 
 def restore(recording: Recording, description: str | bytes, chosen: Sequence[int]) -> Recording:
-    """Put the described fields back into a recording of the `chosen` leads. Gaps add to its own."""
+    """Put the described fields back into a recording of the `chosen` leads."""
     fields = parse(description)
     if "leads" in fields:
         if max(chosen) >= len(fields["leads"]):
             raise FormatError("it has more leads than its leadwire description lists")
         fields["leads"] = tuple(fields["leads"][at] for at in chosen)
-    described = gaps_of(fields.pop("gaps", ()), chosen)
-    edges = {(gap.start, gap.stop, gap.lead) for gap in described}
-    others = [gap for gap in recording.gaps if (gap.start, gap.stop, gap.lead) not in edges]
-    return blanked(replace(recording, gaps=merge_gaps([*described, *others]), **fields))
+    fields["gaps"] = tuple(gaps_of(fields.get("gaps", ()), chosen)) or recording.gaps
+    return blanked(replace(recording, **fields))
 
 
 def _plain(value: Any) -> Any:

@@ -13,7 +13,9 @@ def without(recording: Recording, findings: Findings | None, *parts: Part) -> li
     leads_off = any(gap.reason == "leads_off" for gap in recording.gaps)
     words = {
         "patient": "the patient's details" if recording.patient != Patient() else "",
-        "annotations": f"{len(recording.annotations)} annotations" if recording.annotations else "",
+        "annotations": f"the annotations ({len(recording.annotations):,})"
+        if recording.annotations
+        else "",
         "leads_off": "which of the gaps are leads-off" if leads_off else "",
         "findings": "the findings" if findings and findings != Findings() else "",
     }

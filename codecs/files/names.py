@@ -41,7 +41,7 @@ def kind_of(names: Sequence[str]) -> Kind:
 
 def volt_unit(spelling: str) -> str | None:
     """V, mV, uV or nV, however it is spelled; None for anything else."""
-    short = re.sub(r"volts?$", "v", spelling.strip().casefold())
+    short = re.sub(r"volts?$", "v", spelling.replace(" ", "").casefold())
     for prefix, letter in (("milli", "m"), ("micro", "u"), ("nano", "n"), ("μ", "u")):
         short = short.replace(prefix, letter)
     return _VOLTS.get(short)

@@ -35,7 +35,9 @@ def read(
     try:
         name, source = identify(Path(path))
         names, picked = tuple(lead_names or ()), tuple(map(str, columns or ()))
-        request = Request(source, rate_hz, gain, names, picked, kind, progress or unwatched)
+        request = Request(
+            source, rate_hz and float(rate_hz), gain, names, picked, kind, progress or unwatched
+        )
         recording: Recording = codec(name).read(request)
         return _completed(recording, request)
     except FormatError as error:

@@ -111,24 +111,24 @@ def write(
 
 def _floats(sound: Any, request: Request) -> tuple[NDArray[Any], float, list[Gap]]:
     """Scaled by a power of two, so that audio which once was integers is those integers again."""
-    peak, inexact = 0.0, set()
+    peak, exact = 0.0, {16, 24}
     for start, stop in ranges(sound.frames, sound.channels, unwatched):
         block = _finite(read_exactly(sound, stop - start, "float64"))
-        peak = max(peak, float(block.max()) * (1 + 2.0**-31), -float(block.min()))
-        inexact |= {bits for bits in (16, 24, 32) if np.fmod(block, 2.0 ** (1 - bits)).any()}
-    headroom = max(math.ceil(math.log2(peak or 1)), 0)
-    bits = min({16, 24, 32} - inexact, default=24 - headroom)
-    bits = min(bits, 32 - headroom)
-    if bits in inexact or bits not in (16, 24, 32):
-        request.warn(f"its floating-point values are rounded to steps of {2.0 ** (1 - bits):.2g}")
-    samples, gaps = allocate(sound.channels, sound.frames, bits + headroom), []
-    edge = 2 ** (bits + headroom - 1)
+        peak = max(peak, float(np.abs(block).max()))
+        exact = {n for n in exact if block.max() < 1 and not np.fmod(block, 2.0 ** (1 - n)).any()}
+    bits = min(exact, default=32) if peak <= 1 else 32
+    gain = 2.0 ** (bits - 1 - math.ceil(math.log2(max(peak, 1))))
+    samples, gaps, rounded = allocate(sound.channels, sound.frames, bits), [], False
     sound.seek(0)
     for start, stop in ranges(sound.frames, sound.channels, request.progress):
         block = read_exactly(sound, stop - start, "float64")
         gaps += gaps_at(start, ~np.isfinite(block))
-        samples[:, start:stop] = np.rint(_finite(block) * 2.0 ** (bits - 1)).clip(-edge, edge - 1)
-    return samples, 2.0 ** (bits - 1), gaps
+        block = _finite(block) * gain
+        samples[:, start:stop] = np.rint(block).clip(1 - 2**31, 2**31 - 1)
+        rounded |= bool((samples[:, start:stop] != block).any())
+    if rounded:
+        request.warn(f"its floating-point values are rounded to steps of {1 / gain:.2g}")
+    return samples, gain, gaps
 
 
 def _finite(block: NDArray[Any]) -> NDArray[Any]:

@@ -33,6 +33,7 @@ def start_fields(recording: Recording) -> tuple[str, str, str]:
     """The recording field, the date and the time."""
     start = recording.start
     field = f"Startdate {_long_date(start) or UNKNOWN} X X {EQUIPMENT} {recording.kind}"
+    field += f" {float(recording.rate_hz)!r}Hz"
     if start is None:
         return field, "01.01.85", "00.00.00"
     return f"{field} UTC{start:%z}", f"{start:%d.%m.%y}", f"{start:%H.%M.%S}"
@@ -44,6 +45,11 @@ def is_ours(header: Header) -> bool:
 
 def stated_kind(header: Header) -> Kind | None:
     return next((k for k in _KINDS if f"{EQUIPMENT} {k}" in header.recording), None)
+
+
+def stated_rate_hz(header: Header) -> float | None:
+    stated = re.search(rf"{EQUIPMENT} \w+ ([0-9]+\.[0-9]+)Hz", header.recording)
+    return float(stated[1]) if stated else None
 
 
 def parse_start(header: Header) -> datetime | None:

@@ -40,7 +40,8 @@ def read(request: Request) -> Recording:
         if not signals:
             raise FormatError("it has no signals, only annotations")
         channels = [header.channels[at] for at in signals]
-        rates_hz = [rate_of(channel.width, header.record_s) for channel in channels]
+        stated_hz = identity.stated_rate_hz(header)
+        rates_hz = [rate_of(channel.width, header.record_s, stated_hz) for channel in channels]
         chosen = request.channels([channel.label for channel in channels], rates_hz)
         rate_hz, width = rates_hz[chosen[0]], channels[chosen[0]].width
         onsets_s, events = _annotations(file, header)

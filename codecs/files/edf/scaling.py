@@ -14,6 +14,8 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
 
 RECORD_BYTES = 61_440  # the most that the specification recommends
+LONGEST_EXACT_S = 10  # a longer record would buy an exact rate with a lot of padding
+CLOSE_ENOUGH = 3e-8  # 3 ms in a day
 CANDIDATES = 2**15  # digital limits tried at each end
 _EXACT = re.compile(r"gain=(-?[\d.]+(?:e[-+]\d+)?) baseline=(-?[\d.]+(?:e[-+]\d+)?)")
 
@@ -70,7 +72,9 @@ def record_for(rate_hz: float, length: int, frame_bytes: int) -> tuple[int, str]
     """Samples and seconds in a data record: the truest rate, then least padding, then about 1 s."""
     widths = np.arange(1, max(RECORD_BYTES // frame_bytes, 100) + 1)
     seconds = _printable(widths / rate_hz)
-    errors = np.abs(seconds * rate_hz / widths - 1).clip(min=1e-15)
+    errors = np.abs(seconds * rate_hz / widths - 1)
+    exact = (errors < 1e-15) & (seconds <= LONGEST_EXACT_S)
+    errors = np.where(exact, 0, errors.clip(min=CLOSE_ENOUGH))
     size = np.abs(np.log(widths / rate_hz))
     # Tiny records would be mostly time stamps, so a little padding is the better price.
     tiny = widths < min(rate_hz / 20, length, widths[-1] / 2)
@@ -80,10 +84,12 @@ def record_for(rate_hz: float, length: int, frame_bytes: int) -> tuple[int, str]
     return int(widths[best]), shortest(seconds[best])
 
 
-def rate_of(width: int, record_s: str) -> float:
+def rate_of(width: int, record_s: str, stated_hz: float | None = None) -> float:
+    """The rate of a channel; `stated_hz` if that is what the record's duration was rounded from."""
     if (seconds := number(record_s, "duration of a data record")) <= 0:
         raise FormatError(f"its data records last {record_s} s, so it has no sampling rate")
-    return float(Fraction(width) / seconds)
+    rate_hz = float(Fraction(width) / seconds)
+    return stated_hz if stated_hz and math.isclose(stated_hz, rate_hz, rel_tol=1e-6) else rate_hz
 
 
 def _limit(lead: Lead, outermost: int, innermost: int) -> tuple[int, str]:

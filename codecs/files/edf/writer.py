@@ -86,7 +86,7 @@ def _not_kept(
         f"the length, {elsewhere}: {padding} annotated samples fill the last data record": padding,
         f"the gaps, {elsewhere}: they are annotated and hold the lowest value": recording.gaps,
         f"the gain, {elsewhere}: values are off by up to {error:.2g} counts": error > UNSEEN_COUNTS,
-        f"the exact rate: it becomes {rate_hz!r} Hz": rate_hz != recording.rate_hz,
+        f"the exact rate, {elsewhere}: {rate_hz!r} Hz": rate_hz != recording.rate_hz,
         "lead names and units in full: EDF takes 16 and 8 ASCII characters": any(
             lead.name != channel.label or (lead.gain is not None and lead.unit != channel.unit)
             for lead, channel in pairs

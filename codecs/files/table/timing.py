@@ -13,6 +13,7 @@ COUNTER_WRAPS = tuple(2.0**bits for bits in (8, 16, 24, 31, 32))
 CLOCK_WRAPS_S = (3600.0, 43_200.0, 86_400.0)
 UNITS_S = (1.0, 1e-3, 1e-6, 1e-9, 86_400.0)  # the last is a spreadsheet's
 LIKELY_HZ = (20.0, 20_000.0)  # a factor of 1000, so that only one decimal unit fits
+POSSIBLE_HZ = (2.0, 100_000.0)  # beyond these, the unit in the header is not the one in the rows
 FEWEST_TICKS = 4  # of a clock coarser than the samples, to get a rate from it
 MAX_RESTARTS = 20
 RESTART_GAP_S = 1.0  # how long a reset took is not in the file; about this, for most boards
@@ -160,9 +161,12 @@ def _rate(period: float, doubt: float, unit_s: float | None, request: Request) -
     rates = [1 / (period * unit) for unit in units]
     if given_hz and any(abs(rate / given_hz - 1) <= max(doubt, 1e-3) for rate in rates):
         return given_hz
-    likely = [rate for rate in rates if unit_s or LIKELY_HZ[0] <= rate < LIKELY_HZ[1]]
-    if not likely:
-        return request.needed_rate_hz(f"its times, {period:g} apart, are in no known unit")
+    slowest, fastest = POSSIBLE_HZ if unit_s else LIKELY_HZ
+    if not (likely := [rate for rate in rates if slowest <= rate < fastest]):
+        cause = f"its times, {period:g} apart, give no likely rate"
+        if given_hz:
+            request.warn(f"{cause}; it is read at {given_hz:g} Hz")
+        return request.needed_rate_hz(cause)
     return roundest(likely[0], doubt)
 
 

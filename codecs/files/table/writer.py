@@ -14,6 +14,7 @@ from leadwire.codecs.files.description import describe
 from leadwire.codecs.files.losses import without
 from leadwire.codecs.files.names import kind_of, shortest
 from leadwire.codecs.files.table.headings import Heading
+from leadwire.codecs.files.table.timing import LIKELY_HZ
 from leadwire.codecs.recording import Lead, Recording
 from leadwire.dsp.arrays import Floats, Mask
 from leadwire.dsp.errors import FormatError
@@ -77,7 +78,8 @@ def _write_log(recording: Recording, path: Path, progress: Progress) -> None:
 def _headings(recording: Recording) -> list[Heading]:
     """What concerns the whole table rides on the first lead, so that `time_s` stays plain."""
     headings = [_heading(lead) for lead in recording.leads]
-    if recording.rate_hz % 1 or recording.length < recording.rate_hz:
+    evident = LIKELY_HZ[0] <= recording.rate_hz < min(LIKELY_HZ[1], recording.length)
+    if recording.rate_hz % 1 or not evident:
         headings[0].settings["rate"] = shortest(recording.rate_hz)
     if recording.start:
         headings[0].settings["start"] = recording.start.isoformat()

@@ -14,10 +14,15 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\xa0\u202f\u2009\u3000", " ")
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u2018\u2019", "'")
+    | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
     | dict.fromkeys("\0\x1a\ufeff\u200b\u200e\u200f")
 )
 _TERMINAL_ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
-_MISSING = re.compile(r"[-.?]*|[-+]?(nan|inf|ovf)|n/?a|#.*[A-Z].*|null|none|missing", re.I)
+_MISSING = re.compile(
+    r"[-.?]?|--|[-+]?(nan|inf|ovf)|#?n/?a|#[\w/]+[!?]|#nv|err(or|:\d+)?|null|none|missing", re.I
+)
+_ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_UNIT = re.compile(r"(?<=\d) ?(?:[mµμun]?[Vv]|[mµμun]?s)$")
 _LEADS_OFF = re.compile(r"!+|\W*(?:leads?|electrodes?)[ _-]?(?:are |is )?off\W*", re.I)
 _WORD = re.compile(r"[^\W\d_]{3}")
 _LABELLED = re.compile(
@@ -52,6 +57,8 @@ def number(cell: str, grouping: str = "") -> float | None:
     try:
         value = float(cell)
     except ValueError:
+        if negative := _ACCOUNTANTS_MINUS.fullmatch(cell):
+            return number(f"-{negative[1] or negative[2]}")
         bare = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", cell.strip("'\"=[]{}()<> "))
         if "," in bare and "." in bare:
             bare = bare.replace("," if bare.rfind(",") < bare.rfind(".") else ".", "")
@@ -63,6 +70,18 @@ def number(cell: str, grouping: str = "") -> float | None:
 
 def is_value(cell: str) -> bool:
     return (value := number(cell)) is not None and not math.isnan(value)
+
+
+def unit_in(cell: str) -> str:
+    """The end of a cell like `0.35 mV`, space included."""
+    return found[0] if (found := _UNIT.search(cell)) else ""
+
+
+def is_remark(line: str) -> bool:
+    """A comment or a rule, but not a spreadsheet's `#N/A`."""
+    if line.startswith("#"):
+        return number(re.split(r"[,;|\s]", line)[0]) is None
+    return line.startswith(("//", "```")) or bool(re.match(r"[|+ :]*[-=*_]{3}", line))
 
 
 def says_leads_off(cell: str) -> bool:

@@ -48,6 +48,7 @@ def decode(data: bytes) -> str:
 def is_text(head: bytes) -> bool:
     """Whether the bytes are mostly printable, and hold the digits or words that text would."""
     text = decode(head).strip("\0")
-    plain = len(re.findall(r"[\t\r\n -~]", text))
+    in_a_code_page = encoding_of(head).startswith("cp")  # in which any bytes are letters
+    plain = len(re.findall(r"[\t\r\n -~]" if in_a_code_page else r"[\s\w -~]", text))
     control = len(re.findall(r"[\0-\x08\x0e-\x1a\ufffd]", text))
     return plain > len(text) / 2 and control < len(text) / 20

@@ -20,7 +20,7 @@ def first_row(lines: Sequence[str], layout: Layout) -> int:
         if _is_data(lines[at], layout):
             following = [lines[later] for later in filled[place + 1 : place + HEADER_LINES]]
             if place > 20 or not any(_could_be_header(line, layout) for line in following):
-                return at
+                return _spoiled_from(lines, filled[: place + 1], layout)
     return len(lines)
 
 
@@ -30,36 +30,58 @@ def column_names(above: Sequence[str], layout: Layout) -> tuple[str, ...]:
         return tuple(label.strip() for label in layout.labels)
     lines = [line for line in above if re.search(r"[^\W\d]", line)][-HEADER_LINES:]
     units = [""] * layout.width
+    in_cells = [unit.strip() for unit in (*layout.units, *units)][: layout.width]
     for line in reversed(lines):
         names = _names_in(line, layout)
         if names is None:
             continue
         bare = [name.strip("()[] ") for name in names]
-        if not any(units) and all(volt_unit(u) or _OTHER_UNIT.fullmatch(u) for u in bare):
-            units = bare
+        bracketed = all(name[:1] in "([" for name in names)
+        if not any(units) and (bracketed or all(map(_is_unit, bare))):
+            units = [unit.strip("-=") for unit in bare]
         elif layout.width > 1 or line is lines[-1] or any(units):
-            return tuple(f"{n} ({u})" if u else n for n, u in zip(names, units, strict=True))
-    return tuple(unit and f"({unit})" for unit in units)
+            return tuple(map(_with_unit, names, units if any(units) else in_cells))
+    return tuple(_with_unit("", unit) for unit in (units if any(units) else in_cells))
+
+
+def _with_unit(name: str, unit: str) -> str:
+    return f"{name} ({unit})".strip() if unit and not name.endswith((")", "]")) else name
+
+
+def _is_unit(text: str) -> bool:
+    return bool(volt_unit(text) or _OTHER_UNIT.fullmatch(text))
+
+
+def _spoiled_from(lines: Sequence[str], filled: Sequence[int], layout: Layout) -> int:
+    """A line with digits in it between a header and the first good row is a row too."""
+    if len(filled) > 2 and not layout.labels and _could_be_header(lines[filled[-3]], layout):
+        row = layout.split(layout.unstamped(lines[filled[-2]]))
+        if len(row) == layout.width and all(re.search(r"\b\d+(\.\d+)?$", cell) for cell in row):
+            return filled[-2]
+    return filled[-1]
 
 
 def _is_data(line: str, layout: Layout) -> bool:
     line = layout.unstamped(line)
     if layout.labels:
-        return bool(cells.labelled(line)[0].keys() & set(layout.labels[-1:]))
-    row = cells.split(line, layout.delimiter)
-    if line.startswith("#") or any(row[layout.width :]):
+        values, rest = cells.labelled(line)
+        return layout.is_row(values.keys(), rest) or cells.says_leads_off(rest.strip(" ,"))
+    row = layout.split(line)
+    numbered_header = len(row) > 1 and row == ["", *map(str, range(len(row) - 1))]  # of pandas
+    if cells.is_remark(line) or any(row[layout.width :]) or numbered_header:
         return False
     ignored = {*layout.text_columns, layout.clock_column}
     numeric = [cell for at, cell in enumerate(row) if at not in ignored]
     if len(row) < layout.width:
         return any(map(cells.says_leads_off, row))
     worded = [cells.number(cell) is None for cell in numeric]
+    worded = worded[:1] if numeric and cells.is_value(numeric[0]) else worded
     stamped = layout.clock_column is None or cells.is_value(row[layout.clock_column])
-    return stamped and not any(worded) and (any(row) or '"' in line) and not line.startswith("--")
+    return stamped and not any(worded) and (any(row) or '"' in line)
 
 
 def _could_be_header(line: str, layout: Layout) -> bool:
-    row = cells.split(line, layout.delimiter)
+    row = layout.split(line)
     named = all(cells.number(cell) is None for cell in row) and not re.search(r"[:=]", line)
     return len(row) == layout.width and cells.has_words(line) and named
 

@@ -2,9 +2,10 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from dataclasses import dataclass, replace
 
+from leadwire.codecs.files import description
 from leadwire.codecs.files.names import volt_unit
 from leadwire.codecs.files.text import cells
 from leadwire.codecs.files.text.cells import SPACES, is_value, split
@@ -30,7 +31,19 @@ class Layout:
     text_columns: frozenset[int] = frozenset()
     clock_column: int | None = None  # holds dates or times of day, which are read as seconds
     grouping: str = ""  # the mark that sets off thousands
+    units: tuple[str, ...] = ()  # if cells end in one, what they end in
     doubt: str = ""  # what had to be guessed
+
+    def without_units(self, row: list[str]) -> list[str]:
+        return [*map(str.removesuffix, row, self.units), *row[len(self.units) :]]
+
+    def split(self, line: str) -> list[str]:
+        return self.without_units(split(line, self.delimiter))
+
+    def is_row(self, labels: Set[str], rest: str) -> bool:
+        """Whether a line with these labels, and `rest` after its last value, holds samples."""
+        found, known = labels - {CLOCK_LABEL}, set(self.labels) - {CLOCK_LABEL}
+        return found >= known or (bool(found) and found <= known and not cells.has_words(rest))
 
     def unstamped(self, line: str) -> str:
         """The line with its date and time turned into one more number."""
@@ -46,8 +59,13 @@ class Layout:
 
 def find_layout(lines: Sequence[str]) -> Layout:
     """Titles and boot text are outvoted: the layout is the one that most lines have."""
+    if lines and description.OPENING in lines[0]:  # our own log needs no guessing
+        stated = description.parse(lines[0][lines[0].index(description.OPENING) :])
+        return Layout(len(stated.get("leads", ())) or 1, ",")
     judged = [line for line in lines if re.search(r"\d", line) and line[0] != "#"]
     judged = judged[:: len(judged) // LINES_JUDGED | 1]
+    if not judged and any(map(cells.says_leads_off, lines)):
+        raise FormatError("it holds only leads-off marks; check the electrodes and record again")
     if not judged:
         raise FormatError("it holds no numbers, so it is not a recording")
     stamps = [stamp for line in judged if (stamp := STAMP.search(line))]
@@ -94,18 +112,12 @@ def _commas_are_decimal(judged: Sequence[str], lines: Sequence[str]) -> bool:
 
 
 def _is_labelled(row: Sequence[str], delimiter: str) -> bool:
-    numbers = [cells.number(cell) for cell in row]
+    numbers = [cells.number(cell.removesuffix(cells.unit_in(cell))) for cell in row]
     if None not in numbers:
         return False
     if delimiter == SPACES:
-        return bool(_LABEL_AND_VALUE.search(" ".join(row))) or numbers[0] is None or _has_unit(row)
-    return any(map(_LABEL_AND_VALUE.search, row)) or _has_unit(row) or not any(map(is_value, row))
-
-
-def _has_unit(row: Sequence[str]) -> bool:
-    return bool(re.search(r"\d ?[mµμu]?V\b", " ".join(row))) and not any(
-        volt_unit(cell) for cell in row[2:]
-    )
+        return numbers[0] is None or any(map(volt_unit, row)) or ":" in "".join(row)
+    return any(map(_LABEL_AND_VALUE.search, row)) or all(number is None for number in numbers)
 
 
 def _by_labels(layout: Layout, lines: Sequence[str]) -> Layout:
@@ -122,7 +134,9 @@ def _by_labels(layout: Layout, lines: Sequence[str]) -> Layout:
 
 
 def _by_position(layout: Layout, rows: list[list[str]]) -> Layout:
-    rows = [row for row in rows if any(map(is_value, row))]
+    units = tuple(map(cells.unit_in, rows[len(rows) // 2]))
+    layout = replace(layout, units=units if any(units) else ())
+    rows = [row for row in map(layout.without_units, rows) if any(map(is_value, row))]
     if not rows:
         raise FormatError("it holds no table of numbers, so it is not a recording")
     lengths = Counter(len(row) for row in rows)

@@ -1,6 +1,7 @@
 """Lines of a known layout to rows of numbers."""
 
 import math
+import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -36,7 +37,7 @@ def parse(lines: Sequence[str], layout: Layout) -> Rows:
 
 def _all_numbers(lines: Sequence[str], layout: Layout) -> Floats | None:
     """The usual block, with nothing odd in it, goes ten times as fast through numpy."""
-    if layout.grouping or layout.text_columns:
+    if layout.grouping or layout.text_columns or layout.units:
         return None
     if layout.delimiter != "," and "," in lines[0] + lines[-1]:
         lines = [line.replace(",", ".") for line in lines]
@@ -58,7 +59,7 @@ def _by_position(lines: Sequence[str], layout: Layout) -> Rows:
         if not line.strip():
             blank += 1
             continue
-        row = cells.split(line, layout.delimiter)
+        row = layout.split(line)
         found = [cells.number(cell, layout.grouping) for cell in row]
         values = [math.nan] * layout.width
         lined_up = len(row) == layout.width or (
@@ -66,6 +67,9 @@ def _by_position(lines: Sequence[str], layout: Layout) -> Rows:
         )
         trusted = numeric if lined_up else [0] if layout.clock_column == 0 else []
         odd = [at for at in trusted if at < len(row) and found[at] is None]
+        if cells.is_remark(line):
+            skipped.append(line)
+            continue
         if _says_leads_off(line, row, layout):
             leads_off.append(len(table))
         elif (odd or not lined_up) and _is_message(line, row, found, layout):
@@ -94,11 +98,13 @@ def _is_message(
     line: str, row: Sequence[str], found: Sequence[float | None], layout: Layout
 ) -> bool:
     """Words where the first number belongs. Words further on are a bad cell in a row."""
-    ignored = {*layout.text_columns, layout.clock_column}
-    first = min((at for at in range(layout.width) if at not in ignored), default=0)
-    if line.startswith(("#", "//", "---", "===", "***")):
-        return True
-    return cells.has_words(line) and (len(row) != layout.width or found[first] is None)
+    if len(row) != layout.width:
+        return cells.has_words(line)
+    numeric = [at for at in range(layout.width) if at not in layout.text_columns]
+    if found[numeric[0]] is not None:  # the time of arrival, which a message has too
+        return layout.clock_column == 0 and layout.width == 2 and cells.has_words(row[1])
+    spoiled = re.search(r"\d", row[numeric[0]]) and any(found[at] is not None for at in numeric)
+    return cells.has_words(row[numeric[0]]) and not spoiled
 
 
 def _ends_early(row: Sequence[str], layout: Layout) -> bool:
@@ -114,7 +120,7 @@ def _by_labels(lines: Sequence[str], layout: Layout) -> Rows:
     for line in filter(str.strip, lines):
         values, rest = cells.labelled(line)
         labels = values.keys() - {CLOCK_LABEL}
-        if labels >= known or (labels and labels <= known and not cells.has_words(rest)):
+        if layout.is_row(labels, rest):
             if table and table[-1].keys() & known and not labels & table[-1].keys():
                 table[-1] = values | table[-1]
             else:

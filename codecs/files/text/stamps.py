@@ -23,7 +23,8 @@ _CLOCK = (
 )
 STAMP = re.compile(
     rf"[\"']?\[?(?<![\w:.])(?:(?P<date>{_DATE})(?:T|_|,? +))?(?P<clock>{_CLOCK})(?![\d:])"
-    r"(?: ?(?P<half>[ap])\.?m\b\.?)?(?P<zone> ?(?:Z|UTC|GMT)\b|[-+]\d\d:?\d\d(?=\W.*\d))?"
+    r"(?: ?(?P<half>[ap])\.?m\b\.?)?"
+    r"(?P<zone> ?(?:Z|UTC|GMT)\b|(?(date) ?[-+][01]\d:?[0-5][05]\b|(?!)))?"
     rf"(?: {_DATE})?\]?[\"']?(?P<after> *(?:->|[>:,;|\t]|- )? *)",
     re.I,
 )
@@ -72,7 +73,7 @@ def _time_of_day_s(stamp: re.Match[str]) -> float:
 
 
 def _zone_s(stamp: re.Match[str]) -> int | None:
-    if not (zone := stamp["zone"]):
+    if not (zone := (stamp["zone"] or "").strip()):
         return None
     if zone[0] not in "+-":
         return 0

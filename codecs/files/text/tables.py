@@ -68,7 +68,7 @@ def _table(blocks: Iterator[list[str]]) -> Table:
     if len(head) <= 2 * LYING_LINES and any(map(_is_lying, head)):
         blocks = _stood_up(head)
         head = next(blocks)
-    short = [line[:MAX_LINE_CHARACTERS] for line in head]
+    short = [line if line[:1] == "#" else line[:MAX_LINE_CHARACTERS] for line in head]
     layout = find_layout(short)
     if layout.width > MAX_LEADS:
         raise FormatError(f"it has {layout.width:,} columns, and the limit is {MAX_LEADS:,}")

@@ -2,7 +2,6 @@
 
 import re
 import zlib
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -69,18 +68,17 @@ def _expressible(lead: Lead) -> Lead:
 
 
 def _comments(recording: Recording, leads: tuple[Lead, ...]) -> list[str]:
-    leads_off = tuple(gap for gap in recording.gaps if gap.reason == "leads_off")
     needed = {
         "start": recording.start is not None,
         "patient": recording.patient != Patient(),
         "kind": recording.kind != kind_of([lead.name for lead in leads]),
         "leads": leads != recording.leads,
-        "gaps": bool(leads_off),
+        "gaps": any(gap.reason != "lost" for gap in recording.gaps),
     }
     if not (fields := [field for field in needed if needed[field]]):
         return []
     # Editors trim the ends of lines, so no space may be left where a line could be broken.
-    text = describe(replace(recording, gaps=leads_off), fields).replace(" ", r"\u0020")
+    text = describe(recording, fields).replace(" ", r"\u0020")
     parts = range(0, len(text), COMMENT_CHARACTERS)
     return [f"# {DESCRIPTION_MARK}{text[at : at + COMMENT_CHARACTERS]}" for at in parts]
 
