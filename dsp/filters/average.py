@@ -24,7 +24,7 @@ def optimal_width(samples: ArrayLike, widest: int = WIDEST) -> int:
     """The odd width with the least error against white noise, by Stein's unbiased estimate."""
     values, missing = bridged(checked(samples))
     variance = difference_variance(values[~missing])
-    widths = _odd_widths(min(widest, len(values) // 2))
+    widths = odd_widths(min(widest, len(values) // 2))
     risks = [
         np.mean((values - _average(values, width))[~missing] ** 2) + 2 * variance / width
         for width in widths
@@ -51,7 +51,7 @@ def _average(values: Floats, width: int) -> Floats:
     return mean
 
 
-def _odd_widths(widest: int) -> list[int]:
+def odd_widths(widest: int) -> list[int]:
     widths = [1]
     while (wider := max(widths[-1] + 2, int(widths[-1] * WIDTH_STEP) | 1)) <= widest:
         widths.append(wider)

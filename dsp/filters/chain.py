@@ -1,6 +1,6 @@
 """The stages in their order, on a stretch short enough to have one kind of noise.
 
-Wander and hum are subtracted, impulses redrawn, and the white noise that is left is shrunk.
+Hum and wander are subtracted, impulses redrawn, and the white noise that is left is shrunk.
 """
 
 from dataclasses import dataclass, replace
@@ -35,15 +35,16 @@ def adapt(values: Floats, missing: Mask, rate_hz: float, pool: bool) -> Cleaned:
     """Choose each stage from what the stages before it left, and run it."""
     if _too_little(values, missing):
         return Cleaned(values, FilterChoice(), 0.0)
-    choice = FilterChoice(low_hz=wander.find(values, missing, rate_hz))
-    level = _without_wander(values, missing, rate_hz, choice)
-    if line := lines.find(level, rate_hz):
+    choice = FilterChoice()
+    if line := lines.find(values, rate_hz):
         choice = replace(choice, notch_hz=line[0], harmonics=line[1])
-    quiet, harmonics = _without_hum(level, missing, rate_hz, choice)
-    choice = replace(choice, harmonics=harmonics, impulses=impulses.find(quiet, missing, rate_hz))
-    noisy, error = _without_impulses(quiet, missing, rate_hz, choice)
-    error += wander.LEFT_OVER * float(np.var(values - level))
-    error += mains.LEFT_OVER * float(np.var(level - quiet))
+    quiet, harmonics = _without_hum(values, missing, rate_hz, choice)
+    choice = replace(choice, harmonics=harmonics, low_hz=wander.find(quiet, missing, rate_hz))
+    level = _without_wander(quiet, missing, rate_hz, choice)
+    choice = replace(choice, impulses=impulses.find(level, missing, rate_hz))
+    noisy, error = _without_impulses(level, missing, rate_hz, choice)
+    error += mains.LEFT_OVER * float(np.var(values - quiet))
+    error += wander.LEFT_OVER * float(np.var(quiet - level))
     best = _best_smoothing(noisy, missing, rate_hz, choice, pool)
     return replace(best, error=best.error + error)
 
@@ -52,9 +53,11 @@ def replay(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) 
     """Run the stages of a choice. Whatever it says, nothing is pooled."""
     if _too_little(values, missing):
         return values
-    level = _without_wander(values, missing, rate_hz, choice)
-    quiet, _ = _without_hum(level, missing, rate_hz, choice)
-    noisy, _ = _without_impulses(quiet, missing, rate_hz, choice)
+    quiet, _ = _without_hum(values, missing, rate_hz, choice)
+    level = _without_wander(quiet, missing, rate_hz, choice)
+    # The choice may have been made on another lead, and this one's sharp samples must stay.
+    choice = replace(choice, impulses=choice.impulses and impulses.find(level, missing, rate_hz))
+    noisy, _ = _without_impulses(level, missing, rate_hz, choice)
     if choice.smoother == "none":
         return noisy.samples
     if choice.smoother == "steps":

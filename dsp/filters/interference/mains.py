@@ -16,6 +16,7 @@ from leadwire.dsp.filters.samples import Complexes, cells, running_mean
 DRIFT_HZ = 0.3  # how far from the frequency given the tone is sought
 CELL_S = 0.04
 WINDOWS_S = (0.15, 0.3, 0.6, 1.2, 2.4, 6.0)  # to average the tone over; the best is found by trial
+SLOW_WINDOWS_S = (2.4, 6.0)  # where a line aliases into the ECG, which a quick fit would follow
 LEFT_OVER = 1e-4  # of the hum's power, as a rule
 
 
@@ -75,7 +76,8 @@ def _tone(
         [np.einsum("ij,ij->i", rows, waves), np.einsum("ij,ij->i", waves, waves), counts]
     )
     energy = np.einsum("ij,ij->i", rows, rows)
-    windows = np.array(WINDOWS_S) * rate_hz / width
+    in_signal = half_turn * rate_hz / math.pi < lines.SIGNAL_BAND_HZ[1]
+    windows = np.array(SLOW_WINDOWS_S if in_signal else WINDOWS_S) * rate_hz / width
     left = running_mean(_left_over(energy, sums, _amplitudes(sums, windows[:1])[0, 0]), 3)
     weights = 1 / np.maximum(left / (2 * abs(np.median(left[counts > 0])) + 1e-30), 1)
     fitted, foretold = _amplitudes(sums * weights, windows)

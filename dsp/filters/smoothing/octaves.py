@@ -6,7 +6,7 @@ samples, and four coefficients a sample however many octaves there are.
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import fft
@@ -24,12 +24,12 @@ class Octaves:
     length: int
     rate_hz: float
 
-    @property
+    @cached_property
     def count(self) -> int:
         by_rate = int(math.log2(self.rate_hz / 2 / LOWEST_CENTRE_HZ))
         return max(min(by_rate, self.length.bit_length() - 2), 1)
 
-    @property
+    @cached_property
     def size(self) -> int:
         """The length with padding: quick to transform, and even in the lowest band."""
         needed = self.length + 2 * min(math.ceil(PADDING_S * self.rate_hz), self.length)
