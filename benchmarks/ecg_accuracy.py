@@ -115,9 +115,8 @@ def af():
 
     for folder in ("mitdb", "cpsc2021"):
         clear, false, missed, hit = total(count, folder)
-        print(
-            f"AF {folder}: {rates(hit, missed, false)}  specificity {100 * clear / max(clear + false, 1):.2f}"
-        )
+        specificity = 100 * clear / max(clear + false, 1)
+        print(f"AF {folder}: {rates(hit, missed, false)}  specificity {specificity:.2f}")
 
 
 def alarms(mask_of=covered):

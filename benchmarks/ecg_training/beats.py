@@ -1,5 +1,7 @@
 """The network that finds beats, fibrillation and noise."""
 
+from collections import deque
+
 import numpy as np
 import torch
 from torch.nn.functional import binary_cross_entropy_with_logits as binary_loss
@@ -13,19 +15,25 @@ from leadwire.dsp.ecg.network import FRAME, GRAIN
 
 STEPS = 9000
 BATCH = 24
+FRESH, KEPT = 8, 4000  # a strip costs as much to make as to learn from, so each is used thrice
 WIDTHS = (16, 24, 40, 48)
 FRAMES = strips.LENGTH // FRAME
 
 
 def train(held_out, steps=STEPS):
     rng, tracks = np.random.default_rng(0), strips.load_tracks(held_out)
+    recent = deque((_example(strips.draw(rng, tracks)) for _ in range(KEPT // 4)), KEPT)
 
     def losses(model):
-        examples = [_example(strips.draw(rng, tracks)) for _ in range(BATCH)]
+        recent.extend(_example(strips.draw(rng, tracks)) for _ in range(FRESH))
+        examples = [recent[index] for index in rng.integers(len(recent), size=BATCH)]
         signal, beat, labelled, classes, vf, vf_weight, noisy = (
             torch.from_numpy(np.stack(column)) for column in zip(*examples, strict=True)
         )
-        logits, known = model(signal), classes != strips.UNKNOWN
+        logits, known = (
+            model(signal * rng.choice([-1, 1], p=[0.35, 0.65])),
+            classes != strips.UNKNOWN,
+        )
         return [
             20 * binary_loss(logits[..., 0], beat, labelled),
             1.5 * binary_loss(logits[..., 1], vf, vf_weight),

@@ -52,5 +52,14 @@ def jolts(rng, length, rate_hz):
     return np.convolve(kicks, decay)[:length]
 
 
+def impulses(rng, length):
+    """Sparse spikes of unit power, as from a bad contact or a converter's flickering last bit."""
+    fine = 3 * length
+    sizes = rng.normal(size=fine) if rng.random() < 0.6 else rng.choice([-1, 1], fine)
+    kicks = sizes * (rng.random(fine) < log_uniform(rng, 0.008, 0.2))
+    noise = np.convolve(kicks, np.sinc(np.arange(-20, 21) / 4.7) * np.hanning(41), "same")[::3]
+    return noise / (noise.std() + 1e-9)
+
+
 def log_uniform(rng, low, high):
     return low * (high / low) ** rng.random()

@@ -59,9 +59,9 @@ def draw(rng, tracks):
         _stop_heart(rng, strip)
     if luck[2] < 0.15:
         strip.signal *= 1 + (log_uniform(rng, 0.2, 4) - 1) * _burst(rng)
-    if luck[3] < 0.04:
+    if luck[3] < 0.06:
         _remove_heart(rng, strip)
-    _add_noise(rng, strip, heavy=luck[3] < 0.45)
+    _add_noise(rng, strip, heavy=0.025 < luck[3] < 0.47)
     if luck[4] < 0.07:
         strip.signal = strip.signal.clip(-rng.uniform(0.3, 2), rng.uniform(0.3, 2))
     return strip
@@ -132,7 +132,7 @@ def _cut(rng, track):
     beats_s = (track.beats_s - start_s) / pace
     inside = (beats_s >= 0) & (beats_s < TIME_S[-1])
     classes = np.full(inside.sum(), UNKNOWN) if extreme else track.classes[inside]
-    signal *= (-1 if rng.random() < 0.4 else 1) / height
+    signal *= (-1 if rng.random() < 0.1 else 1) / height
     masks = track.labelled[at], track.vf[at], track.vf_weight[at]
     return Strip(signal, beats_s[inside], classes, *masks, np.zeros(LENGTH, bool))
 
@@ -248,7 +248,11 @@ def _burst(rng):
 
 
 def _add_noise(rng, strip, heavy):
-    strip.signal += log_uniform(rng, 0.001, 0.03) * noise.coloured(rng, LENGTH, RATE_HZ, CUTOFF_HZ)
+    sparse = rng.random() < 0.15
+    floor = (
+        noise.impulses(rng, LENGTH) if sparse else noise.coloured(rng, LENGTH, RATE_HZ, CUTOFF_HZ)
+    )
+    strip.signal += log_uniform(rng, 0.001, 0.03) * floor
     if rng.random() < 0.3:
         strip.signal += log_uniform(rng, 0.05, 1) * noise.recorded(rng, "bw", LENGTH, RATE_HZ)
     if not heavy:
@@ -258,7 +262,9 @@ def _add_noise(rng, strip, heavy):
         added = noise.recorded(rng, "em", LENGTH, RATE_HZ) * log_uniform(rng, 0.14, 1.7)
     elif kind < 0.78:
         added = noise.recorded(rng, "ma", LENGTH, RATE_HZ) * log_uniform(rng, 0.1, 1.0)
-    elif kind < 0.9:
+    elif kind < 0.84:
+        added = noise.impulses(rng, LENGTH) * log_uniform(rng, 0.02, 0.2)
+    elif kind < 0.93:
         added = noise.coloured(rng, LENGTH, RATE_HZ, CUTOFF_HZ) * log_uniform(rng, 0.04, 0.4)
     else:
         added = noise.jolts(rng, LENGTH, RATE_HZ) * log_uniform(rng, 0.1, 1)

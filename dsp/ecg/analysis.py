@@ -119,7 +119,7 @@ def _notes(
 
 def _why_no_rate(source: Source, found: Detection) -> str:
     if len(source) < SHORTEST_S * source.rate_hz:
-        return f"{len(source) / source.rate_hz:.1f} s of signal is too short; it takes {SHORTEST_S:g} s"
+        return f"the signal is too short; a rate takes {SHORTEST_S:g} s or more"
     for stretches, reason in (
         (found.vf, "the ventricles fibrillate"),
         (found.leads_off, "a lead is off"),

@@ -91,4 +91,6 @@ def _mark_beat(axes: Axes, beat: Beat, rate_hz: float) -> None:
 
 
 def _ruling(low: float, high: float, step: float) -> Floats:
-    return np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) * step
+    return (
+        np.arange(np.ceil(low / step - 1e-9), np.floor(high / step + 1e-9) + 1) * step + 0.0
+    )  # not -0

@@ -47,22 +47,23 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
     vf = intervals.without(ventricular.fibrillation(seen, source.rate_hz), told_off)
 
     beats = seen.beats if detector == "default" else _wavelet_beats(source, seen)
-    beats = quality.outside(quality.believable(beats, in_mv), intervals.union(blind, vf))
+    beats = quality.outside(quality.believable(beats, source, in_mv), vf)
+    beats = quality.outside(beats, blind, quality.EDGE_S * source.rate_hz)
     beats = quality.outside(beats, told_off, step)
     silences = silence.explain(source, seen, beats, vf, blind, limits, in_mv)
-    beats = quality.outside(beats, silences.leads_off, step)
+    beats = quality.outside(beats, silences["leads_off"], step)
 
-    leads_off = intervals.union(told_off, silences.leads_off)
+    leads_off = intervals.union(told_off, silences["leads_off"])
     blind = intervals.union(blind, leads_off)
     noise = intervals.without(
-        intervals.union(quality.noise(seen), silences.noise, bridging=source.rate_hz),
-        intervals.union(blind, vf, silences.asystole),
+        intervals.union(quality.noise(seen), silences["noise"], bridging=source.rate_hz),
+        intervals.union(blind, vf, silences["asystole"]),
     )
     noise = intervals.lasting(noise, source.rate_hz)
-    breaks, at = intervals.union(blind, vf, noise, silences.asystole), beats["sample"]
+    breaks, at = intervals.union(blind, vf, noise, silences["asystole"]), beats["sample"]
     readable = ~intervals.overlaps(at[:-1], at[1:], breaks)
     return Detection(
-        beats, readable, blind, leads_off, noise, vf, silences.asystole, silences.pause
+        beats, readable, blind, leads_off, noise, vf, silences["asystole"], silences["pause"]
     )
 
 

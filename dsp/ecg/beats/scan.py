@@ -14,6 +14,7 @@ from leadwire.dsp.ecg.source import Source
 
 BEAT, FIBRILLATION, NOISE, CLASSES = 0, 1, 2, slice(3, None)  # the network's outputs
 GROUP_GRAINS = 900  # run together: enough to hide the cost of calls, few enough for the cache
+ROUNDING = 2e-5  # of the offset: what single precision makes of a flat line is well below it
 SEAM_S = 0.05  # both pieces report a beat this near their seam, and the likelier one stays
 
 # `height` and `swing` are peak to peak, in the signal's unit; the rest are chances or log-odds.
@@ -62,10 +63,12 @@ def _scan_group(source: Source, group: list[Piece]) -> tuple[Table, Table]:
     start, stop = np.repeat(bounds, [len(piece.grid) for piece in group], axis=0).T
     size = trace.grain_samples(source.rate_hz)
 
-    levelled = trace.level(source.cut(trace.resampler(source.rate_hz), grid))
-    logits = network.unet(network.load("beats"), trace.normalise(levelled).reshape(1, -1, 1))[
-        ..., 0
-    ]
+    resampled = source.cut(trace.resampler(source.rate_hz), grid)
+    levelled = trace.level(resampled)
+    rounding = ROUNDING * float(np.abs(resampled[:, 0]).mean()) + 1e-20
+    logits = network.unet(
+        network.load("beats"), trace.normalise(levelled, rounding).reshape(1, -1, 1)
+    )[..., 0]
     chances = network.sigmoid(logits[: NOISE + 1])
 
     frames, chance = peaks.likely_frames(chances[BEAT])

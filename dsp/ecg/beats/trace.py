@@ -34,12 +34,15 @@ def level(grains: Floats) -> Floats:
     return grains - _glide(np.convolve(means, BASELINE_GRAINS, "valid"))
 
 
-def normalise(grains: Floats) -> Floats:
-    """Levelled grains over the height of the beats nearby, with outliers compressed."""
+def normalise(grains: Floats, least: float = 1e-20) -> Floats:
+    """Levelled grains over the height of the beats nearby, with outliers compressed.
+
+    No height is taken to be under `least`.
+    """
     peaks = _mirror(np.abs(grains.T, order="C").max(axis=0), HEIGHT_GRAINS // 2)
     ranked = np.sort(sliding_window_view(peaks, HEIGHT_GRAINS), axis=1)
     # Beside a silence the floor keeps what little is there from being blown up to a beat.
-    heights = np.maximum(ranked[:, HEIGHT_RANK], 0.15 * ranked[:, -1]) + np.float32(1e-20)
+    heights = np.maximum(ranked[:, HEIGHT_RANK], 0.15 * ranked[:, -1]) + np.float32(least)
     scaled = grains / _glide(heights)
     compressed: Floats = 2 * scaled / np.sqrt(0.5 + np.abs(scaled))
     return compressed
