@@ -1,23 +1,69 @@
-"""The app."""
+"""The routes put together, and the one place where errors become responses."""
 
-from fastapi import FastAPI
-from fastapi.responses import JSONResponse, Response
+from importlib.metadata import version
+from pathlib import Path
 
-from leadwire.node.store.database import Store
+from fastapi import APIRouter, FastAPI, Request, Security
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import FileResponse, JSONResponse, Response
+from fastapi.security import APIKeyCookie
+from fastapi.staticfiles import StaticFiles
+
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.web import guard
+from leadwire.node.web.api import alarms, devices, files, probes, recordings, session, ward
+from leadwire.node.web.api.given import Problem
+from leadwire.node.web.audit import ViewLog
 from leadwire.node.web.site import Health, Site
+from leadwire.node.web.ward.feed import Feed
+
+PAGE = Path(__file__).with_name("static")
+MAX_BODY_BYTES = 16_384  # of anything but an upload
+DESCRIPTION = (
+    "Everything that the ward view shows and does. Sign in with `POST /api/v1/session`, and send "
+    "the cookie that it sets. Times ending in `_at` are ISO 8601; positions ending in `_s` are "
+    "seconds along a recording."
+)
 
 
 def create_app(store: Store, health: Health, *, upload_limit_bytes: int) -> FastAPI:
-    app = FastAPI(title="leadwire", docs_url=None, redoc_url=None)
-    app.state.site = Site(store, health)
+    app = FastAPI(
+        title="leadwire",
+        version=version("leadwire"),
+        description=DESCRIPTION,
+        docs_url=None,  # both load their scripts from the internet
+        redoc_url=None,
+        max_body_size=MAX_BODY_BYTES,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.site = Site(store, health, Feed(store), ViewLog(store))
+    app.add_middleware(guard.Guard, store=store)
+    app.add_exception_handler(LeadwireError, _explain)
+    app.add_exception_handler(RequestValidationError, _explain)
 
-    @app.get("/healthz")
-    def healthz() -> Response:
-        report = health.check()
-        return JSONResponse(report, 200 if report["ok"] else 503)
+    api = APIRouter(prefix=guard.API, responses={"4XX": {"model": Problem}})
+    api.include_router(session.public_router)
+    cookie = Security(APIKeyCookie(name=guard.COOKIE))  # the guard checks it; this documents it
+    for part in (session, ward, alarms, recordings, files, devices):
+        api.include_router(part.router, dependencies=[cookie])
+    api.include_router(files.upload_router(upload_limit_bytes), dependencies=[cookie])
+    app.include_router(api)
+    app.include_router(probes.router)
+    app.mount(guard.STATIC, StaticFiles(directory=PAGE))
 
-    @app.get("/metrics")
-    def metrics() -> Response:
-        return Response(health.metrics(), media_type="text/plain; version=0.0.4")
+    @app.get("/", include_in_schema=False)
+    async def page(request: Request) -> Response:
+        user = await guard.signed_in_user(store, request)
+        return FileResponse(PAGE / ("index.html" if user else "sign-in.html"))
 
     return app
+
+
+def _explain(request: Request, error: Exception) -> Response:
+    if isinstance(error, RequestValidationError):  # without the input, which may be a password
+        faults = (f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors())
+        return JSONResponse({"detail": "; ".join(faults)}, 422)
+    if isinstance(error, StoreUnavailable):
+        return JSONResponse({"detail": guard.NO_DATABASE}, 503)
+    return JSONResponse({"detail": str(error)}, 400)

@@ -1,13 +1,20 @@
 """The log of who viewed, exported, acknowledged or changed what. Nothing here deletes from it."""
 
+import logging
+import threading
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Literal
 
 import sqlalchemy as sa
 
+from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.tables import now
 from leadwire.node.web.tables import audit_log
+
+SAME_VIEW = timedelta(minutes=10)
+
+log = logging.getLogger(__name__)
 
 Action = Literal[
     "sign_in",
@@ -79,3 +86,24 @@ def find_entries(
     if before_id is not None:
         query = query.where(audit_log.c.id < before_id)
     return [Entry(**row._asdict()) for row in db.execute(query)]
+
+
+class ViewLog:
+    """Records views. Paging through one recording is one view, not one for each request."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._lock = store, threading.Lock()
+        self._recent: dict[tuple[Actor, str, str], datetime] = {}
+
+    def note(self, actor: Actor, what: str, patient_id: str = "") -> None:
+        view, since = (actor, what, patient_id), now() - SAME_VIEW
+        with self._lock:
+            if self._recent.get(view, since) > since:
+                return
+            self._recent = {seen: at for seen, at in self._recent.items() if at > since}
+            self._recent[view] = now()
+        try:
+            with self._store.writing() as db:
+                record(db, actor, "view", what, patient_id)
+        except StoreUnavailable as error:  # a full disk must not also blank the ward's screens
+            log.error("%s viewed %s, which could not be logged: %s", actor.name, what, error)

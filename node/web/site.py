@@ -2,9 +2,15 @@
 
 import threading
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, Protocol
 
+from anyio import CapacityLimiter
+
 from leadwire.node.store.database import Store
+from leadwire.node.web.audit import ViewLog
+from leadwire.node.web.viewer.uploads import Shelf
+from leadwire.node.web.ward.feed import Feed
 
 
 class Health(Protocol):
@@ -16,4 +22,11 @@ class Health(Protocol):
 class Site:
     store: Store
     health: Health
+    feed: Feed
+    views: ViewLog
+    uploads: Shelf = field(default_factory=Shelf)
     closing: threading.Event = field(default_factory=threading.Event)
+    # However many people ask at once, costly work takes turns, so that the receiver keeps its share.
+    password_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 1))
+    signal_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 2))
+    file_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 1))

@@ -68,6 +68,7 @@ class WebOptions:
             return
         app = create_app(store, health, upload_limit_bytes=self.max_upload_mb * 10**6)
         with server.serving(app, listener, tls, self.http_proxy_address) as address:
+            log.info("the ward view is at %s", address)
             yield address
 
     def _address(self) -> tuple[str, int]:

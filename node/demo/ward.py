@@ -1,0 +1,128 @@
+"""`leadwire demo --serve`: virtual patients, each with a real edge, on the ward view."""
+
+import logging
+import os
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+from threading import Event
+
+import numpy as np
+
+from leadwire.codecs.recording import Patient, Recording
+from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.cli.daemons import stop_on_signals
+from leadwire.node.cli.hospital.web_options import DEFAULT_HOST, DEFAULT_PORT, WebOptions
+from leadwire.node.demo import patients
+from leadwire.node.demo.site import Site, running_site
+from leadwire.node.edge.cutter import Piece
+from leadwire.node.edge.sources import STEP_S, Bedside
+from leadwire.node.web import accounts, server, sessions
+
+USER = "demo"
+HEAD_START_S = 10  # of signal is there from the start, so that the tiles open full
+OUTAGE_S = 70, 105  # when in each cycle one bed's link is down
+
+Channel = Callable[[bytes], bytes | None]
+
+
+@dataclass(frozen=True)
+class Looping:
+    """A source that plays a recording in real time, over and over."""
+
+    recording: Recording
+
+    def pieces(self, bedside: Bedside) -> Iterator[Piece | None]:
+        recording, clock = self.recording, bedside.clock
+        run, position, step = os.urandom(TOKEN_BYTES), 0, round(STEP_S * recording.rate_hz)
+        began, began_s = (
+            clock.now() - timedelta(seconds=HEAD_START_S),
+            clock.seconds() - HEAD_START_S,
+        )
+        while True:
+            at = position % recording.length
+            start = began + timedelta(seconds=position / recording.rate_hz)
+            piece = replace(recording.cut(at, at + step), start=start)
+            due_s = began_s + (position + piece.length) / recording.rate_hz
+            if bedside.stop.wait(max(0.0, due_s - clock.seconds())):
+                return
+            yield Piece(piece, run, position, due_s, Flags.LIVE | Flags.EDGE_CLOCK)
+            position += piece.length
+
+
+def serve_ward(out: Path, http: str | None, seconds: float | None) -> None:
+    """Run until Ctrl-C, SIGTERM or `seconds`. It leaves no file, in `out` or anywhere else."""
+    if http == "off":
+        raise LeadwireError("--serve shows the ward view, so it needs an address for --http")
+    stop = stop_on_signals()
+    options = WebOptions(http or (None if _is_free(DEFAULT_HOST, DEFAULT_PORT) else "0"))
+    logging.getLogger("leadwire").setLevel(logging.WARNING)  # six edges would drown the address
+    with running_site() as site, options.serve(site.store, site.receiver.health) as at:
+        ticket = _one_time_sign_in(site)
+        beds = list(_beds())
+        with ThreadPoolExecutor(len(beds), "edge") as pool:
+            try:
+                edges = [
+                    pool.submit(_wear, site, stop, number, *bed)
+                    for number, bed in enumerate(beds, 1)
+                ]
+                for edge in edges:
+                    edge.add_done_callback(lambda _: stop.set())  # it ends early only if it fails
+                print(f"{len(beds)} virtual patients are on the ward at {at}")
+                print(f"Sign in with this link, which works once:\n\n  {at}/#ticket={ticket}\n")
+                print(f"For another browser: leadwire user add NAME --state {site.folder}")
+                print("Ctrl-C stops the demo and deletes its data.", flush=True)
+                stop.wait(seconds)
+            finally:
+                stop.set()
+        for edge in edges:
+            edge.result()
+
+
+def _beds() -> Iterator[tuple[str, Recording, Channel | None]]:
+    rng = np.random.default_rng(0)
+    yield "twelve leads", patients.twelve_leads(), None
+    yield "ventricular runs", patients.ventricular_runs(rng), None
+    yield "fibrillation", patients.atrial_fibrillation(rng), None
+    yield "loose electrode", patients.loose_electrode(rng), None
+    yield "poor link", patients.resting(rng), _failing_now_and_then()
+    yield "stethoscope", patients.wheezing(rng), None
+
+
+def _wear(
+    site: Site, stop: Event, number: int, case: str, recording: Recording, channel: Channel | None
+) -> None:
+    patient = Patient(f"DEMO-{number}", f"Virtual^{case}")
+    edge = site.new_edge(f"Bed {number}", channel)
+    edge.run(Looping(replace(recording, patient=patient)), stop)
+
+
+def _failing_now_and_then() -> Channel:
+    began_s = time.monotonic()
+
+    def carry(frame: bytes) -> bytes | None:
+        down = OUTAGE_S[0] < (time.monotonic() - began_s) % patients.CYCLE_S < OUTAGE_S[1]
+        return None if down else frame
+
+    return carry
+
+
+def _one_time_sign_in(site: Site) -> str:
+    """A ticket for an account whose password nobody knows."""
+    password_hash = accounts.hash_password(secrets.token_urlsafe())
+    with site.store.writing() as db:
+        accounts.add_user(db, USER, password_hash)
+        return sessions.open_session(db, USER, is_ticket=True)
+
+
+def _is_free(host: str, port: int) -> bool:
+    try:
+        server.listen(host, port).close()
+    except server.CannotListen:
+        return False
+    return True

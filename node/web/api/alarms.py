@@ -1,0 +1,67 @@
+"""Alarms, and acknowledging them."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, HTTPException, Path, Query
+
+from leadwire.node.store.alarms import acknowledge, find_alarms
+from leadwire.node.web import audit
+from leadwire.node.web.api.given import MAX_ROW_ID, Text, TheSite, Who
+from leadwire.node.web.ward.alarms import AlarmReport, alarm_by_id, report
+
+router = APIRouter(tags=["alarms"])
+
+
+@router.get("/alarms")
+def list_alarms(
+    site: TheSite,
+    who: Who,
+    recording_id: Annotated[int | None, Query(ge=0, le=MAX_ROW_ID)] = None,
+    patient_id: Text | None = None,
+    unacknowledged: bool = False,
+    limit: Annotated[int, Query(ge=1, le=1000)] = 100,
+) -> list[AlarmReport]:
+    """Alarms, the latest first."""
+    if recording_id is None:
+        site.views.note(who, "alarms", patient_id or "")
+    with site.store.reading() as db:
+        found = find_alarms(
+            db,
+            run_id=recording_id,
+            patient_id=patient_id,
+            unacknowledged=unacknowledged,
+            limit=limit,
+        )
+        reports = report(db, found)
+    if recording_id is not None and reports:
+        site.views.note(who, f"recording {recording_id}", reports[0].patient.id)
+    return reports
+
+
+@router.post("/alarms/{alarm_id}/acknowledge")
+def acknowledge_alarm(
+    alarm_id: Annotated[int, Path(ge=0, le=MAX_ROW_ID)],
+    site: TheSite,
+    who: Who,
+    earlier: Annotated[
+        bool, Query(description="Also the earlier alarms of its kind in its recording.")
+    ] = False,
+) -> AlarmReport:
+    """Acknowledge an alarm in the name of whoever is signed in. The first to do so stands."""
+    with site.store.writing() as db:
+        alarm = alarm_by_id(db, alarm_id)
+        if alarm is None:
+            raise HTTPException(404, "there is no such alarm")
+        waiting = find_alarms(db, run_id=alarm.run_id, unacknowledged=True) if earlier else [alarm]
+        for each in waiting:
+            if (
+                each.kind == alarm.kind
+                and each.id <= alarm.id
+                and acknowledge(db, each.id, who.name)
+            ):
+                audit.record(
+                    db, who, "acknowledge", f"alarm {each.id}, {each.kind}", each.patient_id
+                )
+        (acknowledged,) = report(db, [alarm_by_id(db, alarm_id) or alarm])
+    site.feed.expire()
+    return acknowledged

@@ -1,0 +1,51 @@
+"""The ward as it is now: once, or as a stream."""
+
+from collections.abc import AsyncIterator
+from contextlib import suppress
+
+import anyio
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import StreamingResponse
+
+from leadwire.node.store.database import StoreUnavailable
+from leadwire.node.web.api.given import TheSite, Who
+from leadwire.node.web.guard import signed_in_user
+from leadwire.node.web.ward.feed import Snapshot, Ward
+
+router = APIRouter(tags=["ward"])
+
+RECONNECT_MS = 1000
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+
+@router.get("/ward", response_model=Ward)
+async def ward(site: TheSite, who: Who) -> Response:
+    """A tile for each device, the alarms that nobody has acknowledged, and the newest signal."""
+    await anyio.to_thread.run_sync(site.views.note, who, "ward")
+    return Response((await site.feed.current()).as_json(), media_type="application/json")
+
+
+@router.get("/ward/stream", response_class=EventStream)
+async def ward_stream(request: Request, site: TheSite, who: Who) -> Response:
+    """Server-sent events: the answer of `/ward` each second, with only the strips that changed.
+
+    The event `signed-out` comes last if the session ends.
+    """
+
+    async def events() -> AsyncIterator[bytes]:
+        yield b"retry: %d\n\n" % RECONNECT_MS
+        sent: Snapshot | None = None
+        await anyio.to_thread.run_sync(site.views.note, who, "ward")
+        with suppress(StoreUnavailable):  # the page says that it is cut off, and tries again
+            while not site.closing.is_set():
+                snapshot = await site.feed.after(sent)
+                if not await signed_in_user(site.store, request):
+                    yield b"event: signed-out\ndata: {}\n\n"
+                    return
+                yield b"data: %s\n\n" % snapshot.as_json(since=sent)
+                sent = snapshot
+
+    return EventStream(events(), headers={"X-Accel-Buffering": "no"})  # or nginx holds it back

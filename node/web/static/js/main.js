@@ -1,0 +1,70 @@
+// The shell around every page, and the table of pages.
+
+import { get, send } from "./api.js";
+import { fill, h, setText } from "./dom.js";
+import { clock, sentence } from "./format.js";
+import { showAlarmBar } from "./live/alarm-bar.js";
+import { soundAlarms } from "./live/alarm-sound.js";
+import { watchWard } from "./live/stream.js";
+import { alarmsPage } from "./pages/alarms.js";
+import { auditPage } from "./pages/audit.js";
+import { devicesPage } from "./pages/devices.js";
+import { recordingsPage } from "./pages/recordings.js";
+import { uploadPage } from "./pages/upload.js";
+import { wardPage } from "./pages/ward.js";
+import { viewerPage } from "./viewer/page.js";
+import { empty, report } from "./widgets.js";
+
+// Each is called as `page(main, {id, query, signal})`; `signal` aborts when the page is left.
+const PAGES = new Map([
+  ["", wardPage],
+  ["alarms", alarmsPage],
+  ["recordings", recordingsPage],
+  ["recording", viewerPage],
+  ["devices", devicesPage],
+  ["upload", uploadPage],
+  ["audit", auditPage],
+]);
+
+const main = document.querySelector("main");
+const byId = (id) => document.getElementById(id);
+let leaving = new AbortController();
+
+async function route() {
+  const [path, query] = location.hash.split("?");
+  const [, name = "", id] = path.split("/");
+  leaving.abort();
+  leaving = new AbortController();
+  const signal = leaving.signal;
+  document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
+  for (const link of document.querySelectorAll("nav a")) {
+    link.ariaCurrent = link.hash === `#/${name}` ? "page" : null;
+  }
+  document.title = `${sentence(name || "ward", "")} · leadwire`; // never a name: history keeps it
+  fill(main);
+  try {
+    if (!PAGES.has(name)) throw new Error("there is no such page");
+    await PAGES.get(name)(main, { id, query: new URLSearchParams(query), signal });
+  } catch (error) {
+    const wayOut = h("a", { href: "#/" }, "Back to the ward");
+    if (!signal.aborted) fill(main, empty(sentence(error.message), wayOut));
+  }
+}
+
+addEventListener("hashchange", () => {
+  main.focus({ preventScroll: true });
+  scrollTo(0, 0);
+  route();
+});
+byId("skip").addEventListener("click", () => main.focus());
+byId("sign-out").addEventListener("click", () =>
+  send("DELETE", "session").then(() => location.replace("."), report),
+);
+get("session").then(({ name }) => setText(byId("user"), name), report);
+watchWard((ward) => {
+  byId("cut-off").hidden = ward.connected;
+  if (ward.at) setText(byId("clock"), clock(ward.at)); // the receiver's, so it stops when cut off
+});
+showAlarmBar(byId("alarm-bar"));
+soundAlarms(byId("sound"));
+route();

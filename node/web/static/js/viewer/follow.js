@@ -1,0 +1,55 @@
+// A recording that is still growing: its state, and keeping up with its end.
+
+import { get } from "../api.js";
+import { eachFrame } from "../canvas.js";
+import { fill, h, setText } from "../dom.js";
+import { figure } from "../format.js";
+import { Playhead, isLive } from "../live/playhead.js";
+import { watchWard } from "../live/stream.js";
+import { stateOf } from "../live/tile.js";
+import { report } from "../widgets.js";
+
+const ANALYSIS_TICKS = 2; // findings follow their signal by a moment, so it is read again
+
+export function liveState(view, signal) {
+  const badge = h("span", { class: "state" });
+  const rate = h("b", { class: "pulse" });
+  const onclick = () => view.set({ following: !view.following });
+  const button = h("button", { onclick, "aria-keyshortcuts": "L" }, "Follow live");
+  const element = h("div", { class: "row" });
+  const playhead = new Playhead();
+  let live = false;
+  let rereads = 0;
+
+  watchWard((ward) => {
+    const tile = ward.tiles.find((each) => each.device_id === view.about.device_id);
+    const ours = tile?.recording_id === view.about.id;
+    live = ours && isLive(tile, ward);
+    if (ours !== element.hasChildNodes()) fill(element, ours && [badge, rate, button]);
+    if (!ours) {
+      // A change of rate starts a new recording of the same patient.
+      const goesOn = tile?.recording_id && tile.patient.id === view.about.patient.id;
+      if (view.following && goesOn) location.replace(`#/recording/${tile.recording_id}`);
+      return;
+    }
+    const { state, text } = stateOf(tile, ward);
+    badge.dataset.state = state;
+    setText(badge, text);
+    setText(rate, live && tile.kind === "ecg" ? `${figure(tile.heart_rate_bpm)} bpm` : "");
+    button.hidden = !live;
+    playhead.follow(tile);
+    // A link that is down shows the last that came; a recording that has ended, its start.
+    if (view.following && !live && tile.state !== "finished") view.set({ startS: tile.end_s });
+    if (tile.end_s > view.about.end_s) rereads = ANALYSIS_TICKS;
+    if (ward.connected && rereads-- > 0) {
+      get(`recordings/${view.about.id}`, {}, signal).then((about) => view.set({ about }), report);
+    }
+    if (view.stale === live) view.set({ stale: !live });
+  }, signal);
+
+  eachFrame((nowMs) => {
+    if (live && view.following) view.set({ startS: playhead.advance(nowMs) - view.spanS });
+  }, signal);
+  view.on(["following"], () => (button.ariaPressed = view.following));
+  return element;
+}

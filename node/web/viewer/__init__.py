@@ -1,0 +1,1 @@
+"""Looking through one recording, whether it is stored or was uploaded."""

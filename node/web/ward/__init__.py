@@ -1,0 +1,1 @@
+"""The live ward: worked out once, and shared by everyone who watches."""

@@ -1,0 +1,132 @@
+"""One bed's tile: who, what state, what rhythm, and the newest signal."""
+
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from leadwire.codecs.recording import Kind, Patient
+from leadwire.dsp import ecg
+from leadwire.dsp.findings import Findings
+from leadwire.node.alarm_kinds import PRIORITIES, Priority
+from leadwire.node.receiver.status import NEWEST_S, SILENT_AFTER, DeviceStatus, State
+from leadwire.node.store.findings import read_findings
+from leadwire.node.store.runs import Run
+from leadwire.node.store.signal import filter_choices, overlapping, read_signal
+from leadwire.node.store.tables import findings
+from leadwire.node.web.people import Person, person
+from leadwire.node.web.viewer.source import decoded_choices
+from leadwire.node.web.viewer.traces import Trace, bucket_for, shown_signal, trace_of
+from leadwire.node.web.ward.alarms import WORDS, urgency
+
+STRIP_S = 16  # the page plays a segment and a bit behind, and shows some seconds before that
+COLUMNS_PER_S = 64  # a little under one for each pixel at 25 mm/s
+STRIP_DIGITS = 3
+ONGOING_S = 2  # an episode that ends this close to the newest finding has not ended
+
+
+@dataclass(frozen=True)
+class Tile:
+    device_id: str
+    label: str
+    patient: Person
+    state: State
+    state_text: str
+    conflict: str = ""
+    recording_id: str | None = None
+    kind: Kind | None = None
+    fresh: bool = False  # whether the newest sample is of this moment
+    end_s: float | None = None  # the position of that sample
+    behind_s: float | None = None  # and its age
+    heart_rate_bpm: float | None = None
+    breathing_rate_per_min: float | None = None
+    rhythm: str = ""
+    rhythm_priority: Priority | None = None
+
+
+@dataclass(frozen=True)
+class Strip:
+    """The newest signal of a tile's main lead."""
+
+    recording_id: str
+    start_s: float
+    step_s: float
+    trace: Trace
+
+
+def run_shown(status: DeviceStatus) -> Run | None:
+    """A device that has moved to another patient must not show the last one's signal."""
+    run = status.run
+    return run if run and (run.conflict or run.patient.id == status.patient_id) else None
+
+
+def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
+    device, run = status.device, run_shown(status)
+    if run is None:
+        patient = person(db, Patient(status.patient_id))
+        return Tile(device.id, device.label, patient, "no_signal", "no signal yet")
+    fresh = (
+        run.live
+        and status.state not in ("link_down", "finished")
+        and (status.behind_s or 0) < SILENT_AFTER.total_seconds()
+    )
+    found, rhythm, priority = Findings(), "", None
+    if fresh and status.state not in ("leads_off", "noisy"):
+        start = run.stop_sample - round(NEWEST_S * run.rate_hz)
+        found = read_findings(db, run, start, run.stop_sample)
+        rhythm, priority = _rhythm(found, run.rate_hz)
+        # Analysis sees only so far back, and so stops reporting an asystole that goes on.
+        if run.kind == "ecg" and not (found.beats or found.episodes) and _analysed(db, run, start):
+            rhythm, priority = "No heartbeat found", "high"
+    return Tile(
+        device.id,
+        device.label,
+        person(db, run.patient),
+        status.state,
+        status.text,
+        run.conflict,
+        str(run.id),
+        run.kind,
+        fresh,
+        run.stop_sample / run.rate_hz,
+        status.behind_s,
+        status.heart_rate_bpm if fresh else None,
+        found.measurements.breathing_rate_per_min,
+        rhythm,
+        priority,
+    )
+
+
+def strip_of(db: sa.Connection, run: Run) -> Strip:
+    bucket = bucket_for(round(run.rate_hz), COLUMNS_PER_S)
+    start = max(run.first_sample, run.stop_sample - round(STRIP_S * run.rate_hz))
+    start -= start % bucket
+    recording = read_signal(db, run, start, run.stop_sample)
+    choices = decoded_choices(filter_choices(db, run, start, run.stop_sample))
+    lead = ecg.best_lead([each.name for each in run.leads])
+    values = shown_signal(recording, lead, choices)
+    trace, step = trace_of(run.leads[lead], values, bucket, STRIP_DIGITS)
+    return Strip(str(run.id), start / run.rate_hz, step / run.rate_hz, trace)
+
+
+def _analysed(db: sa.Connection, run: Run, sample: int) -> bool:
+    return bool(
+        db.scalar(sa.select(sa.exists().where(overlapping(findings, run, sample, sample + 1))))
+    )
+
+
+def _rhythm(found: Findings, rate_hz: float) -> tuple[str, Priority | None]:
+    ends_s = [each.end_s for each in found.episodes] + [b.sample / rate_hz for b in found.beats]
+    ongoing = [each.kind for each in found.episodes if each.end_s > max(ends_s) - ONGOING_S]
+    if ongoing:
+        kind = min(ongoing, key=urgency)
+        return WORDS[kind], PRIORITIES.get(kind)
+    labels = {beat.label for beat in found.beats}
+    if labels & {"V", "F"}:
+        return "Ventricular ectopic beats", None
+    if "S" in labels:
+        return "Supraventricular ectopic beats", None
+    if "Q" in labels:
+        return "Unclassified beats", None
+    if found.measurements.pr_ms is not None:
+        return "Sinus rhythm", None
+    return "No arrhythmia found" if found.measurements.heart_rate_bpm else "", None
