@@ -1,4 +1,4 @@
-"""The modem's error rates: `python benchmarks/modem_errors.py [PART ...]`. All parts take minutes."""
+"""The modem's error rates: `python benchmarks/modem_errors.py [PART ...]`."""
 
 import sys
 

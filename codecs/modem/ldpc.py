@@ -12,7 +12,7 @@ from leadwire.codecs.modem.sequences import Bits, stream
 from leadwire.dsp.arrays import Floats, Integers
 
 # The data columns of each row. Six columns sit in eight rows: they are known first and pull the
-# others along, which is worth about half a dB over a regular code.
+# others along, which a code with equal columns cannot do.
 DATA_COLUMNS = (
     (0, 3, 5, 7, 13),
     (1, 3, 4, 7, 11),
@@ -36,7 +36,7 @@ COLUMNS = 2 * ROWS
 MIDDLE_ROW = ROWS // 2
 
 MOST_ITERATIONS = 100
-PATIENCE = 12  # iterations without a new low in failed checks; by then the decoder is stuck
+PATIENCE = 20  # iterations without a new low in failed checks; by then the decoder is stuck
 SUREST = np.float32(1 - 1e-7)  # tanh of the firmest belief that float32 can tell from certainty
 FAINTEST = np.float32(1e-5)  # keeps a product of eight beliefs from vanishing
 
@@ -60,19 +60,18 @@ def decode(soft: Floats) -> Bits:
     told = [np.zeros(row.shape, np.float32) for row in rows]
     fewest, improved = len(soft), 0
     for iteration in range(MOST_ITERATIONS):
-        failed = 0
-        for number, row in enumerate(rows):
-            before = belief[row]
-            failed += int(np.count_nonzero(np.logical_xor.reduce(before < 0)))
-            others = before - told[number]
-            leaning = np.tanh(others)
-            leaning += np.copysign(FAINTEST, leaning)
-            told[number] = np.arctanh(np.clip(leaning.prod(axis=0) / leaning, -SUREST, SUREST))
-            belief[row] = others + told[number]
+        ones = belief < 0
+        failed = sum(int(np.count_nonzero(np.logical_xor.reduce(ones[row]))) for row in rows)
         if failed < fewest:
             fewest, improved = failed, iteration
         if failed == 0 or iteration - improved >= PATIENCE:
             break
+        for number, row in enumerate(rows):
+            others = belief[row] - told[number]
+            leaning = np.tanh(others)
+            leaning = np.copysign(np.maximum(np.abs(leaning), FAINTEST), leaning)
+            told[number] = np.arctanh(np.clip(leaning.prod(axis=0) / leaning, -SUREST, SUREST))
+            belief[row] = others + told[number]
     return (belief[: len(soft) // 2] < 0).astype(np.uint8)
 
 

@@ -39,3 +39,13 @@ def test_four_bits_in_ten_may_be_missing():
     data = rng.integers(2, size=16 * 500, dtype=np.uint8)
     soft = (1 - 2.0 * ldpc.encode(data)) * 1e4 * (rng.random(32 * 500) > 0.4)
     assert (ldpc.decode(soft) == data).all()
+
+
+@pytest.mark.parametrize("draw", [260, 346, 910])
+def test_rounding_does_not_harden_a_wrong_belief(draw):
+    """These draws keep a few wrong bits if a leaning is ever nudged towards certainty."""
+    rng = np.random.default_rng(0)
+    for _ in range(draw + 1):
+        noise = rng.standard_normal(32 * 509, np.float32)
+    variance = 10 ** (-1.5 / 10)
+    assert not ldpc.decode(2 * (1 + noise * variance**0.5) / variance).any()
