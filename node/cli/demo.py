@@ -1,6 +1,7 @@
 """`leadwire demo`."""
 
 import json
+import logging
 import os
 from dataclasses import asdict
 from pathlib import Path
@@ -60,6 +61,8 @@ def demo(
 
     if os.name != "posix":
         raise LeadwireError("the virtual ESP32 needs a pseudo-terminal: use Linux, macOS or WSL")
+    for chatty in ("transport", "node.receiver"):  # or both ends would say everything twice
+        logging.getLogger(f"leadwire.{chatty}").setLevel(logging.WARNING)
     if serve:
         from leadwire.node.demo.ward import serve_ward
 
@@ -67,7 +70,8 @@ def demo(
         return
     stop = stop_on_signals()
     from leadwire.codecs import files
-    from leadwire.node.demo.journey import Plan, example_ecg, travel
+    from leadwire.device.virtual.example import example_ecg
+    from leadwire.node.demo.journey import Plan, travel
 
     noisy_link = ModemOptions(modem, snr).noisy_link() if modem else None
     converter_snr_db = CONVERTER_SNR_DB if modem or snr is None else snr

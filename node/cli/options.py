@@ -1,6 +1,7 @@
 """Options that mean the same in every command. Nothing heavy is imported here."""
 
 import math
+from datetime import datetime
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +12,23 @@ def positive(value: float | None) -> float | None:
     """Callback for a number that must be above zero."""
     if value is not None and not (math.isfinite(value) and value > 0):
         raise typer.BadParameter("must be a number above 0")
+    return value
+
+
+def moment(text: str) -> datetime:
+    """Parser for an ISO time, which is local unless it names a zone."""
+    try:
+        return datetime.fromisoformat(text.strip()).astimezone()
+    except (ValueError, OverflowError):
+        raise typer.BadParameter(f"{text!r} is not a time like 2026-03-14T09:30:00") from None
+
+
+def _patient_id(value: str | None) -> str | None:
+    if value is None:
+        return None
+    value = value.strip()
+    if not (0 < len(value) <= 64 and value.isprintable()):  # 64 is what DICOM can hold
+        raise typer.BadParameter("a patient ID is 1 to 64 printable characters")
     return value
 
 
@@ -63,15 +81,6 @@ Database = Annotated[
         help="postgresql://… or sqlite:///…  [default: SQLite in the state folder]",
     ),
 ]
-
-
-def _patient_id(value: str | None) -> str | None:
-    if value is None:
-        return None
-    value = value.strip()
-    if not (0 < len(value) <= 64 and value.isprintable()):  # 64 is what DICOM can hold
-        raise typer.BadParameter("a patient ID is 1 to 64 printable characters")
-    return value
 
 
 PatientId = Annotated[

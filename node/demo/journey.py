@@ -86,13 +86,6 @@ def travel(plan: Plan, signal: Recording, stop: threading.Event) -> Result:
         return _inspect(site, acquired, plan.out)
 
 
-def example_ecg() -> Recording:
-    """The twelve-lead ECG that ships with pydicom."""
-    from pydicom import examples
-
-    return files.read(Path(examples.get_path("waveform")))
-
-
 def _through_board(plan: Plan, signal: Recording, edge: Edge, stop: threading.Event) -> Acquired:
     chunks: list[Chunk] = []
     lead = ecg.best_lead([lead.name for lead in signal.leads])

@@ -9,12 +9,14 @@ from leadwire.dsp.filters import FilterChoice, choose_filter
 from leadwire.dsp.findings import Episode, Findings, Measurements
 from leadwire.node.alarm_kinds import PRIORITIES
 from leadwire.node.analysis import analyze_recording
+from leadwire.node.lasting_asystole import continue_asystole
 
 log = logging.getLogger(__name__)
 
 FILTER_S = 10.0  # enough beats to tell signal from noise, and short enough to follow a change
 RECENT_S = 7.0  # an episode that ended before this was judged when it had more context
 SAME_EPISODE_S = 2.0
+NEVER = float("-inf")
 
 
 @dataclass(frozen=True)
@@ -72,13 +74,16 @@ class Watch:
         except Exception:
             self._complain()
             return Measurements()
+        start_s = self._end_s - window.duration_s
+        if self._reported_until_s.get("asystole", NEVER) > start_s:
+            found = continue_asystole(found, window)
         for episode in found.episodes:
             if episode.end_s > window.duration_s - RECENT_S:
-                self._note(_moved(episode, self._end_s - window.duration_s))
+                self._note(_moved(episode, start_s))
         return found.measurements
 
     def _note(self, episode: Episode) -> None:
-        until_s = self._reported_until_s.get(episode.kind, float("-inf"))
+        until_s = self._reported_until_s.get(episode.kind, NEVER)
         if episode.end_s <= until_s:
             return
         self._reported_until_s[episode.kind] = episode.end_s

@@ -18,9 +18,10 @@ from leadwire.dsp import ecg
 from leadwire.dsp.findings import Findings, Measurements
 from leadwire.node.alarm_kinds import PRIORITIES
 from leadwire.node.analysis import analyze_recording
+from leadwire.node.lasting_asystole import continue_asystole
 from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.database import Store, insert
-from leadwire.node.store.findings import findings_row
+from leadwire.node.store.findings import findings_row, read_findings
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import overlapping, read_signal, time_at
 from leadwire.node.store.tables import findings, now, runs, segments, unanalysed
@@ -42,6 +43,7 @@ class _Turn:
     homes: list[tuple[int, int, int]]  # the ID, first and stop sample of each segment to rewrite
     origin: int  # the run's sample at which `signal` starts
     signal: Recording
+    opens_in_asystole: bool
 
 
 def analyse_pending(store: Store, limits: ecg.Limits = DEFAULT_LIMITS) -> bool:
@@ -101,18 +103,21 @@ def _prepare(db: sa.Connection, run_id: int) -> _Turn | None:
     homes = [(*row,) for row in db.execute(places.where(overlapping(segments, run, start, stop)))]
     start = max(run.first_sample, min(first for _, first, _ in homes) - context)
     stop = min(run.stop_sample, max(last for _, _, last in homes) + context)
-    return _Turn(run, [row.id for row in new], homes, start, read_signal(db, run, start, stop))
+    signal, opening = read_signal(db, run, start, stop), read_findings(db, run, start, start + 1)
+    in_asystole = any(episode.kind == "asystole" for episode in opening.episodes)
+    return _Turn(run, [row.id for row in new], homes, start, signal, in_asystole)
 
 
 def _analyse(turn: _Turn, limits: ecg.Limits) -> Findings:
     lead = ecg.best_lead([lead.name for lead in turn.run.leads])
     try:
-        return analyze_recording(turn.signal, lead, limits=limits)
+        found = analyze_recording(turn.signal, lead, limits=limits)
     except Exception:  # or this run would hold up all the others for ever
         log.exception(
             "analysis of run %d failed; its signal is stored without findings", turn.run.id
         )
         return Findings()
+    return continue_asystole(found, turn.signal) if turn.opens_in_asystole else found
 
 
 def _rows(turn: _Turn, found: Findings) -> list[dict[str, Any]]:
@@ -130,7 +135,7 @@ def _rows(turn: _Turn, found: Findings) -> list[dict[str, Any]]:
 def _measure(found: Findings, rate_hz: float, until: int) -> Measurements:
     ends = until - MEASURE_S * rate_hz, until
     low, high = (bisect_left(found.beats, at, key=lambda beat: beat.sample) for at in ends)
-    return ecg.measure(found.beats[low:high], rate_hz)
+    return ecg.measure(found.beats[low:high], rate_hz, found.episodes)
 
 
 def _save(db: sa.Connection, rows: list[dict[str, Any]]) -> None:

@@ -1,4 +1,4 @@
-"""What every command promises: one line for an error, and options from a file or the environment."""
+"""What every command promises: one line for an error, and options from a file or variables."""
 
 import subprocess
 import sys

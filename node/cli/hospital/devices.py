@@ -2,7 +2,7 @@
 
 import json
 import logging
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Annotated
 
 import typer
@@ -49,6 +49,14 @@ def assign(
     device: Annotated[str | None, typer.Argument(metavar="[DEVICE]", help=DEVICE_HELP)] = None,
     patient_id: options.PatientId = None,
     nobody: Annotated[bool, typer.Option("--nobody", help="The device is worn by nobody.")] = False,
+    since: Annotated[
+        datetime | None,
+        typer.Option(
+            metavar="T",
+            parser=options.moment,
+            help="An earlier start, for signal still to arrive. What is stored does not move.",
+        ),
+    ] = None,
     run: Annotated[
         int | None,
         typer.Option(metavar="N", help="Instead of a device: a stored run that has no patient."),
@@ -68,10 +76,10 @@ def assign(
         if run is not None:
             runs.attach_run(connection, run, patient_id or "")
         else:
-            devices.assign(
-                connection, devices.find_device(connection, device or "").id, patient_id or ""
-            )
-    what = f"Run {run} belongs to" if run is not None else f"From now on, {device} records"
+            found = devices.find_device(connection, device or "")
+            devices.assign(connection, found.id, patient_id or "", since)
+    start = f"{since:%F %T}" if since else "now"
+    what = f"Run {run} belongs to" if run is not None else f"From {start} on, {device} records"
     print(what, f"patient {patient_id}." if patient_id else "for nobody.")
 
 

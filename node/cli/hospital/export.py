@@ -17,13 +17,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 
-def _moment(text: str) -> datetime:
-    try:
-        return datetime.fromisoformat(text.strip()).astimezone()
-    except (ValueError, OverflowError):
-        raise typer.BadParameter(f"{text!r} is not a time like 2026-03-14T09:30:00") from None
-
-
 def export(
     out: Annotated[
         Path,
@@ -35,10 +28,13 @@ def export(
     ] = None,
     since: Annotated[
         datetime | None,
-        typer.Option("--from", metavar="T", parser=_moment, help="ISO time; local if no zone."),
+        typer.Option(
+            "--from", metavar="T", parser=options.moment, help="ISO time; local if no zone."
+        ),
     ] = None,
     until: Annotated[
-        datetime | None, typer.Option("--to", metavar="T", parser=_moment, help="Where to stop.")
+        datetime | None,
+        typer.Option("--to", metavar="T", parser=options.moment, help="Where to stop."),
     ] = None,
     resample: Annotated[
         float | None,

@@ -65,9 +65,8 @@ def test_asystole_cuts_the_segment_short_and_is_new_only_once():
 def test_fibrillation_raises_an_alarm_within_seconds():
     onset_s = 214.2  # the "[" of the reference annotations
     signal = files.read(data("cudb/cu01.hea")).cut(round((onset_s - 20) * 250), 235 * 250)
-    at_s, kinds = alarms(replace(signal, annotations=()))[0]
-    assert 20 < at_s < 29
-    assert kinds & {"vf", "vt"}
+    raised = [at_s for at_s, kinds in alarms(replace(signal, annotations=())) if "vf" in kinds]
+    assert 20 < raised[0] < 29
 
 
 @pytest.mark.parametrize(("reason", "expected"), [("leads_off", [{"leads_off"}]), ("lost", [])])
@@ -88,3 +87,14 @@ def test_the_densest_signal_still_fits_a_frame():
     stream = Stream("a" * 16)
     cuts = cut(pieces(replace(sound, rate_hz=48_000)), Limits())
     assert max(len(stream.compose(*each).encode()) for each in cuts) < MAX_FRAME_BYTES - 100
+
+
+def test_an_asystole_is_reported_for_as_long_as_it_lasts():
+    signal = heartbeat(100)
+    signal.samples[0, 12 * 250 : 80 * 250] = np.random.default_rng(0).integers(-1, 2, 68 * 250)
+    reported = [
+        piece.first_sample // 250
+        for piece, report in cut(pieces(signal, 5), Limits())
+        if any(each.kind == "asystole" and each.end_s > 3 for each in report.findings.episodes)
+    ]
+    assert reported == list(range(15, 80, 5))

@@ -65,3 +65,16 @@ def test_an_eeg_gets_no_cardiac_analysis(store):
     device = PairedDevice(store)
     device.deliver(*device.segments(heartbeat(20, kind="eeg")))
     assert analysed(store).beats == ()
+
+
+def test_an_asystole_longer_than_the_context_is_one_episode(tmp_path):
+    signal = heartbeat(300)
+    signal.samples[0, 20 * 250 : 280 * 250] = signal.samples[0, 20 * 250]
+    with open_store(tmp_path) as store:
+        device = PairedDevice(store)
+        segments = device.segments(signal)
+        for at in range(0, len(segments), 6):
+            device.deliver(*segments[at : at + 6])
+            found = analysed(store)
+    (episode,) = [each for each in found.episodes if each.kind == "asystole"]
+    assert (episode.start_s, episode.end_s) == pytest.approx((20, 280), abs=1.5)
