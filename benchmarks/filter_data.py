@@ -41,3 +41,9 @@ def prepared(samples, from_hz, to_hz):
     return signal.sosfiltfilt(
         high_pass, moved, padtype="even", padlen=min(len(moved) - 1, 3 * to_hz)
     )
+
+
+def lead_ii(names, rate_hz):
+    """Ten seconds of each of these LUDB records, as references."""
+    records = (record("ludb", name) for name in names)
+    return [prepared(leads[1], from_hz, rate_hz) for leads, from_hz in records]

@@ -6,6 +6,7 @@ The loss is the log of the squared error of the rebuilt signal, that is, the SNR
 """
 
 import argparse
+from itertools import pairwise
 from pathlib import Path
 
 import filter_data as data
@@ -17,6 +18,7 @@ from leadwire.dsp.filters.smoothing import pooling, wavelet
 from leadwire.dsp.filters.smoothing.octaves import Octaves
 
 HIDDEN = {"alone": (32, 16), "pooled": (48, 24)}
+STEPS = {"alone": 8000, "pooled": 6000}
 RATES_HZ = (125, 250, 250, 360, 360, 500, 500, 1000, 1000)
 SNR_DB = (-8, 30)
 BUFFER, REUSE, BATCH = 200, 6, 3  # examples held; times each is used; examples a step
@@ -25,7 +27,7 @@ LEARNING_RATE = 6e-3
 
 def clean_signal(rng, rate_hz, with_beats):
     """Mostly ECG; some EEG and plain waveforms keep the rule from expecting a heart."""
-    kind = rng.random()
+    kind = rng.random() * (0.84 if with_beats and rng.random() < 0.7 else 1)
     if kind < 0.5:
         leads, from_hz = data.record("ludb", rng.choice(data.LUDB_TRAINING))
         samples = leads[rng.integers(len(leads))]
@@ -71,9 +73,9 @@ def example(rng, pooled):
             parts = pooling.pool(parts[0], wavelet.shrink(parts, rate_hz)[0], missing, rate_hz)
         if parts:
             octaves = Octaves(len(clean), rate_hz)
-            bands = list(wavelet.bands(parts, octaves))
-            features = np.hstack([band.features for band in bands])
-            coefficients = np.hstack([band.coefficients for band in bands])
+            bands = wavelet.Bands(parts, octaves)
+            features = np.hstack([bands.features(band) for band in range(octaves.count)])
+            coefficients = np.concatenate(bands.coefficients, axis=-1).reshape(2 * len(parts), -1)
             return octaves, features, coefficients, octaves.pad(noisy - clean)
 
 
@@ -99,12 +101,12 @@ def gradients(layers, octaves, features, coefficients, added):
 
 
 def train(rule, steps, rng):
-    """Adam, with a rate that falls to nothing, on a buffer of examples that is renewed as it goes."""
+    """Adam, at a rate that falls to nothing, on a buffer of examples that is slowly renewed."""
     held = [example(rng, rule == "pooled") for _ in range(BUFFER)]
     sizes = [len(held[0][1]), *HIDDEN[rule], len(held[0][2])]
     layers = [
         rng.normal(0, 0.7 / np.sqrt(inputs), (outputs, inputs + 1)).astype(np.float32)
-        for inputs, outputs in zip(sizes, sizes[1:], strict=False)
+        for inputs, outputs in pairwise(sizes)
     ]
     moments = [np.zeros((2, *layer.shape)) for layer in layers]
     recent = []
@@ -130,7 +132,6 @@ def train(rule, steps, rng):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rule", choices=HIDDEN)
-    parser.add_argument("--steps", type=int, default=8000)
     asked = parser.parse_args()
-    trained = train(asked.rule, asked.steps, np.random.default_rng(0))
+    trained = train(asked.rule, STEPS[asked.rule], np.random.default_rng(0))
     np.savez(Path(wavelet.__file__).with_name(f"{asked.rule}.npz"), *trained)

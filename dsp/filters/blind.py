@@ -19,7 +19,7 @@ SNR_RANGE_DB = (-30.0, 60.0)  # beyond these an estimate means nothing
 
 @dataclass(frozen=True, eq=False)
 class Denoised:
-    """A cleaned signal. Where `missing` is set nothing was measured, and `samples` is a straight line."""
+    """A cleaned signal. Where `missing` is set nothing was measured: `samples` is a mere line."""
 
     samples: Floats
     choice: FilterChoice

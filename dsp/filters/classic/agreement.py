@@ -12,7 +12,6 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.filters.average import WIDEST, moving_average, odd_widths
 from leadwire.dsp.filters.samples import cells
 
-STILL_FALLING = 1e-3  # the least relative fall of the mean absolute value, per sample of width
 LONGEST_RUN = 4  # times m; longer lines only agree worse
 MOST_SAMPLES = 2**16  # from the middle of a longer signal
 
@@ -21,22 +20,36 @@ def agreed_width(values: Floats) -> int:
     """The m at which the two smoothings differ least, by mean absolute error."""
     values = values[max(len(values) - MOST_SAMPLES, 0) // 2 :][:MOST_SAMPLES]
     values = values - values.mean()
-    widths = odd_widths(min(WIDEST, len(values) // (2 * LONGEST_RUN)))
-    lines: dict[int, Floats] = {}
-    best_error, best_width = np.inf, 1
-    size = float(np.abs(values).mean())
-    for narrower, width in zip(widths, widths[1:], strict=False):
+    widths = _up_to_plateau(values)
+    if len(widths) == 1:
+        return 1
+    lines = {run: _lines(values, run) for run in odd_widths(LONGEST_RUN * widths[-1])[1:]}
+    errors = []
+    for width in widths[1:]:
         average = moving_average(values, width)
-        size, before = float(np.abs(average).mean()), size
-        if before - size <= STILL_FALLING * (width - narrower) * before * min(1, 20 / width):
+        errors += [
+            (np.abs(average[: len(line)] - line).mean(), width)
+            for run, line in lines.items()
+            if width < run <= LONGEST_RUN * width
+        ]
+    return min(errors)[1]
+
+
+def _up_to_plateau(values: Floats) -> list[int]:
+    """The widths up to m′, where the average's mean absolute value stops falling.
+
+    It never quite stops: it falls ever slower as the noise goes, and faster once the signal does.
+    """
+    widths, slowest = [1], np.inf
+    size = np.abs(values).mean()
+    for width in odd_widths(min(WIDEST, len(values) // (2 * LONGEST_RUN)))[1:]:
+        size, before = np.abs(moving_average(values, width)).mean(), size
+        fall = (before - size) / np.log(width / widths[-1])
+        if fall >= slowest:
             break
-        for run in odd_widths(LONGEST_RUN * width):
-            if run > width:
-                if run not in lines:
-                    lines[run] = _lines(values, run)
-                error = np.abs(average[: len(lines[run])] - lines[run]).mean()
-                best_error, best_width = min((best_error, best_width), (error, width))
-    return best_width
+        widths.append(width)
+        slowest = fall
+    return widths
 
 
 def _lines(values: Floats, run: int) -> Floats:

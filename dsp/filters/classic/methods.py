@@ -51,7 +51,7 @@ def apply(
     wavelet: str = "db4",
     hard: bool = False,
 ) -> Filtered:
-    """Run one of `METHODS`. A smoother's `width`, in samples, is chosen blind unless it is given."""
+    """Run one of `METHODS`. A smoother's `width`, in samples, is chosen blind unless given."""
     if method not in METHODS:
         raise SignalError(f"there is no filter {method!r}; choose from {', '.join(METHODS)}")
     if wavelet not in WAVELETS:

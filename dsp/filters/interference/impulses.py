@@ -22,8 +22,8 @@ GAUSSIAN_RATIO = 1.62  # of a kink's square to its product with another: π/2, a
 BY_CHANCE = 4.0  # a further margin, over the root of the number of samples
 MOST_IN_OUTLINE = 0.2  # a median filter removes the kinks of impulses, and keeps those of steps
 LEAST_POWER = 4e-3  # of the signal's
-ROUNDS = 6
-COMB = 6  # samples this far apart hardly affect each other's fit, so one solve probes them all
+ROUNDS = 5
+COMB = 4  # samples this far apart hardly affect each other's fit, so one solve probes them all
 LEAST_VARIANCE = 1e-6  # of an impulse's; keeps the equations well conditioned
 
 

@@ -16,6 +16,7 @@ SHORTEST_S = 3.0
 # cut-off is the highest that the AHA allows a zero-phase filter in a diagnostic ECG.
 CUTOFFS_HZ = ((0.2, 0.45), (0.5, 0.5), (0.8, 0.6), (1.3, 0.67))  # (wander over the rest, cut-off)
 PROBE_HZ = 0.4
+ABOVE_CHANCE = 4.0  # times what white noise alone puts below that
 RIDING_CELLS = 7  # a median this long follows slow steps and ramps, but not a heartbeat
 LEAST_RIDING = 2e-3  # of the slow part's power; with less riding on it, that part is the signal
 LEFT_OVER = 0.012  # of recorded wander's power lies above the cut-off
@@ -39,7 +40,8 @@ def find(values: Floats, missing: Mask, rate_hz: float) -> float | None:
     quick = max(float(np.median(rows[whole].var(axis=1, ddof=1))) - 1.3 * white, 0)
     off_median = (means - median_filter(means, RIDING_CELLS, mode="nearest"))[whole]
     riding = np.mean(off_median**2) + quick - 1.5 * white / width
-    if riding <= LEAST_RIDING * size**2:
+    by_chance = ABOVE_CHANCE * math.sqrt(white * 2 * PROBE_HZ / rate_hz)
+    if size <= by_chance or riding <= LEAST_RIDING * size**2:
         return None
     rest = math.sqrt(np.var(means[whole] - slow) + quick)
     return next((hz for least, hz in reversed(CUTOFFS_HZ) if size > least * rest), None)

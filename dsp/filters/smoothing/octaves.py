@@ -19,7 +19,7 @@ PADDING_S = 0.5  # keeps the two ends of the signal, which the FFT joins, out of
 
 @dataclass(frozen=True)
 class Octaves:
-    """The transform for signals of one length. Band 0 is the highest; each next has half its size."""
+    """The transform for signals of one length. Band 0 is the highest, and has the most samples."""
 
     length: int
     rate_hz: float

@@ -24,7 +24,7 @@ FEWEST_BEATS = 4
 FEWEST_IN_QRS = 4  # samples
 BEAT_KURTOSIS = 5.0  # an EEG or a fibrillating ventricle has less
 LEAST_BEAT = 30.0  # energy of a QRS over the variance of the noise; pure noise stays below
-TOLERANCE = 20.0  # the same for the difference of two, at which a neighbour counts a quarter
+TOLERANCE = 30.0  # the same for the difference of two, at which a neighbour counts a quarter
 FAR_BEHIND = 0.1  # a neighbour that counts this much less than the best is left out
 SAME_SHAPE = 0.8  # the correlation of two complexes that may be lined up with each other
 LEAST_SHARE = 1e-3
@@ -117,7 +117,8 @@ def _frames(values: Floats, times: Floats, offsets: Integers) -> Floats:
 
 def _shifted(rows: Floats, early: Floats) -> Floats:
     """Rows moved by a fraction of a sample each, which leaves white noise white."""
-    size = rows.shape[1]
+    length = rows.shape[1]
+    size = int(fft.next_fast_len(length, real=True))
     turn = np.exp(2j * np.pi * early[:, None] * fft.rfftfreq(size))
-    ramp = (rows[:, -1:] - rows[:, :1]) / size * np.arange(size)  # so that the two ends meet
-    return np.asarray(fft.irfft(fft.rfft(rows - ramp) * turn, size) + ramp)
+    ramp = np.linspace(rows[:, 0], rows[:, -1], length, axis=1)  # taken out so that the ends meet
+    return np.asarray(fft.irfft(fft.rfft(rows - ramp, size) * turn, size)[:, :length] + ramp)

@@ -6,7 +6,7 @@ add a wave. `benchmarks/filter_train.py` trains it.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import resources
@@ -20,8 +20,13 @@ from leadwire.dsp.filters.smoothing.octaves import Octaves
 NEAR, AROUND = 5, 17  # coefficients over which energy is averaged: about one cycle, and four
 LASTING_S = 3.0  # and over a few heartbeats
 NEIGHBOURS = (-4, -2, -1, 1, 2, 4)
+REACH = max(NEIGHBOURS)
+OTHER_OCTAVES = ((-2, [1, 2]), (-1, [0, 1, 3]), (1, [0, 1, 3]), (2, [0, 1]))  # and which energies
 KNOWN_BAND_HZ = (1.0, 250.0)  # beyond the octaves that it was trained on, the nearest one's rule
 LOUDEST = 1e4  # times the noise; anything this far above it is simply kept
+EMPTY_NEAR, EMPTY_LASTING = 9.0, 1.25  # times the noise; energies that noise alone stays below
+ALWAYS_ASKED_HZ = 50.0
+SLAB = 2048  # columns at a time, so that the layers stay in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,27 +37,23 @@ class Part:
     variance: Floats
 
 
-@dataclass(frozen=True, eq=False)
-class Band:
-    """One octave: two rows of coefficients and of variance for each part, and what the rule sees."""
-
-    coefficients: Floats
-    variance: Floats
-    features: Floats
-
-
 def shrink(parts: Sequence[Part], rate_hz: float) -> tuple[Floats, float]:
     """The sum of one or two parts with less noise, and the mean squared error expected of it."""
     octaves = Octaves(len(parts[0].samples), rate_hz)
-    layers = _layers(len(parts))
+    bands, layers = Bands(parts, octaves), _layers(len(parts))
     removed = []
-    error = float(np.mean(sum(part.variance for part in parts)))
-    for index, band in enumerate(bands(parts, octaves)):
-        cut = 1 - activations(layers, band.features)[-1]
-        removed.append((cut * band.coefficients).reshape(len(parts), 2, -1).sum(axis=0))
+    error = float(sum(part.variance.mean() for part in parts))
+    for band, coefficients in enumerate(bands.coefficients):
+        cut = np.ones_like(coefficients)
+        if not bands.is_empty(band):
+            features = bands.features(band)
+            for start in range(0, features.shape[1], SLAB):
+                gains = activations(layers, features[:, start : start + SLAB])[-1]
+                cut[..., start : start + SLAB] -= gains.reshape(len(parts), 2, -1)
+        removed.append((cut * coefficients).sum(axis=0))
         # A Wiener gain g leaves an error of g times the noise.
-        saved = len(parts) * float(octaves.crop(cut * band.variance, index).mean())
-        error -= octaves.share(index) * saved
+        saved = len(parts) * float(octaves.crop(cut * bands.variances[band], band).mean())
+        error -= octaves.share(band) * saved
     return sum(part.samples for part in parts) - octaves.crop(octaves.merge(removed)), error
 
 
@@ -62,52 +63,61 @@ def activations(layers: Sequence[Floats], features: Floats) -> list[Floats]:
     for layer in layers:
         total = layer[:, :-1] @ values[-1]
         total += layer[:, -1:]
-        values.append(0.5 + 0.5 * np.tanh(total) if layer is layers[-1] else total.clip(min=0))
+        last = layer is layers[-1]
+        values.append(0.5 + 0.5 * np.tanh(total) if last else np.maximum(total, 0, out=total))
     return values
 
 
-def bands(parts: Sequence[Part], octaves: Octaves) -> Iterator[Band]:
-    """The octaves of the parts, highest first."""
-    variance = np.array([octaves.pad(part.variance) for part in parts], np.float32)
-    splits = [octaves.split(octaves.pad(part.samples)) for part in parts]
-    coefficients = [np.array(band) for band in zip(*splits, strict=True)]
-    variances = [variance[:, None, :: 1 << band] for band in range(octaves.count)]
-    scores = [
-        np.clip(rows / np.sqrt(noise), -LOUDEST, LOUDEST)
-        for rows, noise in zip(coefficients, variances, strict=True)
-    ]
-    energies = [_energies(rows, 4 * octaves.centre_hz(band)) for band, rows in enumerate(scores)]
-    for band, rows in enumerate(coefficients):
-        size = rows.shape[-1]
-        pitch = math.log2(min(max(octaves.centre_hz(band), KNOWN_BAND_HZ[0]), KNOWN_BAND_HZ[1]))
-        first_share = variances[band][0] / variances[band].sum(axis=0)
-        features = [
-            _surroundings(scores, energies, band).reshape(-1, size),
-            np.log(first_share),
-            np.full((1, size), pitch / 2 - 2, np.float32),
+class Bands:
+    """The octaves of some parts, highest first. Each array is indexed by part, row and time."""
+
+    def __init__(self, parts: Sequence[Part], octaves: Octaves) -> None:
+        variance = np.array([octaves.pad(part.variance) for part in parts], np.float32)
+        splits = [octaves.split(octaves.pad(part.samples)) for part in parts]
+        self.octaves = octaves
+        self.coefficients = [np.array(band) for band in zip(*splits, strict=True)]
+        self.variances = [variance[:, None, :: 1 << band] for band in range(octaves.count)]
+        self.scores = [
+            np.clip(rows / np.sqrt(noise), -LOUDEST, LOUDEST)
+            for rows, noise in zip(self.coefficients, self.variances, strict=True)
         ]
-        noise = np.repeat(variances[band][:, 0], 2, axis=0)
-        yield Band(rows.reshape(-1, size), noise, np.concatenate(features))
+        self.energies = [
+            _energies(rows, 4 * octaves.centre_hz(band)) for band, rows in enumerate(self.scores)
+        ]
+
+    def is_empty(self, band: int) -> bool:
+        """Whether a band holds only noise, as most do at a high rate. The rule is then spared."""
+        if self.octaves.centre_hz(band) < ALWAYS_ASKED_HZ:
+            return False
+        _, near, _, lasting = np.expm1(self.energies[band].max(axis=(0, 2)))
+        return bool(near < EMPTY_NEAR and lasting < EMPTY_LASTING)
+
+    def features(self, band: int) -> Floats:
+        """What the rule sees, a column for each moment."""
+        scores, energies, last = self.scores[band], self.energies[band], len(self.scores) - 1
+        size = scores.shape[-1]
+        rows = [np.log1p(scores**2), energies[:, 1:]]
+        wrapped = np.concatenate([energies[:, :1, -REACH:], *[energies[:, :1]] * 2], axis=-1)
+        rows += [wrapped[..., REACH - shift :][..., :size] for shift in NEIGHBOURS]
+        for step, spans in OTHER_OCTAVES:
+            rows.append(_resized(self.energies[min(max(band + step, 0), last)][:, spans], size))
+        agreement = scores * _resized(self.scores[min(band + 1, last)], size)
+        rows.append(np.copysign(np.log1p(np.abs(agreement)), agreement))
+        first_share = self.variances[band][0] / self.variances[band].sum(axis=0)
+        centre_hz = min(max(self.octaves.centre_hz(band), KNOWN_BAND_HZ[0]), KNOWN_BAND_HZ[1])
+        pitch = np.full((1, size), math.log2(centre_hz) / 2 - 2, np.float32)
+        of_parts = [group[part] for part in range(len(scores)) for group in rows]
+        return np.concatenate([*of_parts, np.log(first_share), pitch])
 
 
 def _energies(scores: Floats, rate_hz: float) -> Floats:
     """The log of each part's energy, at each coefficient and over three spans around it."""
-    energy = np.mean(scores**2, axis=1)
-    widths = NEAR, AROUND, round(LASTING_S * rate_hz) | 1
-    means = [uniform_filter1d(energy, min(width, energy.shape[-1] | 1)) for width in widths]
-    return np.asarray(np.log1p(np.stack([energy, *means], axis=1).clip(min=0)))
-
-
-def _surroundings(scores: list[Floats], energies: list[Floats], band: int) -> Floats:
-    """For each part: a coefficient's size, its neighbours', and its agreement with the one below."""
-    size, last = scores[band].shape[-1], len(scores) - 1
-    rows = [np.log1p(scores[band] ** 2), energies[band][:, 1:]]
-    rows += [np.roll(energies[band][:, :1], shift, axis=-1) for shift in NEIGHBOURS]
-    for step, spans in ((-2, [1, 2]), (-1, [0, 1, 3]), (1, [0, 1, 3]), (2, [0, 1])):
-        rows.append(_resized(energies[min(max(band + step, 0), last)][:, spans], size))
-    agreement = scores[band] * _resized(scores[min(band + 1, last)], size)
-    rows.append(np.copysign(np.log1p(np.abs(agreement)), agreement))
-    return np.concatenate(rows, axis=1)
+    parts, _, size = scores.shape
+    energies = np.empty((parts, 4, size), np.float32)
+    energies[:, 0] = (scores[:, 0] ** 2 + scores[:, 1] ** 2) / 2
+    for span, width in enumerate((NEAR, AROUND, round(LASTING_S * rate_hz) | 1), start=1):
+        uniform_filter1d(energies[:, 0], min(width, size | 1), output=energies[:, span])
+    return np.log1p(np.maximum(energies, 0, out=energies), out=energies)
 
 
 def _resized(rows: Floats, size: int) -> Floats:
