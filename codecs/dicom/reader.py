@@ -34,6 +34,8 @@ SAMPLE_TYPES = {
 }
 ZERO_RUN_S = 0.2  # summed over the channels; a live signal does not rest at exactly 0 for so long
 MAX_GAPS = 500_000  # each costs far more memory than the samples that describe it
+# Packed samples may unpack to the larger of these: a size, and a multiple of the whole file's.
+MIN_UNPACKED_BYTES, MAX_GROWTH = 32 * 2**20, 100
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,13 @@ def read_waveform(data: bytes, *, zone: tzinfo = UTC) -> Waveform:
         identity = datasets.read_identity(dataset, zone)
         if exact and identity.device == NO_SERIAL_NUMBER:
             identity = replace(identity, device="")
-        recording = _recording(dataset, exact, zone)
+        recording = _recording(
+            dataset, exact, zone, max(MIN_UNPACKED_BYTES, MAX_GROWTH * len(data))
+        )
         return Waveform(recording, identity, sop_class_uid, exact.filter_choice if exact else "")
 
 
-def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo) -> Recording:
+def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo, limit_bytes: int) -> Recording:
     modality = text(dataset, "Modality")
     if modality not in KINDS:
         raise FormatError(f"the waveform is of modality {modality[:16]!r}, not ECG, EEG or audio")
@@ -81,7 +85,7 @@ def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo) -> Recording
         recording = Recording(samples, rate_hz, leads, start, patient, gaps, KINDS[modality])
         return replace(recording, annotations=read_annotations(dataset, index, recording))
     return Recording(
-        unpack_samples(exact.packed_samples) if exact.packed_samples else samples,
+        unpack_samples(exact.packed_samples, limit_bytes) if exact.packed_samples else samples,
         exact.rate_hz or rate_hz,
         exact.leads or leads,
         None if exact.undated else start,

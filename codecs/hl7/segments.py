@@ -38,7 +38,11 @@ def header(event: str, control_id: str, sent: datetime, profile: tuple[str, ...]
         {
             3: APPLICATION,
             7: timestamp(sent),
-            9: ("ORU", event, f"ORU_{event}"),
+            9: (
+                "ORU",
+                event,
+                "ORU_R01",
+            ),  # the structure of R40 too, which no 2.6 parser knows by name
             10: control_id,
             11: "P",
             12: VERSION,

@@ -77,6 +77,12 @@ class _InThisThread(RequestHandler):
         association.join()
 
 
+def _stop_waiting(event: Event) -> None:
+    """pynetdicom would go on waiting for a request from a peer that has gone without one."""
+    if event.assoc.requestor.primitive is None:
+        event.assoc.dul.to_user_queue.put(None)  # type: ignore[arg-type]
+
+
 def serve(
     address: Address, gate: Gate, callers: Callers, archive: Archive
 ) -> AbstractContextManager[None]:
@@ -89,6 +95,7 @@ def serve(
         entity.add_supported_context(sop_class, TRANSFER_SYNTAXES, scu_role=True, scp_role=True)
     handlers: list[EventHandlerType] = [
         (evt.EVT_CONN_OPEN, associations.guard),
+        (evt.EVT_CONN_CLOSE, _stop_waiting),
         (evt.EVT_REJECTED, _log_refusal),
         (evt.EVT_C_STORE, _store, [archive]),
         (evt.EVT_C_FIND, _find, [archive, address.ae_title]),

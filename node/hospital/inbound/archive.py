@@ -12,12 +12,12 @@ from leadwire.codecs.dicom.datasets import parse
 from leadwire.codecs.dicom.summary import same_content, summarise
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound import search
+from leadwire.node.hospital.inbound.signal import take_recording
 from leadwire.node.hospital.local_time import local_zone
 from leadwire.node.hospital.objects import Origin, keep_object, load_object
 from leadwire.node.hospital.patients import conflicts
 from leadwire.node.hospital.tables import dicom_objects
 from leadwire.node.store.database import Store
-from leadwire.node.store.intake import add_recording
 from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)
@@ -62,7 +62,7 @@ def _store_once(db: sa.Connection, data: bytes, waveform: Waveform, sender: str)
     if any(same_content(load_object(db, each), data) for each in namesakes):
         return
     token = sha256(data).hexdigest()
-    run = add_recording(db, waveform.recording, sender=f"dicom:{sender}", token=token)
+    run = take_recording(db, waveform.recording, f"dicom:{sender}", token)
     place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
     keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))
     if namesakes:

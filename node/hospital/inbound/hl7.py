@@ -11,11 +11,11 @@ from leadwire.codecs.hl7.check import find_problems
 from leadwire.codecs.hl7.er7 import Message, parse
 from leadwire.codecs.hl7.oru import read_signal
 from leadwire.dsp.errors import FormatError
+from leadwire.node.hospital.inbound.signal import take_recording
 from leadwire.node.hospital.local_time import local_zone
 from leadwire.node.hospital.patients import orders, registry
 from leadwire.node.hospital.tables import hl7_messages, hl7_received
 from leadwire.node.store.database import Store, StoreUnavailable, insert
-from leadwire.node.store.intake import add_recording
 from leadwire.node.store.tables import now
 from leadwire.transport.tcp.peers import printable
 
@@ -73,7 +73,7 @@ def _apply(db: sa.Connection, message: Message, data: bytes, token: str) -> None
         recording = read_signal(message, local_zone())
         if recording and not _is_our_own(db, message):
             sender = printable(message.header.get(3), MAX_SENDER_CHARACTERS)
-            add_recording(db, recording, sender=f"hl7:{sender}", token=token)
+            take_recording(db, recording, f"hl7:{sender}", token)
 
 
 def _is_our_own(db: sa.Connection, message: Message) -> bool:

@@ -77,6 +77,9 @@ class Courier:
                 log.warning("%s; what is for it is kept, and tried again", error)
             self._wait_s = min(max(2 * self._wait_s, FIRST_WAIT_S), LONGEST_WAIT_S)
             self._stopping.wait(self._wait_s)
+        finally:
+            with self._store.writing(durable=False) as db:
+                queues.end_lease(db, self._route.name, self._name)
         return True
 
     def _claim_next(self) -> Delivery | None:

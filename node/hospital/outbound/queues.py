@@ -84,6 +84,11 @@ def take_lease(db: sa.Connection, destination: str, holder: str) -> bool:
     return bool(db.execute(taking.values(leased_to=holder, leased_until=now() + LEASE)).rowcount)
 
 
+def end_lease(db: sa.Connection, destination: str, holder: str) -> None:
+    ours = sa.and_(destinations.c.name == destination, destinations.c.leased_to == holder)
+    db.execute(destinations.update().where(ours).values(leased_to=None))
+
+
 def finish(db: sa.Connection, delivery: Delivery, state: str, reason: str = "") -> None:
     db.execute(
         deliveries.update()

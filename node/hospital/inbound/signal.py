@@ -1,0 +1,19 @@
+"""A whole recording from a cart or a monitor, into the store."""
+
+import sqlalchemy as sa
+
+from leadwire.codecs.recording import Recording
+from leadwire.dsp.errors import FormatError
+from leadwire.node.store.intake import add_recording
+from leadwire.node.store.runs import Run
+
+MAX_HOURS = 72  # it is stored in one transaction, which the edges' acknowledgements wait for
+MAX_ID_CHARACTERS = 256  # PostgreSQL cannot index a text of any length
+
+
+def take_recording(db: sa.Connection, recording: Recording, sender: str, token: str) -> Run:
+    if recording.duration_s > MAX_HOURS * 3600:
+        raise FormatError(f"the recording is longer than {MAX_HOURS} hours; send it in parts")
+    if len(recording.patient.id) > MAX_ID_CHARACTERS:
+        raise FormatError("the patient ID is too long")
+    return add_recording(db, recording, sender=sender, token=token)

@@ -1,0 +1,225 @@
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from datetime import timedelta
+
+import hl7
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from leadwire.codecs.hl7 import read_oru
+from leadwire.codecs.recording import Gap, Patient, join
+from leadwire.node.hospital import report
+from leadwire.node.hospital.outbound import queues, results
+from leadwire.node.hospital.outbound.alerts import report_alarms
+from leadwire.node.hospital.outbound.cutting import Stored, ready_spans, with_span
+from leadwire.node.hospital.tables import dicom_objects
+from leadwire.node.store.alarms import raise_alarm
+from leadwire.node.store.tables import devices, now, unanalysed
+from leadwire.transport.tcp.peers import NotTaken, PeerUnavailable, Rejected
+from support.hospital import START, field, message, order, recording
+
+MINUTE = recording(360 * 57, gaps=(Gap(7000, 7500, "leads_off"),))
+PACS, HIS = ("dicom", "PACS@pacs:104"), ("hl7", "his:2575")
+HOUR = timedelta(hours=1)
+
+
+def seconds(objects):
+    return [
+        (round((each.recording.start - START).total_seconds()), each.recording.duration_s)
+        for each in objects
+    ]
+
+
+@given(st.permutations(range(9)), st.integers(1, 50), st.lists(st.booleans(), min_size=9))
+def test_every_sample_is_filed_exactly_once(arrivals, length, stale):
+    stored, filed, cut = [], [], []
+    for number, is_stale in zip(arrivals, [*stale[:8], True], strict=True):
+        stored = sorted([*stored, number])
+        segments = [Stored(10 * n, 10 * n + 12, stale=is_stale) for n in stored]  # they overlap
+        for span in ready_spans(segments, filed, length, 92 if 8 in stored else None)[0]:
+            filed = with_span(filed, span)
+            cut.append(span)
+    assert [at for span in sorted(cut) for at in range(*span)] == list(range(92))
+    assert all(start // length == (stop - 1) // length for start, stop in cut)
+
+
+def test_segments_in_any_order_make_the_same_objects_of_one_study(ward):
+    ward.play(MINUTE, [11, 10, 9, 8, 1, 0, 5])
+    last = ward.file()
+    assert seconds(last) == [(40, 17)]
+    ward.play(MINUTE, [7, 2, 6, 4, 3])
+    objects = ward.file() + last
+    assert seconds(objects) == [(0, 20), (20, 20), (40, 17)]
+    assert join([each.recording for each in objects]).same_signal(MINUTE)
+    assert [each.identity.instance_number for each in objects] == [1, 2, 3]
+    shared = {replace(each.identity, instance_uid="", instance_number=0) for each in objects}
+    assert len(shared) == 1
+    assert ward.file() == []
+
+
+def test_late_signal_makes_new_objects(ward):
+    ward.play(MINUTE, [0, 1, 3], age_s=60)
+    first = ward.file()
+    ward.play(MINUTE, [2], age_s=30)
+    late = ward.file()
+    assert (seconds(first), seconds(late)) == ([(0, 10), (15, 5)], [(10, 5)])
+    assert len({each.identity.instance_uid for each in first + late}) == 3
+
+
+def test_filing_waits_for_analysis_and_for_a_patient(ward):
+    ward.play(recording(patient=Patient()), token="nobody's")
+    run = ward.play(recording())
+    with ward.store.writing() as db:
+        db.execute(unanalysed.insert().values(segment_id=2, run_id=run.id))
+    assert ward.file() == []
+    with ward.store.writing() as db:
+        db.execute(unanalysed.delete())
+    assert len(ward.file()) == 1
+    assert ward.status()["held_runs"][0]["reason"] == "it names no patient"
+
+
+def test_a_change_of_rate_is_a_new_series_of_the_same_study(ward):
+    ward.tell(order("P1", "A"))
+    ward.play(recording(), live=True)
+    ward.play(recording(rate_hz=500.0, start=START + timedelta(seconds=5)), token="2", live=True)
+    one, two = (each.identity for each in ward.file())
+    assert (one.study_uid, one.study_start, "A") == (two.study_uid, two.study_start, two.accession)
+    assert (one.series_uid != two.series_uid, two.series_number) == (True, 2)
+
+
+def test_receivers_that_file_at_once_file_nothing_twice(ward):
+    ward.add(*PACS)
+    ward.play(recording(360 * 200))
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda _: replace(ward.filer).step(), range(3)))
+    assert seconds(ward.file()) == [(at, 20) for at in range(0, 200, 20)]
+
+
+def test_a_result_cites_only_what_the_pacs_has(ward, monkeypatch):
+    def pacs(data):
+        if failure := next(answers):
+            raise failure
+
+    answers = iter([None, Rejected("no"), PeerUnavailable("down")])
+    ward.add(*PACS)
+    ward.tell(order("P1", "A"))
+    ward.play(MINUTE)
+    ward.filer.step()
+    ward.deliver(*PACS, pacs)
+    monkeypatch.setattr(results, "PACS_WAIT", HOUR)
+    results.report_objects(ward.store)
+    sent = ward.deliver(*HIS)
+    assert [len(read_oru(each).instance_uids) for each in sent] == [1, 0]
+    assert {(field(m, "OBR", 2), field(m, "OBR", 18)) for m in map(hl7.parse, sent)} == {
+        ("PL-A", "A")
+    }
+    monkeypatch.setattr(results, "PACS_WAIT", timedelta())
+    results.report_objects(ward.store, with_waveform=True)
+    (last,) = map(read_oru, ward.deliver(*HIS))
+    assert last.instance_uids == ()
+    assert last.recording.same_signal(MINUTE.cut(360 * 40, 360 * 57))
+
+
+def queue(ward, *contents, urgent=False):
+    ward.add(*HIS)
+    with ward.store.writing() as db:
+        for content in contents:
+            queues.queue_message(db, content.decode(), content, urgent=urgent)
+
+
+def failing(error, on, sent):
+    def send(content):
+        if content == on:
+            raise error
+        sent.append(content)
+
+    return send
+
+
+def test_a_rejection_is_set_aside_and_can_be_sent_again(ward):
+    queue(ward, b"a", b"b", b"c", b"a")
+    queue(ward, b"alarm", urgent=True)
+    ward.deliver(*HIS, failing(Rejected("unknown patient"), b"b", sent := []))
+    assert sent == [b"alarm", b"a", b"c"]
+    assert "b: unknown patient" in "".join(report.exchange_lines(ward.status()))
+    with ward.store.writing() as db:
+        assert queues.retry(db) == 1
+    assert (ward.deliver(*HIS), ward.status()["set_aside"]) == ([b"b"], [])
+
+
+@pytest.mark.parametrize(("error", "passed"), [(PeerUnavailable, []), (NotTaken, [b"b"])])
+def test_an_outage_keeps_the_order_but_a_choking_message_lets_others_pass(ward, error, passed):
+    queue(ward, b"a", b"b")
+    send = failing(error("trouble"), b"a", sent := [])
+    for _ in range(queues.TRIES_IN_TURN + 1):
+        ward.deliver(*HIS, send)
+    assert (sent, ward.status()["destinations"][0]["trouble"]) == (passed, "trouble")
+    assert sorted(sent + ward.deliver(*HIS)) == [b"a", b"b"]
+
+
+def test_a_new_destination_gets_what_no_other_took(ward):
+    queue(ward, b"a", b"b")
+    ward.deliver(*HIS, failing(PeerUnavailable("moved"), b"b", []))
+    assert ward.deliver("hl7", "new:1") == [b"b"]
+    with ward.store.writing() as db:
+        assert queues.remove_destination(db, HIS[1]) == 1
+
+
+def test_one_receiver_at_a_time_sends_to_a_destination(ward, monkeypatch):
+    monkeypatch.setattr(queues, "LEASE", HOUR)
+    queue(ward, b"a")
+    with ward.store.writing() as db:
+        assert queues.take_lease(db, HIS[1], "another")
+    assert ward.deliver(*HIS) == []
+    monkeypatch.setattr(queues, "now", lambda: now() + 2 * HOUR)  # the other has died
+    assert ward.deliver(*HIS) == [b"a"]
+
+
+def test_retention_keeps_what_is_still_owed(ward):
+    def left():
+        with ward.store.writing() as db:
+            report.forget_before(db, now() + HOUR)
+            return report.holds_back(db), len(db.execute(dicom_objects.select()).all())
+
+    ward.add(*PACS)
+    run = ward.play(recording())
+    assert left() == ({run.id}, 0)
+    ward.filer.step()
+    assert left() == (set(), 1)
+    assert len(ward.file()) == 1
+    assert (left(), ward.file()) == ((set(), 0), [])
+
+
+def alerts(ward, silent_after=HOUR):
+    report_alarms(ward.store, silent_after, now() - 2 * HOUR)
+    return [
+        (m["OBX.F5.R1.C2"], m["OBX3.F5"], m["PID.F5.R1.C1"] if "PID|" in str(m) else None)
+        for m in map(hl7.parse, ward.deliver(*HIS))
+    ]
+
+
+@pytest.mark.parametrize(("hospital_says", "named"), [("Шевченко", "Шевченко"), ("Doe", None)])
+def test_an_alarm_is_reported_at_its_start_and_end_whoever_it_is(ward, hospital_says, named):
+    ward.add(*HIS)
+    ward.tell(message("ADT^A01", f"PID|||P1||{hospital_says}"))
+    run = ward.play(MINUTE, [0], live=True)
+    with ward.store.writing() as db:
+        raise_alarm(db, run, "leads_off", run.start_at, run.end_at)
+    assert (alerts(ward), alerts(ward)) == ([("Leads off", "start", named)], [])
+    ward.play(MINUTE, [1, 2, 3], live=True)
+    assert (alerts(ward), alerts(ward)) == ([("Leads off", "end", named)], [])
+
+
+@pytest.mark.parametrize("ends", [False, True])
+def test_silence_is_an_alarm_unless_the_source_has_finished(ward, ends):
+    ward.add(*HIS)
+    with ward.store.writing() as db:
+        db.execute(devices.insert().values(id="bed", label="", secret=b"", paired_at=now()))
+    ward.play(recording(), live=True, ends=ends)
+    assert alerts(ward) == []
+    event = "No signal from device"
+    assert alerts(ward, timedelta()) == ([] if ends else [(event, "start", "Шевченко")])
+    assert alerts(ward, timedelta()) == []
+    ward.play(recording(), token="back", live=True)
+    assert alerts(ward) == ([] if ends else [(event, "end", "Шевченко")])
