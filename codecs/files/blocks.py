@@ -85,8 +85,8 @@ def blanked(recording: Recording) -> Recording:
 
 def gaps_at(start: int, missing: Mask) -> list[Gap]:
     """The gaps in a block that begins at sample `start`."""
-    everywhere = missing.all(axis=0)
-    gaps = gaps_in(everywhere[None]) + gaps_in(missing & ~everywhere)
+    everywhere = np.all(missing, axis=0, keepdims=True)
+    gaps = gaps_in(everywhere) + gaps_in(missing & ~everywhere)
     return [Gap(gap.start + start, gap.stop + start, gap.reason, gap.lead) for gap in gaps]
 
 
@@ -103,7 +103,8 @@ def unpack_24(data: bytes | memoryview) -> Integers:
     """Little-endian signed three-byte integers."""
     wide = np.zeros((len(data) // 3, 4), np.uint8)
     wide[:, 1:] = np.frombuffer(data, np.uint8, 3 * len(wide)).reshape(-1, 3)
-    return wide.view("<i4").ravel() >> 8
+    values: Integers = wide.view("<i4").ravel() >> 8
+    return values
 
 
 def pack(values: Integers, bits: int) -> bytes:

@@ -1,5 +1,6 @@
 """DICOM waveform files. The objects themselves are the business of codecs.dicom."""
 
+import warnings
 from dataclasses import replace
 from datetime import timedelta, timezone
 from pathlib import Path
@@ -15,7 +16,8 @@ _UNSTATED = timezone(timedelta(0), "unstated")
 
 
 def read(request: Request) -> Recording:
-    recording = read_waveform(request.path.read_bytes(), zone=_UNSTATED).recording
+    with warnings.catch_warnings(action="ignore"):  # pydicom logs each of them too
+        recording = read_waveform(request.path.read_bytes(), zone=_UNSTATED).recording
     if recording.start and recording.start.tzinfo is _UNSTATED:  # local, as in the other formats
         recording = replace(
             recording,

@@ -1,39 +1,93 @@
-"""HL7 messages that carry a waveform. The messages themselves are the business of codecs.hl7."""
+"""Files of HL7 messages that carry a waveform. Each message is the business of codecs.hl7."""
 
 import hashlib
+import re
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
-from leadwire.codecs.files.blocks import Progress, blocks
+import numpy as np
+
+from leadwire.codecs.files.blocks import MAX_SAMPLES, Progress
 from leadwire.codecs.files.description import describe
 from leadwire.codecs.files.losses import without
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.hl7 import read_oru, write_oru
-from leadwire.codecs.recording import Recording
+from leadwire.codecs.hl7.er7 import split_messages
+from leadwire.codecs.recording import Gap, Recording, join
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 
 CONTROL_ID_CHARACTERS = 20  # the longest that every version of HL7 takes
+MESSAGE_SAMPLES = 2**21  # about 8 MB of text; a longer recording becomes a series of messages
+READ_BYTES = 2**20
+SLACK_S = 0.001  # monitors round their times to a millisecond
+_BETWEEN_MESSAGES = re.compile(rb"(?<=[\r\n\x0b])(?=MSH)")
 
 
 def read(request: Request) -> Recording:
-    recording = read_oru(request.path.read_bytes()).recording
-    if recording is None:
+    """Messages that follow one another make one recording, with a gap where one is missing."""
+    parts: list[Recording] = []
+    length = others = 0
+    for message in _messages(request):
+        if (part := read_oru(message).recording) is None:
+            others += 1
+            continue
+        if parts and (missing := _samples_before(part, parts[0], length)):
+            silence = np.broadcast_to(np.int16(0), (len(part.leads), missing))
+            parts.append(replace(part, samples=silence, gaps=(Gap(0, missing),)))
+            length += missing
+        parts.append(part)
+        length += part.length
+    if not parts:
         raise FormatError("the HL7 message has no waveform; `leadwire hl7 check` shows what it has")
-    return request.picked_from(recording)
+    if others:
+        request.warn(f"skipped messages without a waveform: {others:,}")
+    return request.picked_from(join(parts) if len(parts) > 1 else parts[0])
 
 
 def write(
     recording: Recording, path: Path, findings: Findings | None, progress: Progress
 ) -> list[str]:
-    path.write_bytes(write_oru(recording, _control_id(recording), findings=findings, waveform=True))
-    progress(1.0)
+    """The findings, which are of the whole recording, go in the first message."""
+    step = max(MESSAGE_SAMPLES // len(recording.leads), 1)
+    with path.open("wb") as file:
+        for start in range(0, recording.length, step):
+            part, found = recording.cut(start, start + step), None if start else findings
+            file.write(write_oru(part, _control_id(part, start), findings=found, waveform=True))
+            progress((start + part.length) / recording.length)
     beats = ["the beats among the findings"] if findings and findings.beats else []
     return without(recording, None, "annotations") + beats
 
 
-def _control_id(recording: Recording) -> str:
+def _messages(request: Request) -> Iterator[bytes]:
+    size, held = request.path.stat().st_size, bytearray()
+    with request.path.open("rb") as file:
+        while block := file.read(READ_BYTES):
+            *ends, rest = _BETWEEN_MESSAGES.split(block) if b"MSH" in block else [block]
+            if ends:
+                yield from split_messages(b"".join([held, *ends]))
+                held.clear()
+            held += rest
+            request.progress(file.tell() / size)
+    yield from split_messages(bytes(held))
+
+
+def _samples_before(part: Recording, first: Recording, length: int) -> int:
+    """How many samples are missing between the `length` read so far and `part`."""
+    if (part.patient, part.rate_hz, part.leads) != (first.patient, first.rate_hz, first.leads):
+        raise FormatError("its messages differ in patient, rate or leads; save them separately")
+    if not (part.start and first.start):
+        return 0
+    late_s = (part.start - first.start).total_seconds() - length / first.rate_hz
+    missing = round(late_s * first.rate_hz) if abs(late_s) > SLACK_S else 0
+    if not 0 <= missing * len(first.leads) <= MAX_SAMPLES:
+        raise FormatError("its messages overlap, or lie far apart in time; save them separately")
+    return missing
+
+
+def _control_id(part: Recording, start: int) -> str:
     """From the content, so that a hospital system can tell a repeat from a new recording."""
-    digest = hashlib.sha256(describe(recording, ("rate_hz", "leads", "start", "patient")).encode())
-    for _, samples, _ in blocks(recording):
-        digest.update(samples.tobytes())
+    about = describe(part, ("rate_hz", "leads", "start", "patient", "gaps"))
+    digest = hashlib.sha256(f"{start} {about}".encode() + part.samples.tobytes())
     return digest.hexdigest()[:CONTROL_ID_CHARACTERS]

@@ -76,7 +76,8 @@ def common_scale(pieces: Sequence[Piece]) -> Scale:
 
 
 def counts(piece: Piece, gain: float) -> Floats:
-    return np.rint(piece.values * (gain / piece.scale))
+    rounded: Floats = np.rint(piece.values * (gain / piece.scale))
+    return rounded
 
 
 def _hidden_gain(pieces: Sequence[Piece], peak: float) -> float | None:

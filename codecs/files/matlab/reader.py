@@ -24,8 +24,10 @@ _SIGNAL = re.compile(r"(.*\.)?(val|e[ck]g\w*|sig(nals?)?|data)", re.I)
 
 
 def read(request: Request) -> Recording:
-    found = variables.load(request.path)
-    text = found.pop(variables.DESCRIPTION, None)
+    loaded = variables.load(request.path)
+    found = {name: value for name, value in loaded.items() if not isinstance(value, str)}
+    text = loaded.get(variables.DESCRIPTION)
+    text = text if isinstance(text, str) else None
     name, request = _signal_name(found, request)
     matrix = found[name]
     if text is None and len(matrix) > matrix.shape[1]:
@@ -34,7 +36,7 @@ def read(request: Request) -> Recording:
         raise FormatError(f"{name} has {len(matrix):,} rows, and the limit is {MAX_LEADS:,} leads")
     if text is not None:
         bare = _bare(matrix, 1.0, request)
-        whole = description.restore(bare, "".join(map(str, text.flat)), range(len(matrix)))
+        whole = description.restore(bare, text, range(len(matrix)))
     elif companion := _companion(request, matrix.shape):
         whole = _scaled(_bare(matrix, companion[0], request), companion[1])
     else:
@@ -96,7 +98,7 @@ def _bare(matrix: NDArray[Any], rate_hz: float, request: Request) -> Recording:
     names = unnamed(len(matrix))
     if matrix.dtype in (np.int16, np.int32):
         request.progress(1.0)
-        return Recording(np.require(matrix, requirements="W"), rate_hz, tuple(map(Lead, names)))
+        return Recording(np.require(matrix, requirements="WA"), rate_hz, tuple(map(Lead, names)))
     gaps: list[Gap] = []
     by_block = []
     for start, stop in ranges(matrix.shape[1], len(matrix), request.progress):

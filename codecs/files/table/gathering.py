@@ -8,8 +8,8 @@ import numpy as np
 from leadwire.codecs.files.blocks import MAX_SAMPLES, gaps_at
 from leadwire.codecs.files.quantising import Piece, shrink
 from leadwire.codecs.files.request import Request
+from leadwire.codecs.files.table.holes import thin
 from leadwire.codecs.files.table.roles import Roles
-from leadwire.codecs.files.table.timing import thin
 from leadwire.codecs.files.text import Rows
 from leadwire.codecs.recording import Gap, Lead
 from leadwire.dsp.arrays import Floats, Integers, Mask, spans

@@ -49,7 +49,7 @@ def parse_heading(text: str) -> Heading:
         unit = match[2] or match[3] or match[4] or ""
         if volt_unit(unit) or _seconds(unit) or not match[4]:
             return Heading(match[1], volt_unit(unit) or unit)
-    return Heading("", unit) if (unit := volt_unit(text) or "") and text != "V" else Heading(text)
+    return Heading("", unit) if (unit := volt_unit(text) or "") and len(text) > 1 else Heading(text)
 
 
 def _seconds(unit: str) -> float | None:

@@ -1,6 +1,6 @@
 """A table or a serial log to a recording."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import chain
@@ -13,11 +13,12 @@ from leadwire.codecs.files.quantising import Piece, common_scale, counts, shrink
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.files.table.gathering import Gathered, gather, without_cut_lines
 from leadwire.codecs.files.table.headings import Heading
-from leadwire.codecs.files.table.roles import Roles, assign
+from leadwire.codecs.files.table.roles import Roles, assign, is_wrapped
 from leadwire.codecs.files.table.stated import Stated, stated_in
 from leadwire.codecs.files.table.timing import Timing, find_timing
-from leadwire.codecs.files.text import Table, open_table
+from leadwire.codecs.files.text import Rows, Table, open_table
 from leadwire.codecs.files.text.stamps import moment
+from leadwire.codecs.files.text.tables import unwrapped
 from leadwire.codecs.recording import Gap, Lead, Recording, merge_gaps
 from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
@@ -30,11 +31,14 @@ def read(request: Request) -> Recording:
     with open_table(request.path, request.progress) as table:
         if table.layout.doubt:
             request.warn(table.layout.doubt)
-        stated = stated_in(table)
-        head = next(table.blocks)
+        stated, head = stated_in(table), next(table.blocks)
+        if not (request.columns or stated.in_counts) and is_wrapped(table.names, head.values):
+            request.warn("its lines run on from one another, so they are read as one signal")
+            table = unwrapped(table, head)
+            stated, head = stated_in(table), next(table.blocks)
         roles = assign(stated.headings, head.values, table.layout, request)
         scales = [stated.leads[at] for at in roles.signals]
-        blocks = chain([head], table.blocks)
+        blocks: Iterator[Rows] = chain([head], table.blocks)
         if not any(scales):
             blocks = without_cut_lines(blocks, roles, request)
         printed = [Lead("") if stated.in_counts else scale for scale in scales]

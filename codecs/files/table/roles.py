@@ -15,6 +15,8 @@ from leadwire.dsp.errors import FormatError
 
 RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps and jitter
 FEWEST_RISES = 16  # fewer could be the upstroke of a wave
+FEWEST_WRAPPED = 5
+WRAPPED_RATIO = 0.7  # the next cell is clearly nearer in value than the one below
 FLAG_LEVELS = 3
 SLOW_SHARE = 0.05  # a heart rate or a battery level changes in fewer rows than this
 
@@ -54,6 +56,16 @@ def assign(headings: Sequence[Heading], head: Floats, layout: Layout, request: R
     time = max(clocks, key=lambda at: _merit(headings[at], columns[at], at == layout.clock_column))
     counts_rows = time != layout.clock_column and _counts_rows(headings[time], columns[time])
     return Roles(signals, flags, time, counts_rows)
+
+
+def is_wrapped(names: Sequence[str], head: Floats) -> bool:
+    """Whether the rows are one signal broken into lines, as when packets are printed whole."""
+    values = head[:-1, ~np.isnan(head).all(axis=0)]
+    if any(names) or min(values.shape) < FEWEST_WRAPPED or np.isnan(values).any():
+        return False
+    along, down = (np.abs(np.diff(values, axis=axis)).mean() for axis in (1, 0))
+    round_the_end = np.abs(values[1:, 0] - values[:-1, -1]).mean()
+    return bool(max(along, round_the_end) < WRAPPED_RATIO * down)
 
 
 def _is_clock(heading: Heading, values: Floats, at: int, layout: Layout) -> bool:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leadwire.codecs.files.request import Request
+from leadwire.codecs.files.table.holes import missing_samples
 from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.errors import FormatError
 
@@ -18,25 +19,15 @@ FEWEST_TICKS = 4  # of a clock coarser than the samples, to get a rate from it
 MAX_RESTARTS = 20
 RESTART_GAP_S = 1.0  # how long a reset took is not in the file; about this, for most boards
 MAX_HOLE_S = 8 * 86_400.0
-MOST_MISSING = 0.2  # of steps; more long steps than this are rounding, not holes
-STALL_FACTOR = 4  # times the usual longest step
-PIECES = 24
-THINNING = 64
+BACKWARD_TICKS = 4  # a smaller step back is jitter
+STRAY_TICKS = 50  # a time this far from both its neighbours was garbled
+COARSE_SHARE = 0.2  # of rows with the time of the row before, in a clock coarser than the samples
 
 
 @dataclass(frozen=True)
 class Timing:
     rate_hz: float
     holes: dict[int, int]  # row -> samples missing just before it
-
-
-def thin(rows: Integers, times: Floats) -> tuple[Integers, Floats]:
-    """Enough of a block's times for `find_timing`: a few, and those around any odd step."""
-    steps = np.diff(times)
-    usual = np.median(steps) if len(steps) else 0
-    odd = np.abs(steps - usual) > 0.4 * abs(usual)
-    keep = np.r_[True, odd] | np.r_[odd, True] | (rows % THINNING == 0)
-    return rows[keep], times[keep]
 
 
 def find_timing(
@@ -57,9 +48,7 @@ def find_timing(
     if len(restarts) > MAX_RESTARTS:
         raise FormatError(f"its times run backwards {len(restarts)} times; sort the rows by time")
     steps[restarts] = 0
-    missing = _on_a_grid(steps, gone, tick)
-    if missing is None:
-        missing = _after_stalls(steps, gone, rises)
+    missing = missing_samples(steps, gone, tick, counts_rows=counts_rows)
     period, doubt = _fit(steps, gone + missing, np.union1d(restarts, np.flatnonzero(missing)))
     rate_hz = request.needed_rate_hz() if counts_rows else _rate(period, doubt, unit_s, request)
     if len(restarts):
@@ -78,10 +67,10 @@ def _without_strays(rows: Integers, times: Floats) -> tuple[Integers, Floats]:
     steps = np.diff(times)
     if len(steps) < FEWEST_TICKS:
         return rows, times
-    far = 50 * np.quantile(np.abs(steps[steps != 0]), 0.5) if steps.any() else 0
+    far = STRAY_TICKS * np.median(np.abs(steps[steps != 0])) if steps.any() else 0
     jumps = np.abs(steps) > far
     inner = jumps[:-1] & jumps[1:] & (np.abs(times[2:] - times[:-2]) <= far)
-    stray = np.r_[jumps[0] and str(int(times[0])) != "0", inner, jumps[-1] and steps[-1] < 0]
+    stray = np.r_[jumps[0] and times[0] != 0, inner, jumps[-1] and steps[-1] < 0]
     return rows[~stray], times[~stray]
 
 
@@ -90,51 +79,7 @@ def _unwrap(steps: Floats, tick: float, clock_wraps: tuple[float, ...]) -> Integ
     for wrap in sorted(COUNTER_WRAPS + clock_wraps):
         wrapped = (steps < -wrap / 2) & (steps + wrap >= 0) & (steps + wrap < wrap / 8)
         steps[wrapped] += wrap
-    return np.flatnonzero(steps < -STALL_FACTOR * tick)
-
-
-def _on_a_grid(steps: Floats, gone: Integers, tick: float) -> Integers | None:
-    """Samples missing in each step, if times are exact enough to show one; otherwise None."""
-    single = steps[gone == 1]
-    usual = single[np.abs(single - tick) < 0.5 * tick]
-    if len(usual) < (1 - MOST_MISSING) * len(single) or not len(usual):
-        return None
-    period = usual.mean()
-    ratios = single / period
-    off_grid = np.abs(ratios - np.rint(ratios)) > 0.3
-    if off_grid.mean() > 0.02 or np.mean(ratios < 0.5) > 0.02:
-        return None
-    # A row that was merely late is followed by early ones, so only a lasting shift is a hole.
-    extra = np.where(gone < THINNING / 4, steps / period - gone, 0)
-    shift = np.cumsum(np.rint(np.where(np.abs(extra) > 0.7, extra, 0)))
-    lasting = np.maximum(np.minimum.accumulate(shift[::-1])[::-1], 0)
-    missing: Integers = np.diff(lasting, prepend=0).clip(max=2**53).astype(np.int64)
-    # Whole milliseconds at 960 Hz skip one in every 25 rows, at even intervals: that is no loss.
-    between = np.diff(np.cumsum(gone)[missing == 1])
-    return None if len(between) > PIECES and np.ptp(between) <= 2 else missing
-
-
-def _after_stalls(steps: Floats, gone: Integers, rises: Floats) -> Integers:
-    """Samples missing in each step, for times of arrival: a long wait that is never caught up."""
-    rows, times = np.cumsum(np.r_[0, gone]), np.cumsum(np.r_[0, steps])
-    ticks = np.flatnonzero(steps > 0) + 1
-    marks = np.unique(ticks[np.linspace(0, len(ticks) - 1, PIECES).astype(int)])
-    missing = np.zeros(len(steps), np.int64)
-    if len(marks) < 2:
-        return missing
-    period = np.median(np.diff(times[marks]) / np.diff(rows[marks]))
-    longest = float(np.quantile(rises, 0.9))
-    lag = times - rows * period
-    stalls = np.flatnonzero(steps - (gone - 1) * period > STALL_FACTOR * longest).tolist()
-    for earlier, at, later in zip([-1, *stalls], stalls, [*stalls[1:], len(steps)], strict=False):
-        reach = (2 * steps[at] + 8 * longest) / period
-        first, last = np.searchsorted(rows, (rows[at] - 8 * longest / period, rows[at] + reach))
-        shift = (
-            lag[at + 1 : min(last, later) + 1].min() - lag[max(first, earlier + 1) : at + 1].min()
-        )
-        if shift > 2 * longest:
-            missing[at] = min(round(shift / period), 2**53)
-    return missing
+    return np.flatnonzero(steps < -BACKWARD_TICKS * tick)
 
 
 def _fit(steps: Floats, samples: Integers, breaks: Integers) -> tuple[float, float]:
@@ -142,7 +87,7 @@ def _fit(steps: Floats, samples: Integers, breaks: Integers) -> tuple[float, flo
     x, y = np.cumsum(np.r_[0.0, samples]), np.cumsum(np.r_[0.0, steps])
     stretch = np.searchsorted(breaks, np.arange(len(x)))
     # A coarse clock is right only as it ticks.
-    used = np.r_[False, steps > 0] if np.mean(steps == 0) > MOST_MISSING else slice(None)
+    used = np.r_[False, steps > 0] if np.mean(steps == 0) > COARSE_SHARE else slice(None)
     total = y[-1] / x[-1]
     x, y, stretch = x[used], y[used], stretch[used]
     sizes = np.bincount(stretch).clip(min=1)
@@ -167,10 +112,10 @@ def _rate(period: float, doubt: float, unit_s: float | None, request: Request) -
         if given_hz:
             request.warn(f"{cause}; it is read at {given_hz:g} Hz")
         return request.needed_rate_hz(cause)
-    return roundest(likely[0], doubt)
+    return _roundest(likely[0], doubt)
 
 
-def roundest(rate_hz: float, doubt: float) -> float:
+def _roundest(rate_hz: float, doubt: float) -> float:
     """The rate with the fewest digits that the times allow, in itself or in its period."""
     for digits in range(12):
         period = float(f"{1 / rate_hz:.{max(digits - 2, 0)}e}")

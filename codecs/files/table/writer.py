@@ -5,6 +5,7 @@ import io
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -112,7 +113,9 @@ def _printed(values: Floats, decimals: int) -> Characters:
     scaled = np.rint(np.abs(values) * 10.0**decimals)
     if scaled.max() > LARGEST_PRINTED:
         raise FormatError("a gain or baseline makes the values too large to print; write .txt")
-    rest = scaled.astype(np.uint32 if scaled.max() < 2**32 else np.uint64)
+    rest: NDArray[np.unsignedinteger[Any]] = scaled.astype(
+        np.uint32 if scaled.max() < 2**32 else np.uint64
+    )
     places = max(len(str(rest.max())), decimals + 1)
     text = np.zeros((places + 3, len(values)), np.uint8)
     text[0] = ((values < 0) & (rest > 0)) * ord("-")

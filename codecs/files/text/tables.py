@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 
@@ -57,6 +57,16 @@ def read_table(path: Path) -> tuple[tuple[str, ...], Floats]:
     """The names of the columns ("" where there is none) and all the rows, for a small file."""
     with open_table(path) as table:
         return table.names, np.concatenate([rows.values for rows in table.blocks])
+
+
+def unwrapped(table: Table, head: Rows) -> Table:
+    """The cells in reading order, as one column. `head` is the block already taken from it."""
+    filled = ~np.isnan(head.values).all(axis=0)
+
+    def column(rows: Rows) -> Rows:
+        return replace(rows, values=rows.values[:, filled].reshape(-1, 1), leads_off=[])
+
+    return replace(table, names=("",), blocks=map(column, chain([head], table.blocks)))
 
 
 def _table(blocks: Iterator[list[str]]) -> Table:

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from leadwire.codecs.files import SUFFIXES, blocks, read, write
+from leadwire.codecs.files import SUFFIXES, blocks, hl7, read, write
 from leadwire.codecs.recording import Annotation, Gap, Lead, Patient, Recording, gaps_in, merge_gaps
 from leadwire.dsp.errors import FormatError, LeadwireError
 
@@ -180,6 +180,21 @@ def test_csv_that_was_edited_is_read_by_its_values(tmp_path, caplog):
     assert (edited.rate_hz, edited.gaps, edited.physical(0)[0]) == (360, (Gap(50, 60),), 0.1234)
     assert edited.physical(0)[60:].tolist() == FULL.physical(0)[460:].tolist()
     assert "no longer fits" in caplog.text
+
+
+def test_a_long_recording_is_a_series_of_hl7_messages(tmp_path, monkeypatch):
+    monkeypatch.setattr(hl7, "MESSAGE_SAMPLES", 360)
+    monkeypatch.setattr(hl7, "READ_BYTES", 700)
+    path = tmp_path / "r.hl7"
+    write(FULL, path)
+    assert read(path).same_signal(FULL)
+    first, second, _, last = (b"MSH" + part for part in path.read_bytes().split(b"MSH")[1:])
+    path.write_bytes(first + second + last)
+    assert read(path).same_signal(replace(FULL, gaps=(*FULL.gaps, Gap(360, 540))))
+    for wrong in (second + first, first + second.replace(b"P_1", b"P_2")):
+        path.write_bytes(wrong)
+        with pytest.raises(FormatError, match="separately"):
+            read(path)
 
 
 def test_a_later_version_of_the_description_is_not_guessed_at(tmp_path):

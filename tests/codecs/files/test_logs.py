@@ -10,6 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from leadwire.codecs.files import read
+from leadwire.codecs.files.table import gathering
+from leadwire.codecs.files.text import tables
 from leadwire.codecs.recording import Gap
 from leadwire.dsp import signals
 from leadwire.dsp.errors import FormatError
@@ -68,6 +70,7 @@ UNTIMED = {
     "counter that wraps": table(lambda i, v: f"{i % 256},{v}"),
     "quoted thousands": table(lambda i, v: f'{i},"{v:,}"', "n,adc\n"),
     "scientific": table(lambda i, v: f"{v:.18e}"),
+    "packets": "".join(",".join(map(str, ADC[i : i + 20])) + ",\n" for i in range(0, 1500, 20)),
     "python list": str(ADC),
     "C array": "const int ecg[] = {" + ", ".join(map(str, ADC)) + "};\n",
     "row with a name": "ecg;" + ";".join(map(str, ADC)),
@@ -110,6 +113,7 @@ TIMED = {
     "units in cells": table(lambda i, v: f"{4 * i} ms;{v} uV", "t;II\n"),
     "full-width digits": table(lambda i, v: f"{4 * i}，{v}".replace("1", "１"), "t（ms），ecg\n"),
     "markdown": table(lambda i, v: f"| {4 * i} | {v} |", "```\n| ms | ecg |\n|---|---|\n") + "```",
+    "host clock": table(lambda i, v: f"{i // 50 * 0.2 + i % 50 * 1e-4:.4f},{v}", "time,ecg\n"),
     "footer": table(lambda i, v: f"{i / 250},{v}", "time,ecg\n") + "Total,1500\n",
 }
 
@@ -183,6 +187,37 @@ def test_jitter_is_not_loss(jitter_ms, load):
     late = np.sort(4 * np.arange(1500) + np.random.default_rng(2).normal(0, jitter_ms, 1500))
     recording = load(table(lambda i, v: f"{5000 + late[i]:.0f},{v}", "millis,ecg\n"))
     assert (recording.rate_hz, recording.gaps) == (250, ())
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_short_holes_show_through_jitter(seed, load):
+    times = 5 * np.arange(1500) + np.random.default_rng(seed).integers(-1, 2, 1500)
+    lines = [f"{5000 + times[i]},{v}" for i, v in enumerate(ADC)]
+    recording = load("\n".join(lines[:400] + lines[402:900] + lines[905:]))
+    assert (recording.rate_hz, recording.gaps) == (200, (Gap(400, 402), Gap(900, 905)))
+
+
+@pytest.mark.parametrize("period_ms", [1.1, 2.3, 5.2])
+def test_a_loop_with_no_timer_has_a_rate_and_no_gaps(period_ms, load):
+    times = np.cumsum(np.random.default_rng(0).normal(period_ms, 0.05, 1500)).astype(int)
+    recording = load(table(lambda i, v: f"{times[i]},{v}", "millis,ecg\n"))
+    assert (recording.rate_hz, recording.gaps) == (pytest.approx(1000 / period_ms, 0.003), ())
+
+
+def test_rows_lost_here_and_there_all_become_gaps(load):
+    kept = np.r_[True, np.random.default_rng(0).random(1498) > 0.08, True]
+    recording = load("\n".join(f"{i / 100},{ADC[i]}" for i in np.flatnonzero(kept)))
+    assert (recording.rate_hz, recording.missing(0).tolist()) == (100, (~kept).tolist())
+
+
+@pytest.mark.parametrize("line", [lambda i: f"{4 * i},", lambda i: f"{clock(i, 8)} -> "])
+def test_a_long_log_is_read_in_blocks_with_its_holes_in_place(line, load, monkeypatch):
+    monkeypatch.setattr(tables, "BLOCK_CHARACTERS", 20_000)
+    monkeypatch.setattr(gathering, "UNTHINNED_ROWS", 1000)
+    rows = [*range(5200), *range(5440, 9000)]
+    recording = load("\n".join(f"{line(i)}{ADC[i % 1500]}" for i in rows))
+    assert (recording.rate_hz, recording.gaps) == (250, (Gap(5200, 5440),))
+    assert recording.samples[0, 7500:].tolist() == ADC
 
 
 def test_a_reset_is_marked_and_said(load, caplog):

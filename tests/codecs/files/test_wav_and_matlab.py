@@ -1,10 +1,13 @@
 import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
 import scipy.io
 import soundfile
 import wfdb
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from leadwire.codecs.files import read, write
 from leadwire.codecs.recording import Gap, Lead, Recording
@@ -87,6 +90,25 @@ def test_columns_of_doubles_in_a_struct(tmp_path):
     recording = read(tmp_path / "m.mat")
     assert (recording.rate_hz, recording.leads[0].gain) == (500, 1716)
     assert recording.samples.tolist() == COUNTS.tolist()
+
+
+@pytest.mark.parametrize("options", [{"format": "4"}, {}, {"do_compression": True}], ids=str)
+@pytest.mark.parametrize("dtype", ["u1", "i2", "u2", "i4", "f4", "f8"])
+def test_every_level_and_type_that_scipy_writes(options, dtype, tmp_path):
+    values = (COUNTS % 200).astype(dtype)
+    scipy.io.savemat(tmp_path / "m.mat", {"z": [1j], "n": "é", "x": values, "fs": 99}, **options)
+    assert read(tmp_path / "m.mat").samples.tolist() == values.tolist()
+
+
+@settings(max_examples=150)
+@given(st.booleans(), st.integers(124, 700), st.binary(min_size=1, max_size=4))
+def test_a_damaged_level_5_file_is_read_or_refused(tmp_path, compressed, at, damage):
+    path, inner = tmp_path / "m.mat", {"fs": 250, "note": "text", "ecg": COUNTS[0, :40]}
+    scipy.io.savemat(path, {"rec": inner}, do_compression=compressed)
+    content = path.read_bytes()
+    path.write_bytes(content[:at] + damage + content[at + len(damage) :])
+    with suppress(FormatError):
+        assert read(path).length == 40
 
 
 def test_two_plausible_variables_need_the_flag(tmp_path):
