@@ -26,7 +26,7 @@ class Site:
     views: ViewLog
     uploads: Shelf = field(default_factory=Shelf)
     closing: threading.Event = field(default_factory=threading.Event)
-    # However many people ask at once, costly work takes turns, so that the receiver keeps its share.
+    # However many ask at once, costly work takes turns, so that the receiver keeps its share.
     password_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 1))
     signal_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 2))
     file_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 1))

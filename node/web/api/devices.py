@@ -110,7 +110,7 @@ def attach_recording(
 
 @router.get("/forwarding")
 def forwarding(site: TheSite, who: Who) -> dict[str, Any]:
-    """The `destinations` with their queues, and what is `set_aside`, `held_runs` or in `conflicts`."""
+    """The `destinations` with their queues, and the `set_aside`, `held_runs` and `conflicts`."""
     site.views.note(who, "devices")
     with site.store.reading() as db:
         return exchange_status(db)

@@ -20,7 +20,7 @@ Choices = list[tuple[int, FilterChoice]]
 class About:
     id: str
     patient: Person
-    conflict: str  # why it has no patient, if two were named
+    conflict: str  # why its patient is missing or in doubt
     device_id: str
     source: str  # the device's label, the sender or the file
     kind: Kind

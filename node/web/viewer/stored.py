@@ -11,6 +11,7 @@ import sqlalchemy as sa
 from leadwire.codecs.recording import Gap, Recording, merge_gaps
 from leadwire.dsp import ecg
 from leadwire.dsp.findings import Findings
+from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.tables import patients
 from leadwire.node.receiver.export import excerpt
 from leadwire.node.store.database import Store
@@ -18,7 +19,7 @@ from leadwire.node.store.findings import read_findings, read_timeline
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import filter_choices, read_signal, sample_at, stored_spans
 from leadwire.node.store.tables import devices, runs, segments
-from leadwire.node.web.people import person
+from leadwire.node.web.people import Person
 from leadwire.node.web.viewer.source import About, Choices, History, decoded_choices
 
 
@@ -98,10 +99,11 @@ def find_recordings(
 
 def about_run(db: sa.Connection, run: Run) -> About:
     label = db.scalar(sa.select(devices.c.label).where(devices.c.id == run.device_id))
+    identified = identify(db, run.patient)
     return About(
         str(run.id),
-        person(db, run.patient),
-        run.conflict,
+        Person.of(identified.patient),
+        identified.doubt if run.patient.id else run.conflict,
         run.device_id,
         label or run.device_id,
         run.kind,

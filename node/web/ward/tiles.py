@@ -11,7 +11,7 @@ from leadwire.node.alarm_kinds import PRIORITIES, Priority
 from leadwire.node.receiver.status import NEWEST_S, SILENT_AFTER, DeviceStatus, State
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.runs import Run
-from leadwire.node.store.signal import filter_choices, overlapping, read_signal
+from leadwire.node.store.signal import filter_choices, read_signal
 from leadwire.node.store.tables import findings
 from leadwire.node.web.people import Person, person
 from leadwire.node.web.viewer.source import decoded_choices
@@ -22,6 +22,13 @@ STRIP_S = 16  # the page plays a segment and a bit behind, and shows some second
 COLUMNS_PER_S = 64  # a little under one for each pixel at 25 mm/s
 STRIP_DIGITS = 3
 ONGOING_S = 2  # an episode that ends this close to the newest finding has not ended
+
+_ANALYSED_TO = (
+    sa.select(findings.c.stop_sample)
+    .where(findings.c.run_id == sa.bindparam("run_id"))
+    .order_by(findings.c.first_sample.desc())
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -69,14 +76,10 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
         and status.state not in ("link_down", "finished")
         and (status.behind_s or 0) < SILENT_AFTER.total_seconds()
     )
-    found, rhythm, priority = Findings(), "", None
-    if fresh and status.state not in ("leads_off", "noisy"):
-        start = run.stop_sample - round(NEWEST_S * run.rate_hz)
-        found = read_findings(db, run, start, run.stop_sample)
-        rhythm, priority = _rhythm(found, run.rate_hz)
-        # Analysis sees only so far back, and so stops reporting an asystole that goes on.
-        if run.kind == "ecg" and not (found.beats or found.episodes) and _analysed(db, run, start):
-            rhythm, priority = "No heartbeat found", "high"
+    readable = fresh and status.state not in ("leads_off", "noisy")
+    found = _newest_findings(db, run) if readable else None
+    measured = (found or Findings()).measurements
+    rhythm, priority = _rhythm(found, run) if found else ("", None)
     return Tile(
         device.id,
         device.label,
@@ -89,8 +92,8 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
         fresh,
         run.stop_sample / run.rate_hz,
         status.behind_s,
-        status.heart_rate_bpm if fresh else None,
-        found.measurements.breathing_rate_per_min,
+        measured.heart_rate_bpm,
+        measured.breathing_rate_per_min,
         rhythm,
         priority,
     )
@@ -108,14 +111,19 @@ def strip_of(db: sa.Connection, run: Run) -> Strip:
     return Strip(str(run.id), start / run.rate_hz, step / run.rate_hz, trace)
 
 
-def _analysed(db: sa.Connection, run: Run, sample: int) -> bool:
-    return bool(
-        db.scalar(sa.select(sa.exists().where(overlapping(findings, run, sample, sample + 1))))
-    )
+def _newest_findings(db: sa.Connection, run: Run) -> Findings | None:
+    """Analysis trails the signal a little. None if it trails too far to speak for the present."""
+    stop = db.scalar(_ANALYSED_TO, {"run_id": run.id})
+    if stop is None or run.stop_sample - stop > NEWEST_S * run.rate_hz:
+        return None
+    return read_findings(db, run, stop - round(NEWEST_S * run.rate_hz), stop)
 
 
-def _rhythm(found: Findings, rate_hz: float) -> tuple[str, Priority | None]:
-    ends_s = [each.end_s for each in found.episodes] + [b.sample / rate_hz for b in found.beats]
+def _rhythm(found: Findings, run: Run) -> tuple[str, Priority | None]:
+    ends_s = [each.end_s for each in found.episodes] + [b.sample / run.rate_hz for b in found.beats]
+    # Analysis sees only so far back, and so stops reporting an asystole that goes on.
+    if run.kind == "ecg" and not ends_s and run.stored_samples > 2 * NEWEST_S * run.rate_hz:
+        return "No heartbeat found", "high"
     ongoing = [each.kind for each in found.episodes if each.end_s > max(ends_s) - ONGOING_S]
     if ongoing:
         kind = min(ongoing, key=urgency)

@@ -6,6 +6,9 @@ export const KINDS = { ecg: "ECG", eeg: "EEG", breath: "Breath sounds" };
 const TIME = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
+/** Compares labels so that Bed 2 comes before Bed 10. */
+export const byLabel = (one, other) => one.label.localeCompare(other.label, "en", { numeric: true });
+
 export function patientName(patient) {
   return patient.name || (patient.id ? `Patient ${patient.id}` : "No patient");
 }
@@ -42,6 +45,10 @@ export function duration(seconds) {
 
 export function figure(value, decimals = 0) {
   return value === null || value === undefined ? NOTHING : value.toFixed(decimals);
+}
+
+export function count(number, thing) {
+  return `${number.toLocaleString("en")} ${thing}${number === 1 ? "" : "s"}`;
 }
 
 export function hertz(rateHz) {

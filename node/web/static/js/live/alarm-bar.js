@@ -2,7 +2,7 @@
 
 import { send } from "../api.js";
 import { h, keyedList, setText } from "../dom.js";
-import { duration, patientName } from "../format.js";
+import { count, duration, patientName } from "../format.js";
 import { report } from "../widgets.js";
 import { watchWard } from "./stream.js";
 
@@ -24,8 +24,8 @@ export function showAlarmBar(bar) {
   bar.append(summary, list);
   watchWard(({ alarms, tiles, connected }) => {
     const beds = new Map(tiles.map((tile) => [tile.device_id, tile.label]));
-    const count = `${alarms.length} alarm${alarms.length === 1 ? "" : "s"}`;
-    setText(summary, alarms.length ? count : connected ? "No alarm is waiting" : "Alarms unknown");
+    const none = connected ? "No alarm is waiting" : "Alarms unknown";
+    setText(summary, alarms.length ? count(alarms.length, "alarm") : none);
     show(alarms.map((alarm) => ({ ...alarm, bed: beds.get(alarm.device_id) })));
   });
 }

@@ -57,13 +57,13 @@ export class Tile {
     const texts = {
       bed: tile.label,
       name: patientName(tile.patient),
-      id: tile.patient.name ? tile.patient.id : "",
+      id: tile.conflict || (tile.patient.name && tile.patient.id),
       state: text,
       lead: strip ? `${strip.trace.name} · ${this.#sweep.gain}`.replace(/ · $/, "") : "",
       notice: notice(tile, ward, this.#live),
       unit: breath ? "Resp /min" : tile.kind === "eeg" ? "" : "HR bpm",
       number: tile.kind === "eeg" ? "EEG" : figure(this.#live ? number : null),
-      rhythm: sentence(tile.conflict, "") || (this.#live && tile.rhythm) || kindInWords(tile),
+      rhythm: (this.#live && tile.rhythm) || kindInWords(tile),
       alarm: alarm ? `${MARKS[alarm.priority]} ${alarm.text}` : "",
     };
     for (const [name, words] of Object.entries(texts)) setText(this.#parts[name], words);

@@ -2,7 +2,7 @@
 
 import { get, oneAtATime, send } from "../api.js";
 import { fill, h } from "../dom.js";
-import { NOTHING, duration, hertz } from "../format.js";
+import { NOTHING, byLabel, count, duration, hertz } from "../format.js";
 import { ask, empty, field, heading, patientLink, report, stateBadge, table } from "../widgets.js";
 import { forwardingSection } from "./forwarding.js";
 import { invite } from "./invite.js";
@@ -18,7 +18,7 @@ export function devicesPage(main, { signal }) {
       Rate: (device) => (device.rate_hz ? hertz(device.rate_hz) : NOTHING),
       "Link quality": linkQuality,
       Backlog: (device) => [
-        `${device.backlog.toLocaleString("en")} segments`,
+        count(device.backlog, "segment"),
         device.behind_s !== null && h("small", {}, `newest is ${duration(device.behind_s)} old`),
       ],
       Actions: (device) =>
@@ -38,7 +38,7 @@ export function devicesPage(main, { signal }) {
     try {
       const devices = await get("devices", {}, signal);
       current = new Map(devices.map((device) => [device.id, device]));
-      list.show(devices);
+      list.show(devices.toSorted(byLabel));
       forwarding.show(await get("forwarding", {}, signal));
     } catch (error) {
       report(error);
@@ -57,7 +57,7 @@ function linkQuality({ stored, repeats, refused }) {
   const counts = Object.entries({ stored, repeated: repeats, refused });
   return [
     `${Math.floor((100 * stored) / (stored + repeats))} % without a repeat`,
-    h("small", {}, counts.map(([what, count]) => `${count.toLocaleString("en")} ${what}`).join(", ")),
+    h("small", {}, counts.map(([what, number]) => `${number} ${what}`).join(", ")),
   ];
 }
 

@@ -31,8 +31,8 @@ function showCode({ code, expires_at, pattern_ms }) {
       "div",
       { class: "stack" },
       h("output", { class: "code" }, code),
-      h("p", {}, `It works once, until ${clock(expires_at)}. Start the edge with`),
-      h("code", {}, `leadwire edge --source … --code ${code}`),
+      h("p", {}, `It works once, until ${clock(expires_at)}.`),
+      h("code", {}, `leadwire edge --code ${code} …`),
       h(
         "p",
         { class: "hint" },

@@ -2,12 +2,12 @@
 
 import { eachFrame } from "../canvas.js";
 import { fill, h, keyedList } from "../dom.js";
+import { byLabel } from "../format.js";
 import { watchWard } from "../live/stream.js";
 import { Tile } from "../live/tile.js";
 import { empty } from "../widgets.js";
 
 const CROWDED = 12; // with more tiles than this, they get smaller
-const BY_NUMBER = new Intl.Collator(undefined, { numeric: true }); // Bed 2 before Bed 10
 
 export function wardPage(main, { signal }) {
   const grid = h("div", { class: "ward" });
@@ -40,5 +40,5 @@ function createTile() {
 /** A bed keeps its place whatever its alarms, because people find it by its place. */
 function inBedOrder(one, other) {
   const ended = (tile) => Number(tile.state === "finished");
-  return ended(one) - ended(other) || BY_NUMBER.compare(one.label, other.label);
+  return ended(one) - ended(other) || byLabel(one, other);
 }

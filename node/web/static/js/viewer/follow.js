@@ -11,7 +11,8 @@ import { report } from "../widgets.js";
 
 const ANALYSIS_TICKS = 2; // findings follow their signal by a moment, so it is read again
 
-export function liveState(view, signal) {
+/** With `follow`, the view goes to the end at once, unless the recording is over. */
+export function liveState(view, follow, signal) {
   const badge = h("span", { class: "state" });
   const rate = h("b", { class: "pulse" });
   const onclick = () => view.set({ following: !view.following });
@@ -20,11 +21,14 @@ export function liveState(view, signal) {
   const playhead = new Playhead();
   let live = false;
   let rereads = 0;
+  view.on(["following"], () => (button.ariaPressed = view.following));
 
   watchWard((ward) => {
     const tile = ward.tiles.find((each) => each.device_id === view.about.device_id);
     const ours = tile?.recording_id === view.about.id;
     live = ours && isLive(tile, ward);
+    if (follow && ours && tile.state !== "finished") view.set({ following: true });
+    follow = false;
     if (ours !== element.hasChildNodes()) fill(element, ours && [badge, rate, button]);
     if (!ours) {
       // A change of rate starts a new recording of the same patient.
@@ -38,8 +42,7 @@ export function liveState(view, signal) {
     setText(rate, live && tile.kind === "ecg" ? `${figure(tile.heart_rate_bpm)} bpm` : "");
     button.hidden = !live;
     playhead.follow(tile);
-    // A link that is down shows the last that came; a recording that has ended, its start.
-    if (view.following && !live && tile.state !== "finished") view.set({ startS: tile.end_s });
+    if (view.following && !live) view.set({ startS: tile.end_s });
     if (tile.end_s > view.about.end_s) rereads = ANALYSIS_TICKS;
     if (ward.connected && rereads-- > 0) {
       get(`recordings/${view.about.id}`, {}, signal).then((about) => view.set({ about }), report);
@@ -50,6 +53,5 @@ export function liveState(view, signal) {
   eachFrame((nowMs) => {
     if (live && view.following) view.set({ startS: playhead.advance(nowMs) - view.spanS });
   }, signal);
-  view.on(["following"], () => (button.ariaPressed = view.following));
   return element;
 }

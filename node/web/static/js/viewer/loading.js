@@ -8,7 +8,7 @@ const MARGIN = 0.5; // screens loaded on either side, so that dragging shows no 
 const AHEAD_S = 10; // while following, reach the newest signal however narrow the screen
 const COLUMNS_PER_PX = 2;
 const MAX_COLUMNS = 20_000;
-const TIMELINE_EVERY_MS = 10_000;
+const TIMELINE_PIXELS = 2000; // it is loaded again once it has grown by about one of these
 
 export function keepLoaded(view, signal) {
   const path = `recordings/${view.about.id}`;
@@ -34,12 +34,12 @@ export function keepLoaded(view, signal) {
   });
   view.on([...PLACE, "leads", "filtered", "about"], loadWindow);
 
-  let timelineMs = -Infinity;
-  const loadTimeline = () => {
-    if (performance.now() - timelineMs < TIMELINE_EVERY_MS) return;
-    timelineMs = performance.now();
-    get(`${path}/timeline`, {}, signal).then((timeline) => view.set({ timeline }), report);
-  };
+  let dueMs = 0;
+  const loadTimeline = oneAtATime(async () => {
+    if (performance.now() < dueMs) return;
+    dueMs = performance.now() + (1000 * (view.about.end_s - view.about.start_s)) / TIMELINE_PIXELS;
+    await get(`${path}/timeline`, {}, signal).then((timeline) => view.set({ timeline }), report);
+  });
   view.on(["about"], loadTimeline);
   loadTimeline();
 }

@@ -75,6 +75,7 @@ function drawBand(surface, x, width, name, tone) {
   if (x + width <= 0) return;
   surface.box(left, 0, Math.max(2, x + width - left), BAND_PX, colour(tone));
   surface.pen.font = BOLD_FONT;
-  if (surface.pen.measureText(name).width + 8 > x + width - left) return;
-  surface.text(name, left + 5, 13, tone === "high" ? "#fff" : "#000", "left", BOLD_FONT);
+  const fits = (words) => surface.pen.measureText(words).width + 8 <= x + width - left;
+  const label = [name, name.split(",")[0]].find(fits) ?? "";
+  surface.text(label, left + 5, 13, tone === "high" ? "#fff" : "#000", "left", BOLD_FONT);
 }

@@ -34,7 +34,7 @@ export async function viewerPage(main, { id, query, signal }) {
     h(
       "div",
       { class: "viewer" },
-      banner(view, signal),
+      banner(view, !asked, signal),
       timelineOf(view, signal),
       toolbarOf(view, signal),
       paper.element,
@@ -49,10 +49,10 @@ export async function viewerPage(main, { id, query, signal }) {
     ),
   );
   keepLoaded(view, signal);
-  view.set({ startS: asked ? asked.position_s - LEAD_IN_S : about.start_s, following: !asked });
+  if (asked) view.moveTo(asked.position_s - LEAD_IN_S);
 }
 
-function banner(view, signal) {
+function banner(view, follow, signal) {
   const { patient, kind, source, conflict } = view.about;
   const details = [
     patient.name && patient.id && `ID ${patient.id}`,
@@ -71,7 +71,7 @@ function banner(view, signal) {
       h("h1", {}, h("bdi", {}, patientName(patient))),
       h("p", { class: "hint" }, details.filter(Boolean).join(" · ")),
     ),
-    liveState(view, signal),
+    liveState(view, follow, signal),
     h(
       "div",
       { class: "row" },

@@ -18,7 +18,7 @@ export const KEYS = {
   c: ["calipers", (view) => view.set({ calipers: !view.calipers })],
   f: ["filtered or raw", (view) => view.set({ filtered: !view.filtered })],
   w: ["wave marks", (view) => view.set({ waves: !view.waves })],
-  l: ["follow live", (view) => view.set({ following: !view.following })],
+  l: ["follow live", (view) => view.set({ following: !view.following && !view.stale })],
 };
 
 export function steer(view, paper, signal) {

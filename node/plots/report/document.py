@@ -1,0 +1,99 @@
+"""The report's pages, each of which says whose it is, and writing them whole or not at all."""
+
+import logging
+import tempfile
+import warnings
+from pathlib import Path
+
+import matplotlib
+from matplotlib import font_manager
+from matplotlib.backends.backend_pdf import PdfPages
+
+from leadwire.codecs.recording import Recording
+from leadwire.dsp import ecg
+from leadwire.dsp.errors import LeadwireError
+from leadwire.dsp.findings import Findings
+from leadwire.node import names, words
+from leadwire.node.analysis import analyze_recording
+from leadwire.node.plots.report.overview import overview_blocks
+from leadwire.node.plots.report.sheet import BODY_WIDTH_MM, GREY, Sheet, paginate
+from leadwire.node.plots.report.strips import strip_blocks
+from leadwire.node.plots.report.subject import Subject
+
+TITLES = {"ecg": "ECG report", "eeg": "EEG report", "breath": "Breath sound report"}
+SEXES = {"F": "female", "M": "male", "O": "other sex"}
+FOOTNOTE = (
+    "Automatic analysis, unconfirmed. leadwire is not a certified medical device. "
+    "Print at actual size: a large square is 5 mm."
+)
+# DejaVu Sans comes with matplotlib. The others, where installed, add the scripts that it lacks.
+FONTS = (
+    "DejaVu Sans",
+    "Noto Sans CJK JP",
+    "Noto Sans Devanagari",
+    "Arial Unicode MS",
+    "Microsoft YaHei",
+)
+NAME_POINTS, NAME_LETTERS = 15, 42  # a longer name is set smaller
+
+log = logging.getLogger(__name__)
+
+
+def write_report(recording: Recording, path: Path, *, findings: Findings | None = None) -> None:
+    """Write a PDF. `findings` are those of the best lead, and are worked out if not given."""
+    lead = ecg.best_lead([each.name for each in recording.leads])
+    subject = Subject(recording, findings or analyze_recording(recording, lead), lead)
+    try:
+        with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
+            draft = Path(folder, "report.pdf")
+            _render(subject, draft)
+            if path.is_file():  # a file that was made private stays so
+                draft.chmod(path.stat().st_mode)
+            draft.replace(path)
+    except OSError as error:
+        raise LeadwireError(f"cannot write {path}: {error.strerror or error}") from error
+
+
+def _render(subject: Subject, path: Path) -> None:
+    pages = paginate([*overview_blocks(subject), *strip_blocks(subject)])
+    installed = set(font_manager.get_font_names())
+    about = {"Title": TITLES[subject.recording.kind], "Creator": "leadwire"}
+    with matplotlib.rc_context(), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph")
+        matplotlib.rcdefaults()  # a matplotlibrc that crops pages would spoil the scale
+        matplotlib.rc("font", family=[font for font in FONTS if font in installed])
+        matplotlib.rc("pdf", fonttype=42)  # so that text can be searched and copied
+        with PdfPages(path, metadata=about) as pdf:
+            for number, blocks in enumerate(pages, 1):
+                sheet = Sheet()
+                _draw_frame(sheet, subject.recording, f"Page {number} of {len(pages)}")
+                for block, top_mm in blocks:
+                    block.draw(sheet, top_mm)
+                pdf.savefig(sheet.figure)
+    if any("Glyph" in str(each.message) for each in caught):
+        log.warning(
+            "no font here has some letters of the report; install Noto Sans CJK or the like"
+        )
+
+
+def _draw_frame(sheet: Sheet, recording: Recording, page: str) -> None:
+    patient, right = recording.patient, {"ha": "right"}
+    name = names.readable(patient.name) or (f"Patient {patient.id}" if patient.id else "No patient")
+    who = [
+        patient.id and f"ID {patient.id}",
+        patient.birth_date and f"born {patient.birth_date}",
+        SEXES.get(patient.sex),
+    ]
+    what = [
+        f"{recording.start:%Y-%m-%d %H:%M:%S UTC%z}" if recording.start else "undated",
+        words.duration(recording.duration_s),
+        words.count(len(recording.leads), "lead"),
+        f"{recording.rate_hz:g} Hz",
+    ]
+    sheet.text(0, 16, name, NAME_POINTS * min(1, NAME_LETTERS / len(name)), weight="bold")
+    sheet.text(0, 22, " · ".join(filter(None, who)), 9)
+    sheet.text(BODY_WIDTH_MM, 16, TITLES[recording.kind], 12, weight="bold", color=GREY, **right)
+    sheet.text(BODY_WIDTH_MM, 22, " · ".join(what), 9, **right)
+    sheet.line([(0, 25), (BODY_WIDTH_MM, 25)])
+    sheet.text(0, 202, FOOTNOTE, 7, color=GREY)
+    sheet.text(BODY_WIDTH_MM, 202, page, 7, color=GREY, **right)
