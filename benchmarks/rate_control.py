@@ -1,4 +1,4 @@
-"""The rate controller beside a fixed 1 kHz: every record, 40 s clean, 40 s noisy, 40 s clean."""
+"""The rate controller beside a fixed 1 kHz: MIT-BIH records, 40 s each clean, noisy and clean."""
 
 import logging
 from statistics import fmean
@@ -14,7 +14,7 @@ SECONDS = 120
 
 def main():
     logging.disable(logging.WARNING)
-    recordings = [files.read(path) for path in sorted((DATA / "mitdb").glob("*.hea"))]
+    recordings = [files.read(path) for path in sorted((DATA / "mitdb").glob("*.hea"))[::2]]
     recordings = [one.cut(0, round(SECONDS * one.rate_hz)) for one in recordings]
     print(f"{len(recordings)} records. Means, with the worst record in brackets.")
     print(

@@ -13,7 +13,7 @@ import serial
 from leadwire.device.board import Board
 from leadwire.device.reader.acquisition import Acquisition
 
-SECONDS, HOURS, DRIFT_PPM = 20, 24, 100
+START_S, SECONDS, HOURS, DRIFT_PPM = 10, 20, 24, 100
 
 
 def read_with_board(port):
@@ -33,6 +33,9 @@ def cost(name, reader, *options):
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as board:
         try:
             reads = reader(board.stdout.readline().decode().strip())
+            end_s = time.monotonic() + START_S
+            while time.monotonic() < end_s:
+                next(reads)
             cpu_s, end_s = time.process_time(), time.monotonic() + SECONDS
             while time.monotonic() < end_s:
                 next(reads)
@@ -54,7 +57,7 @@ def drift():
         if batch % 7200 == 0:
             sizes_mb.append(psutil.Process().memory_info().rss / 1e6)
     print(
-        f"{HOURS} h at {DRIFT_PPM} ppm: {run_count} run, times at worst {1000 * worst_s:.0f} ms off "
+        f"{HOURS} h at {DRIFT_PPM} ppm: {run_count} run, at worst {1000 * worst_s:.0f} ms off "
         f"({HOURS * 3600 * DRIFT_PPM / 1e6:.1f} s by counting); "
         f"{sizes_mb[0]:.0f} MB after an hour, {sizes_mb[-1]:.0f} MB at the end"
     )

@@ -13,7 +13,8 @@ from leadwire.dsp.errors import LeadwireError
 
 __all__ = ["Board", "Chunk", "is_port"]
 
-BATCH_S = 0.1  # bytes that come within this time are parsed together
+BATCH_S = 0.2  # bytes that come within this time are parsed together
+SEARCH_S = 0.05  # a quicker round, until the baud rate and the first signal are found
 
 
 class Board:
@@ -40,7 +41,7 @@ class Board:
         if len(lead_names) > 1:
             raise LeadwireError("a board has one lead: give --lead-name once")
         name = lead_names[0] if lead_names else "ECG"
-        self._now = now
+        self._now, self._round_s = now, SEARCH_S
         self._acquisition = Acquisition(
             baud=baud, rate_hz=rate_hz, gain=gain, lead_name=name, adaptive=adaptive, top_hz=top_hz
         )
@@ -60,8 +61,9 @@ class Board:
         """The signal that has come, waiting up to `timeout_s` for some."""
         deadline = time.monotonic() + timeout_s
         while True:
-            time.sleep(min(max(deadline - time.monotonic(), 0), BATCH_S))
-            chunks = self._digest()
+            time.sleep(min(max(deadline - time.monotonic(), 0), self._round_s))
+            if chunks := self._digest():
+                self._round_s = BATCH_S
             self._port.baud = self._acquisition.baud
             if command := self._acquisition.command(self._now_s()):
                 self._port.send(command)

@@ -36,7 +36,7 @@ class Frame:
         flags = LEADS_OFF * self.leads_off | CLIPPED * self.clipped
         fields = self.rate_hz, self.top_rate_hz, self.boot, self.overflows, self.counts_per_mv
         body = HEADER.pack(SYNC, flags, self.sequence, *fields)
-        body += (self.samples.astype("<u2") | SAMPLE_MARK).tobytes()
+        body += bytes(self.samples.astype("<u2") | SAMPLE_MARK)
         return body + CRC.pack(zlib.crc32(body))
 
 

@@ -18,7 +18,10 @@ from leadwire.dsp.errors import LeadwireError
 
 log = logging.getLogger(__name__)
 
-POLL_S = 0.02  # waking for each line of text would cost more than all the parsing
+# Waking for each line would cost more than all the parsing, so the port is polled: keenly while a
+# new board is being timed, and always long before a terminal's 4 kB could fill.
+POLL_S, KEEN_POLL_S, SHORTEST_POLL_S = 0.06, 0.015, 0.001
+KEEN_POLLS, POLL_BYTES = 300, 1024
 REOPEN_S = 0.25
 READ_BYTES = 1 << 16
 QUEUED_READS = 3000  # a minute's worth; beyond that the port's own buffer has to do
@@ -120,9 +123,9 @@ class Port:
                     log.info("%s is back.", self.url)
 
     def _serve(self, port: Any) -> None:
-        baud, closing, busy = port.baudrate, False, False
+        baud, closing, keen_polls, pause_s = port.baudrate, False, KEEN_POLLS, KEEN_POLL_S
         while not closing:
-            closing = self._closing.wait(0.001 if busy else POLL_S)
+            closing = self._closing.wait(pause_s)
             data = bytearray()
             try:
                 while (
@@ -134,7 +137,10 @@ class Port:
             finally:
                 if data:
                     self._received.put(Received(bytes(data), self._now_s(), baud))
-            busy = len(data) > 2048  # half of a terminal's buffer
+            keen_polls -= bool(data)
+            filling_s = pause_s * POLL_BYTES / max(len(data), 1)
+            pause_s = min(filling_s, 2 * pause_s, KEEN_POLL_S if keen_polls > 0 else POLL_S)
+            pause_s = max(pause_s, SHORTEST_POLL_S)
             if baud != self.baud:
                 baud = self.baud
                 with contextlib.suppress(ValueError):  # a rate that this adapter lacks

@@ -16,7 +16,7 @@ from leadwire.dsp.arrays import Floats, Integers
 
 RATES_HZ = (250, 500, 1000, 2000, 4000, 10_000, 20_000)  # from 1000 up, all decimate to 1000
 TARGET_DB = 12.0
-RAISE_BELOW_DB, RAISE_TO_DB, LOWER_TO_DB = TARGET_DB + 0.5, TARGET_DB + 2.5, TARGET_DB + 3.5
+RAISE_BELOW_DB, RAISE_TO_DB, LOWER_TO_DB = TARGET_DB, TARGET_DB + 2.5, TARGET_DB + 3.5
 WORTH_DB = 1.0  # a rise must promise this much
 FREE_DB = 0.3  # a fall that costs less is always made
 FIRST_RISE, LARGEST_RISE = 4, 8  # a first trial must show plainly; a failed one must cost little

@@ -19,7 +19,8 @@ KAISER_BETA = 6.0
 def _kernel(factor: int) -> Floats:
     at = np.arange(-REACH * factor, REACH * factor + 1) / factor
     kernel: Floats = np.sinc(2 * CUTOFF * at) * np.kaiser(len(at), KAISER_BETA)
-    return kernel / kernel.sum()
+    kernel /= kernel.sum()
+    return kernel
 
 
 class Decimator:

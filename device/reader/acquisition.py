@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import replace
-from itertools import groupby
+from itertools import dropwhile, groupby
 
 from leadwire.codecs.recording import Lead
 from leadwire.device.frames import MID_SCALE, MIN_RATE_HZ, Frame, FrameParser, rate_command
@@ -19,6 +19,7 @@ from leadwire.device.reader.timeline import Placed, Timeline
 log = logging.getLogger(__name__)
 
 REPEAT_COMMAND_S = 1.0
+OBEY_S = 3.0  # after which a board is read at whatever rate it has
 NO_SIGNAL_S = 8.0  # longer than a boot and one round of baud rates
 OVERLAP_S = 1.0  # a run that seems to begin so little before the last one ended follows it
 
@@ -42,16 +43,15 @@ class Acquisition:
         self._search = BaudSearch(baud)
         self._frames, self._lines = FrameParser(), LineParser()
         self._frame: Frame | None = None  # the latest, if the board speaks in frames
-        self._paces = {
-            True: Pace(rate_hz, counts_lines=True),
-            False: Pace(1.0, counts_lines=False),
-        }
+        self._line_pace = Pace(rate_hz, counts_lines=True)
+        self._frame_pace = Pace(1.0, counts_lines=False)
         self._timeline: Timeline | None = None
         self._chunker = Chunker(top_hz)
         self._conditions = Conditions()
         self.controller = RateController()
         self._asked: tuple[int, float] | None = None
         self._heard_s: float | None = None
+        self._first_s: float | None = None  # when the first frame of a run came
         self._complained = False
         self._board_rate_hz = 0.0
         self._end_s = self._ahead_s = 0.0
@@ -78,23 +78,16 @@ class Acquisition:
         if not items:
             return self.wait(now_s)
 
-        latest = frames[-1] if frames else None
-        same_boot = bool(before and latest and before.boot == latest.boot)
-        clipped = any(frame.clipped and not frame.leads_off for frame in frames)
-        self._conditions.update(
-            blocks,
-            now_s,
-            clipped=clipped if frames else any([*map(self._conditions.at_a_rail, blocks)]),
-            overflow=same_boot and bool(before and latest and before.overflows != latest.overflows),
-        )
+        self._conditions.update(blocks, frames, now_s)
         chunks = []
         for is_signal, group in groupby(items, bool):
             if is_signal:
-                self._frame = latest
+                self._frame = frames[-1] if frames else None
                 chunks += self._place([block for block in group if block], now_s)
             elif self._timeline:
+                same_boot = before and frames and before.boot == frames[-1].boot
                 log.warning(
-                    "The board is back after a long gap." if same_boot else "The board restarted."
+                    "The board %s.", "is back after a long gap" if same_boot else "restarted"
                 )
                 chunks += self._end_run()
         return joined(chunks)
@@ -117,7 +110,7 @@ class Acquisition:
         if not (frame := self._frame):
             return b""
         wanted = round(self._rate_hz or self.controller.rate_hz or frame.rate_hz)
-        possible = min(max(wanted, MIN_RATE_HZ), frame.top_rate_hz)
+        possible = _possible_hz(wanted, frame)
         if possible != wanted and self._rate_hz:
             log.warning("The board cannot send %d Hz over this link; using %d.", wanted, possible)
             self._rate_hz = possible
@@ -140,16 +133,24 @@ class Acquisition:
         return joined(self._end_run())
 
     def _place(self, blocks: list[Block], now_s: float) -> list[Chunk]:
+        if self._frame and self._rate_hz and not self._timeline:
+            # The moment before the board obeys would be a run, and a file, of its own.
+            self._first_s = self._first_s or now_s
+            if abs(now_s - self._first_s) < OBEY_S:
+                asked_hz = _possible_hz(self._rate_hz, self._frame)
+                if not (blocks := [*dropwhile(lambda block: block.per_tick != asked_hz, blocks)]):
+                    return []
         if self._frame and self._adaptive:
             for block in blocks:
                 samples = None if block.missing else block.samples
                 self.controller.feed(samples, block.per_tick, self._frame.top_rate_hz)
-        self._timeline = self._timeline or Timeline(self._paces[self._frame is None])
+        pace = self._frame_pace if self._frame else self._line_pace
+        self._timeline = self._timeline or Timeline(pace)
         return self._chunks(self._timeline.add(blocks, now_s))
 
     def _end_run(self) -> list[Chunk]:
         chunks = self._chunks(self._timeline.finish()) if self._timeline else []
-        self._timeline = None
+        self._timeline = self._first_s = None
         return chunks + self._chunker.finish()
 
     def _chunks(self, placed: list[Placed]) -> list[Chunk]:
@@ -161,7 +162,7 @@ class Acquisition:
             if not piece.continues:
                 overlap_s = self._end_s - piece.start_s
                 # Only a board that outruns its stated rate, or a clock set back, overlaps by more.
-                outruns = self._paces[self._frame is None].stated
+                outruns = self._line_pace.stated and not self._frame
                 self._ahead_s = max(overlap_s, 0) if overlap_s < OVERLAP_S or outruns else 0.0
             piece = replace(piece, start_s=piece.start_s + self._ahead_s)
             rate_hz = piece.block.per_tick * piece.pace
@@ -171,3 +172,7 @@ class Acquisition:
                 self._board_rate_hz = rate_hz
             chunks += self._chunker.add(piece, lead)
         return chunks
+
+
+def _possible_hz(rate_hz: float, frame: Frame) -> int:
+    return min(max(round(rate_hz), MIN_RATE_HZ), frame.top_rate_hz)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from leadwire.device.frames import Frame
 from leadwire.device.reader.block import Block
 
 log = logging.getLogger(__name__)
@@ -52,16 +53,23 @@ class Conditions:
             "The board keeps up again.",
             30.0,
         )
-        self._lowest = self._highest = 0
+        self._lowest = self._highest = self._overflows = 0
 
-    def update(self, blocks: list[Block], now_s: float, *, clipped: bool, overflow: bool) -> None:
+    def update(self, blocks: list[Block], frames: list[Frame], now_s: float) -> None:
+        """Take the latest blocks, and the frames that they came from, if any."""
+        if frames:
+            clipped = any(frame.clipped and not frame.leads_off for frame in frames)
+            overflow = frames[-1].overflows > self._overflows
+            self._overflows = frames[-1].overflows
+        else:
+            clipped, overflow = sum(map(self._at_a_rail, blocks)) > 0, False
         reasons = {block.missing for block in blocks}
         self._leads_off.update("leads_off" in reasons, now_s)
         self._clipping.update(clipped, now_s)
         self._overflow.update(overflow, now_s)
         self._loss.update("lost" in reasons and not overflow, now_s)
 
-    def at_a_rail(self, block: Block) -> bool:
+    def _at_a_rail(self, block: Block) -> bool:
         """Whether text, which has no flag for it, rests on 0 or a full scale, never passed."""
         if block.missing or block.decimals:
             return False

@@ -133,7 +133,7 @@ class LineParser:
             self._decimals = decimals
 
     def _close_blocks(self) -> None:
-        for missing, group in groupby(self._slots, lambda s: s if isinstance(s, str) else None):
+        for missing, group in groupby(self._slots, _reason):
             values = [*group]
             self._add_block([0] * len(values) if missing else values, missing)
         self._slots.clear()
@@ -142,6 +142,10 @@ class LineParser:
         samples = np.array(values, np.int32)
         self._blocks.append(Block(self._count, samples, missing, decimals=self._decimals))
         self._count += len(samples)
+
+
+def _reason(slot: int | GapReason) -> GapReason | None:
+    return None if isinstance(slot, int) else slot
 
 
 def _split(line: bytes) -> tuple[bytes, bytes]:

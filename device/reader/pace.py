@@ -39,8 +39,8 @@ class Pace:
     def measure(self, pace: float | None, span_s: float) -> None:
         """Take the first measurement of a run."""
         if self.stated:
-            return
-        if pace is None or span_s < SHORTEST_SPAN_S or pace > FASTEST_RATE_HZ:
+            self.follows_host = False
+        elif pace is None or span_s < SHORTEST_SPAN_S or pace > FASTEST_RATE_HZ:
             if not self._known:
                 log.warning(
                     "The samples came too briefly or too fast to be timed, and are labelled "

@@ -1,10 +1,12 @@
 """From frames to blocks: a sequence number that was skipped becomes a gap of its length."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import groupby
 
 import numpy as np
 
+from leadwire.codecs.recording import GapReason
 from leadwire.device.frames import FRAMES_PER_S, Frame, first_sample
 from leadwire.device.reader.block import Block
 
@@ -23,18 +25,18 @@ def frame_blocks(frames: Iterable[Frame], before: Frame | None) -> list[Block | 
             lost = np.zeros(first_sample(frame.sequence, rate_hz) - first, np.int16)
             blocks.append(Block(first, lost, "lost", rate_hz))
         first = first_sample(frame.sequence, frame.rate_hz)
-        missing = "leads_off" if frame.leads_off else None
+        missing: GapReason | None = "leads_off" if frame.leads_off else None
         blocks.append(Block(first, frame.samples, missing, frame.rate_hz))
         before = frame
 
     joined: list[Block | None] = []
     for kind, group in groupby(blocks, lambda block: block and (block.missing, block.per_tick)):
-        alike = [block for block in group if block]
+        alike = [*filter(None, group)]
         if kind is None:
             joined.append(None)
         else:
             samples = np.concatenate([block.samples for block in alike])
-            joined.append(Block(alike[0].first, samples, *kind))
+            joined.append(replace(alike[0], samples=samples))
     return joined
 
 

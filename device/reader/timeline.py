@@ -76,7 +76,8 @@ class Timeline:
 
     def wait(self, now_s: float) -> list[Placed]:
         """Nothing has come until now."""
-        silent = self._held and now_s - self._held[-1][0].at_s >= SILENCE_S
+        patience_s = self._pace.measure_s if self._pace.stated and not self._clock else SILENCE_S
+        silent = self._held and now_s - self._held[-1][0].at_s >= patience_s
         return self._settle() if silent else []
 
     def finish(self) -> list[Placed]:
@@ -93,9 +94,10 @@ class Timeline:
         """Let a stretch of `!` last as long as it did by the host's clock."""
         numbered = [replace(block, first=block.first + self._shift) for block in blocks]
         all_off = all(block.missing == "leads_off" for block in blocks)
-        if self._clock and all_off and self._pace.counts_lines and self._pace.follows_host:
+        if self._clock and all_off and self._pace.counts_lines:
             late_s = self._clock.late_s(Arrival(numbered[-1].end_tick, now_s))
-            if LEADS_OFF_SLACK_S < abs(late_s) < LONGEST_HOLD_S:
+            paced = self._pace.follows_host or (not self._seen_signal and late_s > -OUT_OF_STEP_S)
+            if paced and LEADS_OFF_SLACK_S < abs(late_s) < LONGEST_HOLD_S:
                 count = sum(len(block.samples) for block in blocks)
                 change = max(round(late_s * self._clock.pace), -count)
                 self._shift += change
@@ -159,7 +161,7 @@ class Timeline:
             log.warning("The board paused or changed its pace; a new run begins.")
         recent = self._recent()
         measured = fit(recent)
-        self._pace.measure(measured and measured.pace, _span_s(recent))
+        self._pace.measure(measured.pace if measured else None, _span_s(recent))
         pace = self._pace.label
         arrivals = [arrival for arrival, _ in self._held]
         offsets_s = [arrival.at_s - arrival.tick / pace for arrival in arrivals]

@@ -19,7 +19,7 @@ class FrontEnd:
 
     def __init__(self, recording: Recording, lead: int = 0) -> None:
         if not 0 <= lead < len(recording.leads):
-            raise SignalError(f"there is no lead {lead}: choose 0 to {len(recording.leads) - 1}")
+            raise SignalError(f"there is no lead {lead}: the last is {len(recording.leads) - 1}")
         values = recording.signal(lead)
         self._off = np.isnan(values)
         known = np.flatnonzero(~self._off)
@@ -45,7 +45,8 @@ class FrontEnd:
 
     def leads_off(self, times_s: Floats) -> Mask:
         """The recording's gaps are played as a loose electrode."""
-        return self._off[(times_s * self._rate_hz).astype(int) % len(self._off)]
+        off: Mask = self._off[(times_s * self._rate_hz).astype(int) % len(self._off)]
+        return off
 
     def _band_limit(self, values: Floats) -> Floats:
         sections = signal.butter(2, BAND_HZ, "bandpass", fs=self._rate_hz, output="sos")

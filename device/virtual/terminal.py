@@ -8,14 +8,14 @@ import time
 from collections.abc import Sequence
 from datetime import UTC, datetime, timedelta
 from itertools import groupby, pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from leadwire.codecs.recording import Recording
 from leadwire.device.frames import FRAMES_PER_S, MID_SCALE, Frame, first_sample
 from leadwire.device.reader.chunks import TOP_OUTPUT_HZ, Chunk
-from leadwire.device.virtual.simulator import FIRMWARE_BAUD, START_RATE_HZ, Simulator
+from leadwire.device.virtual.simulator import Simulator
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import SignalError
 from leadwire.dsp.resample import REACH, decimate
@@ -27,39 +27,19 @@ IDLE_S = 0.02
 
 
 class VirtualBoard:
-    """A board at `port` that plays a recording over and over. See `Simulator` for the options.
+    """A board at `port` that plays a recording over and over. `options` go to `Simulator`.
 
     It starts when a reader first opens the port, as a real one resets. At a `speed` above 1 the
     reader must use `now` as its clock. With `keep`, all frames are kept for `sent`.
     """
 
     def __init__(
-        self,
-        recording: Recording,
-        *,
-        lead: int = 0,
-        snr_db: float | None = None,
-        seed: int = 0,
-        speed: float = 1.0,
-        baud: int = FIRMWARE_BAUD,
-        rate_hz: int = START_RATE_HZ,
-        text: bool = False,
-        averaging: bool = False,
-        keep: bool = False,
+        self, recording: Recording, *, speed: float = 1.0, keep: bool = False, **options: Any
     ) -> None:
         import tty  # here, since Windows has none and can still use the simulator
 
-        self.simulator = Simulator(
-            recording,
-            lead=lead,
-            snr_db=snr_db,
-            seed=seed,
-            baud=baud,
-            rate_hz=rate_hz,
-            text=text,
-            averaging=averaging,
-        )
-        self.baud = baud
+        self.simulator = Simulator(recording, **options)
+        self.baud = self.simulator.baud
         self._speed, self._keep = speed, keep
         self._kept: list[Frame] = []
         self._steps = 0

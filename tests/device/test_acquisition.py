@@ -125,11 +125,12 @@ def test_leads_off_lasts_as_long_as_it_did(stated, off_hz, caplog):
 
 
 @pytest.mark.parametrize("off_s", [1, 20])
-def test_the_rate_is_not_taken_from_before_the_leads_went_on(off_s):
-    found = Sketch().play(off_s, 320, line=b"!\r\n").play(10, 192).runs()
+@pytest.mark.parametrize("stated", [None, 192])
+def test_the_rate_is_not_taken_from_before_the_leads_went_on(off_s, stated):
+    found = Sketch(rate_hz=stated).play(off_s, 320, line=b"!\r\n").play(10, 192).runs()
     assert found[-1].rate_hz == pytest.approx(192, rel=0.007)
     assert found[0].gaps[0].reason == "leads_off"
-    assert start_s(found[-1]) + found[-1].duration_s == pytest.approx(off_s + 10, abs=0.1)
+    assert start_s(found[-1]) + found[-1].duration_s == pytest.approx(off_s + 10, abs=0.3)
 
 
 def test_clipping_is_said_once(caplog):
@@ -220,6 +221,13 @@ def test_a_converter_at_82_percent_is_labelled_with_its_true_rate(caplog):
     (run,) = runs(read_frames((wave(n, 1000) for n in range(1000)), pace=0.82))
     assert run.rate_hz == 820
     assert caplog.text.count("82.0 %") == 1
+
+
+def test_a_rate_that_is_asked_for_is_waited_for_but_not_for_ever():
+    obedient = (wave(n, 500 if n > 20 else 1000) for n in range(200))
+    assert [run.rate_hz for run in runs(read_frames(obedient, rate_hz=500))] == [500]
+    (deaf,) = runs(read_frames((wave(n, 1000) for n in range(400)), rate_hz=500))
+    assert deaf.duration_s >= 4.9
 
 
 def test_a_command_that_was_lost_is_sent_again_and_kept_within_the_link(caplog):

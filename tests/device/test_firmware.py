@@ -33,11 +33,10 @@ def test_a_minute_at_10_khz_fits_the_link_and_loses_nothing(core):
         return data
 
     chunks = carry(Firmware(core), conversions, 10_000, counted)
-    before, fast = runs(chunks)
-    first = before.length * 10
-    assert (fast.rate_hz, fast.gaps, before.gaps) == (10_000, (), ())
+    (fast,) = runs(chunks)
+    assert (fast.rate_hz, fast.gaps) == (10_000, ())
     assert fast.duration_s >= 60
-    assert np.array_equal(fast.samples[0], at_10_khz(conversions)[first:-200])
+    assert np.array_equal(fast.samples[0], at_10_khz(conversions)[chunks[0].first : -200])
     assert max(sizes) * 8 * 10 < 921_600
 
 

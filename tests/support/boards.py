@@ -1,4 +1,4 @@
-"""Boards for tests: signals to play, a bare pseudo-terminal, and the firmware's core on the host."""
+"""Boards for tests: signals to play, a bare pseudo-terminal, and the firmware's core."""
 
 import contextlib
 import ctypes
