@@ -11,13 +11,19 @@ from leadwire.dsp.findings import Episode, Findings
 
 
 def continue_asystole(found: Findings, window: Recording) -> Findings:
-    """For a window that opens during asystole: it lasts until anything else shows."""
-    others_s = [
+    """For a window that opens during asystole: it lasts until a beat, fibrillation or a gap."""
+    ends_s = [
         *(beat.sample / window.rate_hz for beat in found.beats[:1]),
-        *(episode.start_s for episode in found.episodes),
+        *(episode.start_s for episode in found.episodes if episode.kind in ("vf", "vt")),
         *(gap.start / window.rate_hz for gap in window.gaps),
     ]
-    end_s = min(others_s, default=window.duration_s)
+    end_s = min(ends_s, default=window.duration_s)
     if end_s <= 0:
         return found
-    return replace(found, episodes=(Episode("asystole", 0.0, end_s), *found.episodes))
+    # Without that knowledge, analysis takes the flat line for noise or a fallen lead.
+    later = (
+        replace(episode, start_s=max(episode.start_s, end_s))
+        for episode in found.episodes
+        if episode.end_s > end_s
+    )
+    return replace(found, episodes=(Episode("asystole", 0.0, end_s), *later))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from leadwire.node.demo.journey import Result
     from leadwire.node.lab.noisy_link import NoisyLink
 
-SECONDS = 12.0
+SECONDS = 10.0
 CONVERTER_SNR_DB = 0.0  # as much noise as signal: both the rate and the filter have work to do
 
 
@@ -28,7 +28,7 @@ def demo(
     ] = None,
     seconds: Annotated[
         float | None,
-        typer.Option(metavar="N", callback=options.positive, help="How long.  [default: 12]"),
+        typer.Option(metavar="N", callback=options.positive, help="How long.  [default: 10]"),
     ] = None,
     fast: Annotated[bool, typer.Option("--fast", help="Run faster than real time.")] = False,
     snr: Annotated[

@@ -15,7 +15,7 @@ def test_the_demo_delivers_exactly_through_a_noisy_modem(tmp_path):
     flags = ["--fast", "--modem", "psk", "--snr", -6, "--json", "--out", tmp_path]
     result = json.loads(leadwire("demo", *flags).stdout)
     assert result["exact"]
-    assert result["segments_sent"] == result["segments_stored"] >= 3
+    assert result["segments_sent"] == result["segments_stored"] >= 2
     assert result["snr_after_db"] > result["snr_before_db"] + 3
     assert result["heart_rate_bpm"] == pytest.approx(61, abs=3)
     assert result["modem"]["raw_bit_errors"] > 0
