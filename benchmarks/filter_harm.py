@@ -115,18 +115,13 @@ if __name__ == "__main__":
         print(f"\nAt {SNR_DB} dB, pool={pool}")
         rng = np.random.default_rng(0)
         kept = lone_ventricular_beats(rng, pool)
-        print(
-            f"{len(kept)} lone ventricular beats: r {kept.mean():.3f}, lowest {np.sort(kept)[:3].round(3)}"
-        )
+        print(f"{len(kept)} lone ventricular beats: r {kept.mean():.3f}, lowest {kept.min():.3f}")
         for rate_hz in (360, 1000):
             draws = [events(rate_hz, rng, pool) for _ in range(DRAWS)]
             for name in draws[0]:
                 shares = 100 * np.array([draw[name] for draw in draws])
-                print(
-                    f"{rate_hz:5} Hz  {name}: {shares.mean():.0f} % ({shares.min():.0f} to {shares.max():.0f})"
-                )
+                spread = f"{shares.min():.0f} to {shares.max():.0f}"
+                print(f"{rate_hz:5} Hz  {name}: {shares.mean():.0f} % ({spread})")
         white = noise.gaussian(60_000, rng)
         left = denoise(white, 1000, pool=pool)
-        print(
-            f"pure noise: {left.choice.describe()}; the tallest peak left is {abs(left.samples).max():.2f} σ"
-        )
+        print(f"pure noise: the tallest peak left is {abs(left.samples).max():.2f} σ")

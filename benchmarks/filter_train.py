@@ -18,7 +18,7 @@ from leadwire.dsp.filters.smoothing import pooling, wavelet
 from leadwire.dsp.filters.smoothing.octaves import Octaves
 
 HIDDEN = {"alone": (32, 16), "pooled": (48, 24)}
-STEPS = {"alone": 8000, "pooled": 6000}
+STEPS = {"alone": 8000, "pooled": 3000}
 RATES_HZ = (125, 250, 250, 360, 360, 500, 500, 1000, 1000)
 SNR_DB = (-8, 30)
 BUFFER, REUSE, BATCH = 200, 6, 3  # examples held; times each is used; examples a step

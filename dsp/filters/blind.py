@@ -60,7 +60,7 @@ def denoise(samples: ArrayLike, rate_hz: float, *, pool: bool = True) -> Denoise
             after = cleaned.samples[part.inner][measured]
             removed = (noisy[part.inner][measured] - centre) / scale - after
             powers += len(after) * np.array([after.var(), removed.var(), cleaned.error])
-    _level(output, parts, choices)
+    _lift(output, values, parts, choices)
     output[missing] = np.nan
     return Denoised(bridged(output)[0], _summary(choices, *powers), missing)
 
@@ -95,7 +95,7 @@ def filtered_view(
         centre = noisy.mean()
         cleaned = chain.replay((noisy - centre) / scale, missing[part.wide], rate_hz, used[-1])
         part.blend(output, cleaned * scale + centre * (used[-1].low_hz is None))
-    _level(output, parts, used)
+    _lift(output, values, parts, used)
     output[missing] = np.nan
     return output
 
@@ -118,11 +118,16 @@ def _changes(
         before = stages
 
 
-def _level(output: Floats, parts: Sequence[Stretch], choices: Sequence[FilterChoice]) -> None:
+def _lift(
+    output: Floats, values: Floats, parts: Sequence[Stretch], choices: Sequence[FilterChoice]
+) -> None:
     """Lift the stretches that lost their offset with their wander to the level of the others."""
     kept = [part for part, choice in zip(parts, choices, strict=True) if choice.low_hz is None]
     if 0 < len(kept) < len(parts):
-        starts, levels = [part.start for part in kept], [part.level(output) for part in kept]
+        starts, levels = (
+            [part.start for part in kept],
+            [values[part.start : part.stop].mean() for part in kept],
+        )
         lifts = np.interp([part.start for part in parts], starts, levels)
         for part, choice, lift in zip(parts, choices, lifts, strict=True):
             if choice.low_hz is not None:

@@ -37,11 +37,6 @@ class Stretch:
         """Add a result for `wide` to the output. The weights of all stretches add up to 1."""
         output[self.wide] += filtered * (self._after(self.start) - self._after(self.stop))
 
-    def level(self, output: Floats) -> float:
-        """The mean of the output over the stretch, its fades left out."""
-        margin = min(self._fade // 2, (self.stop - self.start - 1) // 2)
-        return float(output[self.start + margin : self.stop - margin].mean())
-
     @property
     def _fade(self) -> int:
         return min(math.ceil(FADE_S * self.rate_hz), MOST_SAMPLES)

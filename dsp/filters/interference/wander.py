@@ -6,8 +6,9 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from leadwire.dsp.arrays import Floats, Mask
+from leadwire.dsp.filters.average import difference_variance
 from leadwire.dsp.filters.interference import spline
-from leadwire.dsp.filters.samples import cells
+from leadwire.dsp.filters.samples import cells, running_mean
 
 CELL_S = 0.05  # the baseline is fitted to means over this long
 ORDER = 3  # the response is 1 / (1 + (f / cut-off)⁶)
@@ -19,6 +20,8 @@ PROBE_HZ = 0.4
 ABOVE_CHANCE = 4.0  # times what white noise alone puts below that
 RIDING_CELLS = 7  # a median this long follows slow steps and ramps, but not a heartbeat
 LEAST_RIDING = 2e-3  # of the slow part's power; with less riding on it, that part is the signal
+BEAT_CONTRAST = 12.0  # in squared slope, of the liveliest twentieth of the time over the median
+DELTA_HZ, LEAST_DELTA = (0.7, 2.0), 0.35  # an EEG's amplitude there, over that of its slow part
 LEFT_OVER = 0.012  # of recorded wander's power lies above the cut-off
 GAP_WEIGHT = 1e-3
 
@@ -36,7 +39,7 @@ def find(values: Floats, missing: Mask, rate_hz: float) -> float | None:
     slow = _fitted(values, missing, rate_hz, PROBE_HZ)[whole]
     # By the median, so that one jolt or one odd beat does not count as wander.
     size = float(np.median(np.abs(slow - np.median(slow)))) / 0.6745
-    white = float(np.median(np.diff(rows[whole], 2).var(axis=1))) / 6
+    white = difference_variance(values[~missing])
     quick = max(float(np.median(rows[whole].var(axis=1, ddof=1))) - 1.3 * white, 0)
     off_median = (means - median_filter(means, RIDING_CELLS, mode="nearest"))[whole]
     riding = np.mean(off_median**2) + quick - 1.5 * white / width
@@ -44,7 +47,12 @@ def find(values: Floats, missing: Mask, rate_hz: float) -> float | None:
     if size <= by_chance or riding <= LEAST_RIDING * size**2:
         return None
     rest = math.sqrt(np.var(means[whole] - slow) + quick)
-    return next((hz for least, hz in reversed(CUTOFFS_HZ) if size > least * rest), None)
+    cutoff_hz = next((hz for least, hz in reversed(CUTOFFS_HZ) if size > least * rest), None)
+    if cutoff_hz and _steady(values, whole, rate_hz):
+        lower, upper = (_fitted(values, missing, rate_hz, hz)[whole] for hz in DELTA_HZ)
+        if np.std(upper - lower) > LEAST_DELTA * size:
+            return None  # the slow part is just the low end of a broad spectrum, as in an EEG
+    return cutoff_hz
 
 
 def baseline(values: Floats, missing: Mask, rate_hz: float, cutoff_hz: float) -> Floats:
@@ -56,6 +64,15 @@ def baseline(values: Floats, missing: Mask, rate_hz: float, cutoff_hz: float) ->
     slow = np.pad(slow, 2, "reflect", reflect_type="odd")
     centres = (np.arange(len(slow)) - 1.5) * width - 0.5
     return np.interp(np.arange(len(values)), centres, slow)
+
+
+def _steady(values: Floats, whole: Mask, rate_hz: float) -> bool:
+    """Whether the signal is about as lively at all times, rather than in beats."""
+    width = _width(rate_hz)
+    smooth = running_mean(running_mean(values, width / 2), width / 2)
+    slopes = np.mean(np.diff(cells(smooth, width)[whole]) ** 2, axis=1)
+    usual, lively = np.quantile(slopes, (0.5, 0.95))
+    return bool(lively < BEAT_CONTRAST * usual)
 
 
 def _fitted(values: Floats, missing: Mask, rate_hz: float, cutoff_hz: float) -> Floats:

@@ -24,8 +24,9 @@ REACH = max(NEIGHBOURS)
 OTHER_OCTAVES = ((-2, [1, 2]), (-1, [0, 1, 3]), (1, [0, 1, 3]), (2, [0, 1]))  # and which energies
 KNOWN_BAND_HZ = (1.0, 250.0)  # beyond the octaves that it was trained on, the nearest one's rule
 LOUDEST = 1e4  # times the noise; anything this far above it is simply kept
-EMPTY_NEAR, EMPTY_LASTING = 9.0, 1.25  # times the noise; energies that noise alone stays below
-ALWAYS_ASKED_HZ = 50.0
+EMPTY_NEAR, EMPTY_MEAN = 9.0, 1.04  # times the noise; energies that noise alone stays below
+BY_CHANCE = 7.0  # a margin on the mean, over the root of the number of coefficients
+ALWAYS_ASKED_HZ = 50.0  # above this most bands are empty, and the rule is spared them
 SLAB = 2048  # columns at a time, so that the layers stay in the cache
 
 
@@ -41,11 +42,13 @@ def shrink(parts: Sequence[Part], rate_hz: float) -> tuple[Floats, float]:
     """The sum of one or two parts with less noise, and the mean squared error expected of it."""
     octaves = Octaves(len(parts[0].samples), rate_hz)
     bands, layers = Bands(parts, octaves), _layers(len(parts))
+    # In pure noise the rule would let the chance peaks through, and they look like small beats.
+    empty = [bands.is_empty(band) for band in range(octaves.count)]
     removed = []
     error = float(sum(part.variance.mean() for part in parts))
     for band, coefficients in enumerate(bands.coefficients):
         cut = np.ones_like(coefficients)
-        if not bands.is_empty(band):
+        if not (all(empty) or (empty[band] and octaves.centre_hz(band) > ALWAYS_ASKED_HZ)):
             features = bands.features(band)
             for start in range(0, features.shape[1], SLAB):
                 gains = activations(layers, features[:, start : start + SLAB])[-1]
@@ -86,11 +89,11 @@ class Bands:
         ]
 
     def is_empty(self, band: int) -> bool:
-        """Whether a band holds only noise, as most do at a high rate. The rule is then spared."""
-        if self.octaves.centre_hz(band) < ALWAYS_ASKED_HZ:
-            return False
-        _, near, _, lasting = np.expm1(self.energies[band].max(axis=(0, 2)))
-        return bool(near < EMPTY_NEAR and lasting < EMPTY_LASTING)
+        """Whether a band holds nothing but noise, neither throughout nor for a moment."""
+        scores = self.scores[band]
+        most = EMPTY_MEAN + BY_CHANCE / math.sqrt(scores.shape[-1])
+        loudest = math.expm1(self.energies[band][:, 1].max())
+        return bool(loudest < EMPTY_NEAR and np.mean(scores**2, axis=(1, 2)).max() < most)
 
     def features(self, band: int) -> Floats:
         """What the rule sees, a column for each moment."""

@@ -107,6 +107,8 @@ def filter_file(
         return named.samples, Report(name, named.description)
 
     filtered, reports = _each_lead(recording, clean)
+    if any(report.pooled for report in reports):
+        log.warning("similar beats were pooled: do not analyse %s or diagnose from it", target)
     not_kept = files.write(filtered, target)
     for loss in not_kept:
         log.warning("not kept: %s", loss)
