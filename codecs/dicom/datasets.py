@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, tzinfo
+from functools import cache
 
 from pydicom import config
 from pydicom.datadict import dictionary_VR
@@ -13,6 +14,7 @@ from pydicom.dataelem import DataElement
 from pydicom.dataset import Dataset
 from pydicom.filereader import dcmread, read_dataset
 from pydicom.multival import MultiValue
+from pydicom.tag import Tag
 from pydicom.uid import (
     DeflatedExplicitVRLittleEndian,
     ExplicitVRLittleEndian,
@@ -26,6 +28,8 @@ from leadwire.dsp.errors import FormatError
 
 MAX_INFLATED_BYTES = 256 * 2**20  # a day of two leads at 500 Hz is 173 MB
 _PREAMBLE_BYTES = 132
+_ESCAPE = b"\x1b"  # switches character sets within a value
+_tag = cache(Tag)
 
 # Real files break the rules for values, and pydicom's warning would put the value in the log.
 config.settings.reading_validation_mode = config.IGNORE
@@ -80,15 +84,22 @@ def query(**keys: str) -> Dataset:
 
 def text(dataset: Dataset, keyword: str) -> str:
     """An attribute as it was written, without padding; empty if it is absent."""
-    value = dataset.get(keyword)
+    if (element := dataset.get_item(tag := _tag(keyword))) is None:
+        return ""
+    raw = element.value
+    # Plain ASCII reads the same in every character set, and converting it would double the time.
+    if isinstance(raw, bytes) and raw.isascii() and _ESCAPE not in raw:
+        return raw.decode().strip(" \0")
+    value = dataset[tag].value
     if isinstance(value, MultiValue):
         return "\\".join(map(str, value))
     return "" if value is None else str(value).strip(" \0")
 
 
 def number(dataset: Dataset, keyword: str) -> float | None:
-    value = dataset.get(keyword)
-    return None if value is None or value == "" else float(value)
+    """An attribute that is a decimal string. Some carts write the comma of their locale."""
+    value = text(dataset, keyword)
+    return float(value.replace(",", ".")) if value else None
 
 
 def first_item(dataset: Dataset, keyword: str) -> Dataset:

@@ -7,6 +7,7 @@ object every five seconds for each device, and cannot reuse what was encoded for
 import re
 import struct
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cache
 
 from pydicom.datadict import dictionary_VR, tag_for_keyword
@@ -15,29 +16,39 @@ from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, IMPLEMENTATION_U
 from leadwire.codecs.nomenclature import Code
 from leadwire.dsp.errors import FormatError
 
-# A sequence is a list of encoded items; None leaves the attribute out.
-Value = str | bytes | int | float | Sequence[int] | Sequence[bytes] | None
+Piece = bytes | memoryview
+
+
+@dataclass(frozen=True)
+class Unjoined:
+    """A data set left in pieces, so that a day of signal is not copied at each level."""
+
+    pieces: list[Piece]
+
+
+# A sequence is a list of encoded items, or one unjoined item; None leaves the attribute out.
+Value = str | Piece | int | float | Sequence[int] | Sequence[bytes] | Unjoined | None
 
 EXPLICIT_LITTLE_ENDIAN = "1.2.840.10008.1.2.1"
 MAX_CHARACTERS = {"SH": 16, "LO": 64, "PN": 64, "ST": 1024}
 DS_CHARACTERS = 16
 _NUMBER_FORMATS = {"US": "H", "UL": "I"}
 _LONG_VRS = {"OB", "OW", "SQ", "UT"}
-_MAX_LENGTH = 0xFFFF_FFFE
 _ITEM = b"\xfe\xff\x00\xe0"
 _FORBIDDEN = re.compile("[\x00-\x1f\x7f-\x9f\\\\\ud800-\udfff]")
 
 
-def encode(private: Sequence[tuple[int, str, Value]] = (), /, **attributes: Value) -> bytes:
-    """A data set, from attributes by keyword and private ones as (tag, VR, value)."""
+def encode(**attributes: Value) -> bytes:
+    """A data set, from attributes by keyword."""
+    return b"".join(unjoined(**attributes).pieces)
+
+
+def unjoined(private: Sequence[tuple[int, str, Value]] = (), /, **attributes: Value) -> Unjoined:
+    """Like `encode`, and with private elements as (tag, VR, value)."""
     entries = [(*_look_up(keyword), value) for keyword, value in attributes.items()]
     entries = sorted([*entries, *private], key=lambda entry: entry[0])
-    return b"".join(
-        piece
-        for tag, vr, value in entries
-        if value is not None
-        for piece in _pieces(tag, vr, value)
-    )
+    present = (entry for entry in entries if entry[2] is not None)
+    return Unjoined([piece for entry in present for piece in _element(*entry)])
 
 
 def coded(code: Code) -> list[bytes]:
@@ -91,35 +102,32 @@ def _look_up(keyword: str) -> tuple[int, str]:
     return tag, dictionary_VR(tag)[-2:]  # waveform data is "OB or OW"
 
 
-def _pieces(tag: int, vr: str, value: Value) -> list[bytes]:
-    """An element's header and value, not joined yet because the value may be a day of signal."""
+def _element(tag: int, vr: str, value: Value) -> list[Piece]:
     pieces = _value(vr, value)
-    length = sum(map(len, pieces))
-    if length % 2:
+    if sum(map(len, pieces)) % 2:
         pieces.append(b"\0" if vr in ("UI", "OB") else b" ")
-        length += 1
-    layout = "<HH2s2xI" if vr in _LONG_VRS else "<HH2sH"
-    if length > (_MAX_LENGTH if vr in _LONG_VRS else 0xFFFE):
-        raise FormatError("too much for one DICOM object; write a shorter stretch")
-    return [struct.pack(layout, tag >> 16, tag & 0xFFFF, vr.encode(), length), *pieces]
+    length = "2xI" if vr in _LONG_VRS else "H"
+    return _headed(struct.pack("<HH2s", tag >> 16, tag & 0xFFFF, vr.encode()), length, pieces)
 
 
-def _value(vr: str, value: Value) -> list[bytes]:
-    if isinstance(value, bytes):
+def _headed(start: bytes, length_format: str, pieces: list[Piece]) -> list[Piece]:
+    try:
+        return [start + struct.pack(f"<{length_format}", sum(map(len, pieces))), *pieces]
+    except struct.error:
+        raise FormatError("too much for one DICOM object; write a shorter stretch") from None
+
+
+def _value(vr: str, value: Value) -> list[Piece]:
+    if isinstance(value, bytes | memoryview):
         return [value]
     if isinstance(value, str):
         return [(fit(value, vr) if vr in MAX_CHARACTERS else value).encode()]
+    if isinstance(value, Unjoined):
+        return _headed(_ITEM, "I", value.pieces)
     if isinstance(value, int | float):
-        if vr not in _NUMBER_FORMATS:
-            return [decimal(value).encode()]
-        return [struct.pack(f"<{_NUMBER_FORMATS[vr]}", value)]
+        return _value(vr, [int(value)] if vr in _NUMBER_FORMATS else decimal(value))
     assert value is not None
     if vr in _NUMBER_FORMATS:
         return [struct.pack(f"<{len(value)}{_NUMBER_FORMATS[vr]}", *value)]
-    items = [item for item in value if isinstance(item, bytes)]
-    # An item too long for its header makes the sequence too long as well, which is reported.
-    return [
-        piece
-        for item in items
-        for piece in (_ITEM + struct.pack("<I", min(len(item), _MAX_LENGTH)), item)
-    ]
+    items = (item for item in value if isinstance(item, bytes))
+    return [piece for item in items for piece in _headed(_ITEM, "I", [item])]

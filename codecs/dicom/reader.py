@@ -100,7 +100,7 @@ def _rank(group: Dataset) -> tuple[bool, bool, bool, float, int]:
     """Orders multiplex groups so that the rhythm beats a median beat or a pressure curve."""
     label = text(group, "MultiplexGroupLabel").upper()
     channels = group.get("ChannelDefinitionSequence") or ()
-    length = number(group, "NumberOfWaveformSamples") or 0
+    length = group.get("NumberOfWaveformSamples") or 0
     return (
         not any(word in label for word in ("MEDIAN", "AVERAGE", "REPRESENT")),
         any(map(coded_name, channels)),

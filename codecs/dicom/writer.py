@@ -1,17 +1,27 @@
 """A recording as a DICOM file. The same input always gives the same bytes."""
 
+from collections.abc import Sequence
 from hashlib import sha256
+from itertools import pairwise
 
 import numpy as np
 
 from leadwire.codecs.dicom.annotations import encode_annotations
 from leadwire.codecs.dicom.channels import Band, encode_channel, holds_exactly
-from leadwire.codecs.dicom.elements import Value, decimal, encode, file_header, fit
+from leadwire.codecs.dicom.elements import (
+    Piece,
+    Unjoined,
+    Value,
+    decimal,
+    file_header,
+    fit,
+    unjoined,
+)
 from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, Identity, derive_uid
 from leadwire.codecs.dicom.private import Exact, encode_exact, standard_id
 from leadwire.codecs.dicom.storage_classes import INT16, StorageClass, conform, storage_class_for
 from leadwire.codecs.packing import pack_samples
-from leadwire.codecs.recording import Gap, Patient, Recording, gaps_in
+from leadwire.codecs.recording import Gap, Patient, Recording
 from leadwire.codecs.timestamps import UNDATED, timestamp_parts
 from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError, LeadwireError
@@ -37,20 +47,22 @@ def write_waveform(
         raise FormatError("a DICOM waveform needs at least one sample")
     storage_class = storage_class_for(recording)
     shown = conform(recording, storage_class)
-    group, padded_gaps = _multiplex_group(shown, shown is recording, _band(filter_choice))
+    padding = _unused_value(shown.samples) if shown.gaps else None
+    group = _multiplex_group(shown, shown is recording, padding, _band(filter_choice))
     annotations = encode_annotations(recording, shown, findings, lead)
-    private = encode_exact(_exact(recording, shown, padded_gaps, filter_choice))
-    identity = identity or _identity(recording, group, [*annotations, encode(private)])
-    return file_header(storage_class.uid, identity.instance_uid) + encode(
+    private = encode_exact(_exact(recording, shown, padding, filter_choice))
+    identity = identity or _identity(recording, group, [*annotations, *unjoined(private).pieces])
+    body = unjoined(
         private,
-        **patient_attributes(recording.patient),
+        **_patient(recording.patient),
         **_context(recording, identity, storage_class),
         WaveformAnnotationSequence=annotations or None,
-        WaveformSequence=[group],
+        WaveformSequence=group,
     )
+    return b"".join([file_header(storage_class.uid, identity.instance_uid), *body.pieces])
 
 
-def patient_attributes(patient: Patient) -> dict[str, str]:
+def _patient(patient: Patient) -> dict[str, str]:
     return {
         "PatientName": fit(patient.name, "PN"),
         "PatientID": standard_id(patient.id),
@@ -101,16 +113,14 @@ def _context(
 
 
 def _multiplex_group(
-    shown: Recording, original: bool, band: Band | None
-) -> tuple[bytes, tuple[Gap, ...]]:
-    """The item of the Waveform Sequence, and the gaps that its padding alone describes."""
-    samples, padding = shown.samples.astype("<i2", copy=False), None
-    padded_gaps: tuple[Gap, ...] = ()
-    if shown.gaps and (padding := _unused_value(samples)) is not None:
-        missing = np.array([shown.missing(lead) for lead in range(len(shown.leads))])
-        samples = np.where(missing, np.int16(padding), samples).astype("<i2", copy=False)
-        padded_gaps = gaps_in(missing)
-    group = encode(
+    shown: Recording, original: bool, padding: int | None, band: Band | None
+) -> Unjoined:
+    interleaved = np.array(shown.samples.T, "<i2", order="C")
+    for gap in shown.gaps:
+        interleaved[gap.start : gap.stop, slice(None) if gap.lead is None else gap.lead] = (
+            padding or 0
+        )
+    return unjoined(
         WaveformOriginality="ORIGINAL" if original else "DERIVED",
         NumberOfWaveformChannels=len(shown.leads),
         NumberOfWaveformSamples=shown.length,
@@ -120,9 +130,8 @@ def _multiplex_group(
         WaveformBitsAllocated=16,
         WaveformSampleInterpretation="SS",
         WaveformPaddingValue=padding and padding.to_bytes(2, "little", signed=True),
-        WaveformData=samples.T.tobytes(),
+        WaveformData=interleaved.data.cast("B"),
     )
-    return group, padded_gaps
 
 
 def _unused_value(samples: Integers) -> int | None:
@@ -134,7 +143,7 @@ def _unused_value(samples: Integers) -> int | None:
 
 
 def _exact(
-    recording: Recording, shown: Recording, padded_gaps: tuple[Gap, ...], filter_choice: str
+    recording: Recording, shown: Recording, padding: int | None, filter_choice: str
 ) -> Exact:
     stand_in = shown is not recording
     rate_hz, patient = recording.rate_hz, recording.patient
@@ -143,7 +152,9 @@ def _exact(
         pack_samples(recording.samples) if stand_in else None,
         rate_hz if stand_in or float(decimal(rate_hz)) != rate_hz else None,
         recording.leads if stand_in or not all(map(holds_exactly, recording.leads)) else None,
-        recording.gaps if stand_in or padded_gaps != recording.gaps else None,
+        recording.gaps
+        if stand_in or not (padding and _padding_tells_all(recording.gaps))
+        else None,
         recording.annotations,
         patient.id if standard_id(patient.id) != patient.id else None,
         patient.name if fit(patient.name, "PN") != patient.name else None,
@@ -163,10 +174,23 @@ def _band(filter_choice: str) -> Band | None:
     return Band(choice.low_hz, choice.high_hz, choice.notch_hz)
 
 
-def _identity(recording: Recording, group: bytes, the_rest: list[bytes]) -> Identity:
-    signal = (sha256(group).hexdigest(), repr(recording.patient), str(recording.start))
+def _padding_tells_all(gaps: tuple[Gap, ...]) -> bool:
+    """Whether a reader would find these very gaps in the padding, which gives no reason."""
+    apart = all(one.stop < other.start for one, other in pairwise(gaps))
+    return apart and all(gap.reason == "lost" and gap.lead is None for gap in gaps)
+
+
+def _identity(recording: Recording, group: Unjoined, the_rest: Sequence[Piece]) -> Identity:
+    signal = (_digest(group.pieces), repr(recording.patient), str(recording.start))
     return Identity(
         derive_uid("study", *signal),
         derive_uid("series", *signal),
-        derive_uid("instance", *signal, sha256(b"".join(the_rest)).hexdigest()),
+        derive_uid("instance", *signal, _digest(the_rest)),
     )
+
+
+def _digest(pieces: Sequence[Piece]) -> str:
+    digest = sha256()
+    for piece in pieces:
+        digest.update(piece)
+    return digest.hexdigest()

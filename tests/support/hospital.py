@@ -75,7 +75,17 @@ def isolated(test):
             pytest.skip("needs leave to make a network namespace")
         name = os.environ["PYTEST_CURRENT_TEST"].rpartition(" ")[0]
         done = subprocess.run(
-            [*unshare, sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", name],
+            [
+                *unshare,
+                sys.executable,
+                "-m",
+                "pytest",
+                "-q",
+                "--tb=short",
+                "-p",
+                "no:cacheprovider",
+                name,
+            ],
             cwd=ROOT,
             env=os.environ | {INSIDE: "1"},
             capture_output=True,
@@ -108,7 +118,11 @@ class Orthanc:
         self.config = Path(folder) / "orthanc.json"
         storage = str(Path(folder) / "orthanc")
         peers = {"leadwire": ["LEADWIRE", "127.0.0.1", 11112], "scp": ["SCP", "127.0.0.1", 11113]}
-        settings = {"StorageDirectory": storage, "IndexDirectory": storage}
+        settings = {
+            "StorageDirectory": storage,
+            "IndexDirectory": storage,
+            "DefaultEncoding": "Utf8",
+        }
         self.config.write_text(json.dumps(settings | {"DicomModalities": peers}))
 
     def __enter__(self):

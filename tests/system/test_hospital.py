@@ -14,6 +14,11 @@ from leadwire.codecs.dicom import read_waveform, write_waveform
 from leadwire.codecs.dicom.datasets import query
 from leadwire.codecs.hl7 import read_oru
 from leadwire.codecs.recording import Patient, join
+from leadwire.node.hospital.patients.worklist import Worklist
+from leadwire.node.hospital.report import exchange_status
+from leadwire.node.store.database import open_store
+from leadwire.transport.dicom.user import Call
+from leadwire.transport.tcp.peers import Address
 from support import data, leadwire, listening, wait_until
 from support.hospital import (
     Orthanc,
@@ -27,6 +32,7 @@ from support.hospital import (
     recording,
 )
 from support.servers import daemon, mosquitto
+from support.ward import Ward
 
 LEADWIRE_AE = "LEADWIRE@127.0.0.1:11112"
 
@@ -45,9 +51,6 @@ class Site:
         leadwire("edge", *edge, "--source", source, "--patient-id", patient_id, "--fast")
 
     def queues(self):
-        from leadwire.node.hospital.report import exchange_status
-        from leadwire.node.store.database import open_store
-
         with open_store(self.state[1]) as store, store.reading() as db:
             return {each["protocol"]: each for each in exchange_status(db)["destinations"]}
 
@@ -165,12 +168,6 @@ def test_the_clients_against_orthanc(tmp_path):
 
 @isolated
 def test_the_worklist_gives_demographics_and_an_accession_number(tmp_path):
-    from leadwire.node.hospital.patients.worklist import Worklist
-    from leadwire.node.store.database import open_store
-    from leadwire.transport.dicom.user import Call
-    from leadwire.transport.tcp.peers import Address
-    from support.ward import Ward
-
     (folder := tmp_path / "RIS").mkdir()
     (folder / "lockfile").touch()
     for id_, name, modality in (("P1", "Шевченко^Тарас", "ECG"), ("P2", "Doe^Jo", "CT")):

@@ -134,6 +134,8 @@ def _associate(
     roles: Sequence[Any] = (),
 ) -> Iterator[Association]:
     peer, entity = call.peer, associations.application_entity(call.ae_title, call.timeout_s)
+    opened: list[Event] = []
+    watchers = [(evt.EVT_CONN_OPEN, each) for each in (associations.guard, opened.append)]
     try:
         association = entity.associate(
             peer.host,
@@ -143,13 +145,13 @@ def _associate(
             max_pdu=entity.maximum_pdu_size,
             ext_neg=list(roles),
             tls_args=(call.tls, peer.host) if call.tls else None,
-            evt_handlers=[(evt.EVT_CONN_OPEN, associations.guard), *handlers],
+            evt_handlers=[*watchers, *handlers],
         )
     except OSError as error:
         raise PeerUnavailable(f"cannot reach {peer}: {cause_of(error)}") from None
     try:
         if not association.is_established:
-            raise PeerUnavailable(_refusal(call, association))
+            raise PeerUnavailable(_refusal(call, association, bool(opened)))
         service = contexts[0].abstract_syntax
         offered = [context.abstract_syntax for context in association.accepted_contexts]
         if service and service not in offered and service != VERIFICATION:
@@ -162,8 +164,8 @@ def _associate(
         association.release()
 
 
-def _refusal(call: Call, association: Association) -> str:
-    if cause := associations.connection_error(association):
+def _refusal(call: Call, association: Association, connected: bool) -> str:
+    if not connected and (cause := associations.connection_error(association)):
         return f"cannot reach {call.peer}: {cause}"
     if association.is_rejected and (answer := association.acceptor.primitive):
         return (

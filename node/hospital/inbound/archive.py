@@ -13,7 +13,7 @@ from leadwire.codecs.dicom.summary import same_content, summarise
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound import search
 from leadwire.node.hospital.inbound.signal import take_recording
-from leadwire.node.hospital.local_time import local_zone
+from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.objects import Origin, keep_object, load_object
 from leadwire.node.hospital.patients import conflicts
 from leadwire.node.hospital.tables import dicom_objects
@@ -30,7 +30,7 @@ class Archive:
     def store(self, data: bytes, sender: str) -> None:
         """Keep an object as it came, and its signal as a run to be analysed like any other."""
         uid = summarise(parse(data)).instance_uid
-        waveform = read_waveform(data, zone=local_zone())
+        waveform = read_waveform(data, zone=LOCAL_ZONE)
         if not uid:
             raise FormatError("the object has no SOP Instance UID")
         try:

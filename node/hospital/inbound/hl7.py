@@ -12,7 +12,7 @@ from leadwire.codecs.hl7.er7 import Message, parse
 from leadwire.codecs.hl7.oru import read_signal
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound.signal import take_recording
-from leadwire.node.hospital.local_time import local_zone
+from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.patients import orders, registry
 from leadwire.node.hospital.tables import hl7_messages, hl7_received
 from leadwire.node.store.database import Store, StoreUnavailable, insert
@@ -67,10 +67,10 @@ def _apply(db: sa.Connection, message: Message, data: bytes, token: str) -> None
                 registry.register(db, news, data, is_update=message.event in incoming.UPDATES)
     elif message.type in incoming.ORDER_TYPES and patients:
         if patient_id := registry.introduce(db, patients[0].patient, data):
-            for order in incoming.read_orders(message, local_zone()):
+            for order in incoming.read_orders(message, LOCAL_ZONE):
                 orders.keep_order(db, patient_id, order)
     elif message.type == "ORU":
-        recording = read_signal(message, local_zone())
+        recording = read_signal(message, LOCAL_ZONE)
         if recording and not _is_our_own(db, message):
             sender = printable(message.header.get(3), MAX_SENDER_CHARACTERS)
             take_recording(db, recording, f"hl7:{sender}", token)

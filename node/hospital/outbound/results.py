@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from leadwire.codecs.dicom import read_waveform
 from leadwire.codecs.hl7 import write_oru
 from leadwire.dsp.findings import Findings
-from leadwire.node.hospital.local_time import local_zone
+from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.objects import FILED, REPORTED, load_object
 from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.patients.orders import get_order
@@ -54,7 +54,7 @@ def _has_delivery(state: str) -> sa.Exists:
 
 
 def _result(db: sa.Connection, row: sa.Row[Any], control_id: str, with_waveform: bool) -> bytes:
-    waveform = read_waveform(load_object(db, row.id), zone=local_zone())
+    waveform = read_waveform(load_object(db, row.id), zone=LOCAL_ZONE)
     recording, order = waveform.recording, get_order(db, row.order_id)
     run = get_run(db, row.run_id)
     return write_oru(

@@ -5,7 +5,7 @@ import time
 
 from leadwire.codecs.dicom.worklist import read_worklist_item, worklist_query
 from leadwire.dsp.errors import FormatError
-from leadwire.node.hospital.local_time import local_zone
+from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.patients.orders import close_unlisted, keep_order
 from leadwire.node.hospital.patients.registry import introduce
 from leadwire.node.store.database import Store
@@ -43,7 +43,7 @@ class Worklist:
         answers = user.find(self._call, worklist_query(patient_id=patient_id), user.WORKLIST)
         listed = []
         with self._store.writing() as db:
-            for patient, order in (read_worklist_item(each, local_zone()) for each in answers):
+            for patient, order in (read_worklist_item(each, LOCAL_ZONE) for each in answers):
                 # An ID with * or ? in it matches other patients too.
                 if patient.id == patient_id and (id_ := introduce(db, patient)):
                     listed.append(keep_order(db, id_, order, from_worklist=True) or 0)

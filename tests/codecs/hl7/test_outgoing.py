@@ -31,13 +31,17 @@ AWKWARD = "a|b^c~d\\e&f\rPID|x\nZ\x1c"
 MESSAGES = {
     "result": write_oru(recording(), "1", findings=FINDINGS, device="d", cites=[CITED]),
     "waveform": write_oru(recording(names=("I", "x"), gaps=(Gap(0, 3),)), "1", waveform=True),
-    "bare": write_oru(recording(9, leads=(Lead(""),), start=None, patient=Patient()), "1", waveform=True),
+    "bare": write_oru(
+        recording(9, leads=(Lead(""),), start=None, patient=Patient()), "1", waveform=True
+    ),
     "odd numbers": write_oru(recording(9, 1e3 / 3, leads=(Lead("I", 3e7),)), "1", waveform=True),
     "only an ID": write_oru(recording(patient=Patient("7"), kind="eeg"), "1"),
     "only a name": write_oru(recording(patient=Patient(name="A"), kind="breath"), "1"),
     "awkward": write_oru(recording(patient=Patient(AWKWARD, AWKWARD)), "1", device=AWKWARD),
-    "ack": write_ack(parse(write_oru(recording(), "1")), START, Problem("no", segment="PID", field=3)),
-}  # fmt: skip
+    "ack": write_ack(
+        parse(write_oru(recording(), "1")), START, Problem("no", segment="PID", field=3)
+    ),
+}
 
 
 @pytest.mark.parametrize("name", MESSAGES)

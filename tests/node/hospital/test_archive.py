@@ -36,11 +36,21 @@ from support.hospital import (
 OBJECTS = [
     write_waveform(recording(patient=patient, start=START + timedelta(days), kind=kind), identity)
     for patient, days, kind, identity in [
-        (Patient("P1", "Шевченко^Тарас"), 0, "ecg", Identity("1.1", "1.1.1", "1.1.1.1", accession="A")),
-        (Patient("P1", "Шевченко^Тарас"), 0, "eeg", Identity("1.1", "1.1.2", "1.1.2.1", accession="A")),
+        (
+            Patient("P1", "Шевченко^Тарас"),
+            0,
+            "ecg",
+            Identity("1.1", "1.1.1", "1.1.1.1", accession="A"),
+        ),
+        (
+            Patient("P1", "Шевченко^Тарас"),
+            0,
+            "eeg",
+            Identity("1.1", "1.1.2", "1.1.2.1", accession="A"),
+        ),
         (Patient("P_2", "O'Brien^Ann"), 10, "ecg", Identity("1.2", "1.2.1", "1.2.1.1")),
     ]
-]  # fmt: skip
+]
 
 
 @contextmanager

@@ -6,6 +6,7 @@ from dataclasses import replace
 import hl7
 import pydicom
 import pytest
+import typer
 from hl7.client import MLLPClient
 from pydicom.fileset import FileSet
 
@@ -101,19 +102,17 @@ def test_the_clients_over_tls_and_a_uid_that_tries_to_be_a_path(command, tmp_pat
 
 
 @pytest.mark.parametrize(
-    ("flags", "cause"),
+    ("options", "cause"),
     [
-        (("--forward-dicom", "pacs:104"), "AE@HOST:PORT"),
-        (("--allow-address", "ward"), "10.1.0.0/16"),
-        (("--hl7-tls", "listen"), "--hospital-cert"),
-        (("--hospital-cert", "a.pem"), "--dicom-tls or --hl7-tls"),
+        ({"forward_dicom": ["pacs:104"]}, "AE@HOST:PORT"),
+        ({"allow_address": ["ward"]}, "10.1.0.0/16"),
+        ({"hl7_tls": "listen"}, "--hospital-cert"),
+        ({"hospital_cert": "a.pem"}, "--dicom-tls or --hl7-tls"),
     ],
 )
-def test_a_wrong_receiver_option(flags, cause, tmp_path):
-    from support import leadwire
-
-    done = leadwire("receiver", "--state", tmp_path, "--http", "off", *flags, check=False)
-    assert (done.returncode, cause in done.stderr) == (2, True), done.stderr
+def test_a_wrong_receiver_option(options, cause):
+    with pytest.raises(typer.BadParameter, match=cause):
+        HospitalOptions(**options).exchange()
 
 
 def test_media_is_read_by_others_and_by_us(command, tmp_path):
