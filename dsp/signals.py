@@ -25,12 +25,12 @@ BREATHING_HZ, BREATHING_DEPTH = 0.25, 0.05  # breathing turns the heart, which s
 
 def sine(seconds: float, rate_hz: float, frequency_hz: float) -> Floats:
     """A sine that starts at 0."""
-    return np.sin(2 * np.pi * _cycles(seconds, rate_hz, frequency_hz))
+    return np.asarray(np.sin(2 * np.pi * _cycles(seconds, rate_hz, frequency_hz)))
 
 
 def triangle(seconds: float, rate_hz: float, frequency_hz: float) -> Floats:
     """A triangle wave in phase with `sine`."""
-    return 4 * np.abs((_cycles(seconds, rate_hz, frequency_hz) - 0.25) % 1 - 0.5) - 1
+    return np.asarray(4 * np.abs((_cycles(seconds, rate_hz, frequency_hz) - 0.25) % 1 - 0.5) - 1)
 
 
 def square(seconds: float, rate_hz: float, frequency_hz: float) -> Floats:

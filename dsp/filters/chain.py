@@ -20,6 +20,7 @@ CLEAN = 1e-5  # noise this far below the signal (50 dB) is left alone
 LEAST_VARIANCE = 1e-12  # of the samples'; keeps silent stretches from dividing by zero
 PLAIN_KURTOSIS = 2.5  # a sine has 1.5, a sawtooth 1.8, an EEG 3 and an ECG 5 or more
 TONAL_KURTOSIS = 4.0
+FAINTEST_STEPS = 0.1  # of the noise's power; below this only chance peaks would be taken for steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,7 @@ def _best_smoothing(
     if pool and (parts := pooling.pool(noisy, pilot.samples, missing, rate_hz)):
         options = [candidate(wavelet.shrink(parts, rate_hz), replace(choice, pooled=True))]
     peakedness = pooling.kurtosis(pilot.samples)
-    if peakedness < PLAIN_KURTOSIS:
+    if peakedness < PLAIN_KURTOSIS and pilot.samples.var() > FAINTEST_STEPS * variance:
         options.append(candidate(plain.steps(noisy), replace(choice, smoother="steps")))
     if pool and peakedness < TONAL_KURTOSIS and (tones := plain.tones(noisy)):
         rest, error = wavelet.shrink([Part(noisy.samples - tones[0], noisy.variance)], rate_hz)

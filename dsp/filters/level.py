@@ -28,7 +28,7 @@ def white_noise(values: Floats, missing: Mask, rate_hz: float) -> Floats:
     size = fft.next_fast_len(len(measured), real=True)
     taper = np.hanning(len(measured) + 2)[1:-1]
     power = np.abs(fft.rfft((measured - measured.mean()) * taper, size)) ** 2 / (taper @ taper)
-    claimed = np.average(variance, weights=taper**2)
+    claimed = float(np.average(variance, weights=taper**2))
     for band in (power, power[-len(power) // TOP_SHARE :]):
         floor = float(np.median(band)) / math.log(2)
         if claimed > floor * (1 + BY_CHANCE / math.sqrt(len(band))):
@@ -48,7 +48,8 @@ def _by_differences(values: Floats, rate_hz: float) -> Floats:
     typical = np.sort(near[:, REACH - 2 : REACH + 3])[:, 2:3]
     alike = (near <= ALIKE * typical) & (ALIKE * near >= typical)
     steady = (near * alike).sum(axis=1) / alike.sum(axis=1)
-    return np.interp(np.arange(len(values)), (np.arange(count) + 0.5) * width, steady)
+    centres = (np.arange(count) + 0.5) * width
+    return np.asarray(np.interp(np.arange(len(values)), centres, steady))
 
 
 def _trimmed_mean(squares: Floats) -> Floats:

@@ -20,7 +20,7 @@ def checked(samples: ArrayLike, rate_hz: float = 1.0) -> Floats:
     if np.iscomplexobj(samples):
         raise SignalError("the samples must be real; filter each part of a complex signal")
     if isinstance(samples, np.ma.MaskedArray):
-        samples = samples.astype(np.float64).filled(np.nan)
+        samples = np.ma.filled(samples.astype(np.float64), np.nan)
     try:
         values = np.asarray(samples, np.float64)
     except (TypeError, ValueError) as error:

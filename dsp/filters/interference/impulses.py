@@ -81,7 +81,9 @@ def remove(values: Floats, missing: Mask, rate_hz: float) -> tuple[Part, float]:
     curve = spline.solve(weights, 1 / bend, 2, weights * values)
     # The sound samples stand in for the struck ones too, which keeps the remaining noise white.
     kept = (values - curve) * (1 - struck) / (1 - chance)
-    unsure = running_mean(struck * (doubt + (1 - struck) * miss**2) * ~missing, 9)
+    share = impulse / (impulse + doubt)  # even a struck sample says something where all is in doubt
+    unsure = struck * (doubt * share + (1 - struck) * (miss * share) ** 2)
+    unsure = running_mean(unsure * ~missing, 9)
     return Part(curve + kept, white / (1 - chance) + unsure.clip(min=0)), float(unsure.mean())
 
 

@@ -112,7 +112,7 @@ def _left_over(energy: Floats, sums: Complexes, amplitude: Complexes) -> Floats:
 
 
 def _wave(cycles: Floats) -> Complexes:
-    return np.exp(2j * np.pi * cycles)
+    return np.asarray(np.exp(2j * np.pi * cycles))
 
 
 def _width(rate_hz: float) -> int:

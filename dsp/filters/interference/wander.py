@@ -31,7 +31,7 @@ def find(values: Floats, missing: Mask, rate_hz: float) -> float | None:
     width = _width(rate_hz)
     if len(values) < max(SHORTEST_S * rate_hz, 4 * RIDING_CELLS * width):
         return None
-    whole = ~cells(missing, width).all(axis=1)
+    whole = cells(missing, width).sum(axis=1) < width
     if whole.sum() * width < SHORTEST_S * rate_hz:
         return None
     rows = cells(values, width)

@@ -93,7 +93,7 @@ def test_gaps_stay_gaps():
 
 def test_the_edge_loads_nothing_heavy():
     code = (
-        "import sys; from leadwire.dsp.filters import choose_filter; choose_filter(range(999), 360);"
+        "import sys; from leadwire.dsp import filters; filters.choose_filter(range(999), 360);"
         "sys.exit(sorted({'scipy.signal', 'scipy.stats', 'pywt'} & set(sys.modules)) or 0)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
