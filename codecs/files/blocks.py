@@ -15,6 +15,7 @@ MAX_SAMPLES = 2**33  # over all leads: a week of twelve leads at 1 kHz is 7.3e9
 MAX_LEADS = 1024  # dense EEG caps have 256
 MAX_RATE_HZ = 1e6
 MIN_RATE_HZ = 1e-3
+HOLLOWEST = 1000  # samples of gap for each one that was recorded
 BLOCK_SAMPLES = 2**18  # over all leads: small enough for the processor's cache
 
 
@@ -30,6 +31,14 @@ def allocate(leads: int, length: int, bits: int) -> Integers:
             f" and {MAX_SAMPLES:,} samples in all; check that the file is intact"
         )
     return np.zeros((leads, length), np.int16 if bits <= 16 else np.int32)
+
+
+def check_not_hollow(held: int, length: int) -> None:
+    """Refuse to spread `held` samples over a `length` that only a damaged number can explain."""
+    if length > HOLLOWEST * max(held, HOLLOWEST):
+        raise FormatError(
+            f"it holds {held:,} samples but claims to span {length:,}; correct its times or lengths"
+        )
 
 
 def ranges(length: int, width: int, progress: Progress, unit: int = 1) -> Iterator[tuple[int, int]]:

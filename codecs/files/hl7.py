@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from leadwire.codecs.files.blocks import MAX_SAMPLES, Progress
+from leadwire.codecs.files.blocks import Progress, check_not_hollow
 from leadwire.codecs.files.description import describe
 from leadwire.codecs.files.losses import without
 from leadwire.codecs.files.request import Request
-from leadwire.codecs.hl7 import read_oru, write_oru
-from leadwire.codecs.hl7.er7 import split_messages
+from leadwire.codecs.files.text.stamps import UNSTATED_ZONE, localised
+from leadwire.codecs.hl7 import write_oru
+from leadwire.codecs.hl7.er7 import parse, split_messages
+from leadwire.codecs.hl7.oru import read_signal
 from leadwire.codecs.recording import Gap, Recording, join
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
@@ -28,9 +30,9 @@ _BETWEEN_MESSAGES = re.compile(rb"(?<=[\r\n\x0b])(?=MSH)")
 def read(request: Request) -> Recording:
     """Messages that follow one another make one recording, with a gap where one is missing."""
     parts: list[Recording] = []
-    length = others = 0
+    length = held = others = 0
     for message in _messages(request):
-        if (part := read_oru(message).recording) is None:
+        if (part := read_signal(parse(message), UNSTATED_ZONE)) is None:
             others += 1
             continue
         if parts and (missing := _samples_before(part, parts[0], length)):
@@ -38,12 +40,14 @@ def read(request: Request) -> Recording:
             parts.append(replace(part, samples=silence, gaps=(Gap(0, missing),)))
             length += missing
         parts.append(part)
-        length += part.length
+        length, held = length + part.length, held + part.length
     if not parts:
         raise FormatError("the HL7 message has no waveform; `leadwire hl7 check` shows what it has")
+    check_not_hollow(held, length)
     if others:
         request.warn(f"skipped messages without a waveform: {others:,}")
-    return request.picked_from(join(parts) if len(parts) > 1 else parts[0])
+    whole = join(parts) if len(parts) > 1 else parts[0]
+    return request.picked_from(replace(whole, start=localised(whole.start)))
 
 
 def write(
@@ -81,8 +85,8 @@ def _samples_before(part: Recording, first: Recording, length: int) -> int:
         return 0
     late_s = (part.start - first.start).total_seconds() - length / first.rate_hz
     missing = round(late_s * first.rate_hz) if abs(late_s) > SLACK_S else 0
-    if not 0 <= missing * len(first.leads) <= MAX_SAMPLES:
-        raise FormatError("its messages overlap, or lie far apart in time; save them separately")
+    if missing < 0:
+        raise FormatError("its messages overlap or are out of order; save them separately")
     return missing
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from leadwire.codecs.recording import Kind
 
 NO_UNIT = "NU"  # PhysioNet's "normalised units": scaled numbers of no known unit
+FULL_SCALE = "FS"  # the unit of floating-point audio
 COUNTS = "adu"  # what stands for the unit where a format needs one and the gain is unknown
 
 _STANDARD_LEAD = re.compile(

@@ -1,6 +1,7 @@
 """Decimal and floating-point values to integer samples, exactly wherever that can be done."""
 
 import math
+import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -58,6 +59,17 @@ def shrink(values: Floats, gain: float | None = None, baseline: float = 0.0) -> 
         if all(_whole(part * scale, slack) is not None for part in (values[:16], values)):
             return Piece(_narrowest(np.rint(values * scale)), scale)
     return Piece(values, 1.0)
+
+
+def set_aside(piece: Piece) -> Piece:
+    """The piece in pages of its own, which go back to the system as soon as it is dropped.
+
+    On the heap, thousands of pieces among short-lived arrays would hold on to thrice their size.
+    """
+    pages = mmap.mmap(-1, piece.values.nbytes or 1, access=mmap.ACCESS_COPY)
+    values = np.frombuffer(pages, piece.values.dtype, len(piece.values))
+    values[:] = piece.values
+    return Piece(values, piece.scale)
 
 
 def common_scale(pieces: Sequence[Piece]) -> Scale:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from leadwire.codecs.files.blocks import MAX_RATE_HZ, MIN_RATE_HZ, Progress, unwatched
 from leadwire.codecs.files.formats import codec, identify
-from leadwire.codecs.files.names import NO_UNIT, standard_lead
+from leadwire.codecs.files.names import FULL_SCALE, NO_UNIT, standard_lead
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.recording import MILLIVOLTS_PER_UNIT, Kind, Lead, Recording
 from leadwire.dsp.errors import FormatError
@@ -63,7 +63,7 @@ def _scaled(leads: tuple[Lead, ...], request: Request) -> tuple[Lead, ...]:
         return leads
     scaled, contradicted = [], []
     for lead in leads:
-        if lead.gain is None or lead.unit == NO_UNIT:
+        if lead.gain is None or lead.unit in (NO_UNIT, FULL_SCALE):
             lead = replace(lead, gain=gain * (lead.gain or 1), unit="mV")
         elif not math.isclose(
             lead.gain, gain * MILLIVOLTS_PER_UNIT.get(lead.unit, math.nan), rel_tol=AGREEMENT

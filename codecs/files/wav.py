@@ -23,14 +23,13 @@ from leadwire.codecs.files.blocks import (
 )
 from leadwire.codecs.files.description import describe, restore
 from leadwire.codecs.files.losses import without
-from leadwire.codecs.files.names import unnamed
+from leadwire.codecs.files.names import FULL_SCALE, unnamed
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.recording import Gap, Lead, Recording, merge_gaps
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 
 DESCRIPTION_CHUNK = b"lwir"
-FULL_SCALE = "FS"  # the unit of floating-point audio
 FASTEST_ECG_HZ = 2000  # anything faster is taken for sound
 MAX_BYTES = 2**32 - 2**26  # RIFF counts in 32 bits, and the description needs room too
 UNKNOWN_SIZE = 0x7FFF0000  # programs that write to a pipe claim this much data, or more

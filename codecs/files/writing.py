@@ -3,10 +3,12 @@
 import logging
 import os
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from leadwire.codecs.files.blocks import Progress, unwatched
-from leadwire.codecs.files.formats import codec
+from leadwire.codecs.files.formats import codec, identify
+from leadwire.codecs.files.wfdb.header import load
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.dsp.findings import Findings
@@ -64,16 +66,14 @@ def write(
 
 def would_replace(source: Path, target: Path) -> bool:
     """Whether writing `target` would replace `source`, or a file that is read along with it."""
-    companions = {".hea": (".dat",), ".mat": (".info",)}
-    written = [target, *map(target.with_suffix, companions.get(target.suffix.lower(), ()))]
-    needed = [source, Path(f"{source}.hea")]
-    if source.suffix.lower() in (".dat", ".mat"):
-        needed.append(source.with_suffix(".hea"))
-    if source.suffix.lower() in (".hea", "") and source.name:
-        header = source.with_suffix(".hea")
-        signals = source.with_suffix(".mat")
-        if header.is_file() and os.fsencode(signals.name) in header.read_bytes():
-            needed.append(signals)
+    needed = [source]
+    with suppress(FormatError, OSError):  # reading it will say what is wrong
+        name, opened = identify(source)
+        if name == "wfdb":
+            needed += [opened, *(opened.parent / signal.file for signal in load(opened).signals)]
+        elif name == "matlab":
+            needed.append(source.with_suffix(".hea"))
+    written = [target, target.with_suffix(".dat")] if target.suffix.lower() == ".hea" else [target]
     return any(a.exists() and b.exists() and a.samefile(b) for a in written for b in needed)
 
 

@@ -13,6 +13,7 @@ from leadwire.codecs.files.blocks import (
     Progress,
     allocate,
     blanked,
+    check_not_hollow,
     gaps_of,
     ranges,
     unpack_24,
@@ -46,6 +47,7 @@ def read(request: Request) -> Recording:
         rate_hz, width = rates_hz[chosen[0]], channels[chosen[0]].width
         onsets_s, events = _annotations(file, header)
         starts = _record_starts(header, onsets_s, rate_hz, width)
+        check_not_hollow(len(starts) * width, int(starts[-1]) + width)
         samples = allocate(len(chosen), int(starts[-1]) + width, header.bits)
         for first, parts in _records(file, header, request.progress):
             for row, at in zip(samples, chosen, strict=True):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from leadwire.codecs.files.blocks import MAX_SAMPLES, gaps_at
-from leadwire.codecs.files.quantising import Piece, shrink
+from leadwire.codecs.files.quantising import Piece, set_aside, shrink
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.files.table.holes import thin
 from leadwire.codecs.files.table.roles import Roles
@@ -71,7 +71,8 @@ def _add(into: Gathered, rows: Rows, roles: Roles, stated: Sequence[Lead | None]
         into.gaps += gaps_at(into.length, lost)
     into.gaps += [Gap(a, b, "leads_off") for a, b in (spans(off) + into.length).tolist()]
     for pieces, values, lead in zip(into.pieces, signals, stated, strict=True):
-        pieces.append(shrink(values, lead.gain or 1, lead.baseline) if lead else shrink(values))
+        piece = shrink(values, lead.gain or 1, lead.baseline) if lead else shrink(values)
+        pieces.append(set_aside(piece))
     into.length += len(off)
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field
 
 from leadwire.codecs.files.names import volt_unit
 
-FORMULA_STARTS = ("=", "+", "-", "@", "'")  # a spreadsheet would run such text, or drop the quote
+# Where a spreadsheet would see a formula begin; in many countries a semicolon starts a cell too.
+_FORMULA = re.compile(r"(^|;)(?= ?[-=+@'\"])")
+_DEFUSED = re.compile(r"(^|;)'(?= ?[-=+@'\"])")
 _SECONDS = {
     r"[sс]|secs?|seconds?|sekunden|сек": 1.0,
     r"ms|msecs?|millis(econds?)?|мс": 1e-3,
@@ -29,15 +31,13 @@ class Heading:
         return _seconds(self.unit) or _seconds(self.name.removesuffix("()"))
 
     def __str__(self) -> str:
-        name = " ".join(self.name.split())
-        text = "'" * name.startswith(FORMULA_STARTS) + name
+        text = " ".join(self.name.split()) + f" ({self.unit})" * bool(self.unit)
         settings = " ".join(f"{key}={value}" for key, value in self.settings.items())
-        return text + f" ({self.unit})" * bool(self.unit) + f" [{settings}]" * bool(settings)
+        return _FORMULA.sub(r"\1'", text) + f" [{settings}]" * bool(settings)
 
 
 def parse_heading(text: str) -> Heading:
-    if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS):
-        text = text[1:]
+    text = _DEFUSED.sub(r"\1", text)
     if found := _SETTINGS.search(text):
         pairs = (pair.split("=", 1) for pair in found[1].split())
         settings = {key.lower(): value for key, value in pairs}

@@ -1,5 +1,6 @@
 """A table or a serial log to a recording."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -7,7 +8,7 @@ from itertools import chain
 
 import numpy as np
 
-from leadwire.codecs.files.blocks import allocate, blanked
+from leadwire.codecs.files.blocks import allocate, blanked, check_not_hollow
 from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed, volt_unit
 from leadwire.codecs.files.quantising import Piece, common_scale, counts, shrink
 from leadwire.codecs.files.request import Request
@@ -24,7 +25,7 @@ from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
 
 UNIX_TIME_S = (1e9, 4e9)  # 2001 to 2096: a number in this range, in any unit of time, is a date
-SPARSEST = 1000  # samples for each row; beyond it a time was mistyped
+_NOT_A_UNIT = re.compile(r"|raw|ad[cu]|counts?|a\.?u\.?|lsb", re.I)
 
 
 def read(request: Request) -> Recording:
@@ -63,9 +64,7 @@ def _timing(
     timing = find_timing(rows, times, unit_s, roles.counts_rows, request)
     if stated.rate_hz not in (None, timing.rate_hz):
         request.warn(f"it says {stated.rate_hz:g} Hz, but is read by its times: {timing.rate_hz:g}")
-    if (missing := sum(timing.holes.values())) > SPARSEST * max(gathered.length, SPARSEST):
-        row = max(timing.holes, key=lambda row: timing.holes[row])
-        raise FormatError(f"its times jump by {missing:,} samples at row {row + 1:,}; correct them")
+    check_not_hollow(gathered.length, gathered.length + sum(timing.holes.values()))
     return timing
 
 
@@ -109,7 +108,8 @@ def _lead(
         request.warn(f"{heading.name} is rounded to steps of {1 / scale.gain:.2g}")
     if scale.gain == 1 and not volt_unit(heading.unit):
         return Lead(heading.name), scale.bits
-    return Lead(heading.name, scale.gain, 0.0, heading.unit or NO_UNIT), scale.bits
+    unit = NO_UNIT if _NOT_A_UNIT.fullmatch(heading.unit) else heading.unit
+    return Lead(heading.name, scale.gain, 0.0, unit), scale.bits
 
 
 def _placed(rows: Integers, timing: Timing) -> Integers:

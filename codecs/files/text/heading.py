@@ -82,7 +82,7 @@ def _is_data(line: str, layout: Layout) -> bool:
 
 def _could_be_header(line: str, layout: Layout) -> bool:
     row = layout.split(line)
-    named = all(cells.number(cell) is None for cell in row) and not re.search(r"[:=]", line)
+    named = all(cells.number(cell) is None for cell in row) and not re.match(r"[^\[]*[:=]", line)
     return len(row) == layout.width and cells.has_words(line) and named
 
 

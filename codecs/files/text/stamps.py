@@ -7,6 +7,7 @@ from functools import lru_cache
 from leadwire.dsp.errors import FormatError
 
 DAY_S = 86_400
+UNSTATED_ZONE = timezone(timedelta(0), "unstated")  # for codecs that ask which zone to assume
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DATE = (
@@ -36,6 +37,13 @@ def in_local_zone(*fields: int) -> datetime | None:
         return datetime(*fields).astimezone()  # type: ignore[arg-type]
     except (ValueError, OverflowError, OSError):
         return None
+
+
+def localised(start: datetime | None) -> datetime | None:
+    """`start` as it is, or as local time if its zone is UNSTATED_ZONE."""
+    if start is None or start.tzinfo is not UNSTATED_ZONE:
+        return start
+    return in_local_zone(*start.timetuple()[:6], start.microsecond)
 
 
 def seconds(stamp: re.Match[str]) -> float:

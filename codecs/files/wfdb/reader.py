@@ -6,7 +6,14 @@ from pathlib import Path
 import numpy as np
 
 from leadwire.codecs.files import description
-from leadwire.codecs.files.blocks import Progress, allocate, ranges, take_gaps, unwatched
+from leadwire.codecs.files.blocks import (
+    Progress,
+    allocate,
+    check_not_hollow,
+    ranges,
+    take_gaps,
+    unwatched,
+)
 from leadwire.codecs.files.names import kind_of, unnamed
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.files.wfdb import annotations
@@ -109,7 +116,9 @@ def _assemble(
         request.warn(f"its segments differ in gain; all are rescaled to 1/{FINER} of a count")
         bits = 32
     per_frame = signals[chosen[0]].per_frame
-    samples = allocate(len(chosen), per_frame * sum(s.frames or 0 for s in stored), bits)
+    frames = sum(segment.frames or 0 for segment in stored)
+    check_not_hollow(sum(segment.frames or 0 for segment in stored if _files(segment)), frames)
+    samples = allocate(len(chosen), per_frame * frames, bits)
     invalid, start = int(np.iinfo(samples.dtype).min), 0
     for segment, found in zip(stored, sources, strict=True):
         part = samples[:, start : start + per_frame * (segment.frames or 0)]

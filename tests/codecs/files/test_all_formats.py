@@ -9,6 +9,7 @@ from dataclasses import replace
 from datetime import date, datetime, timedelta, timezone
 
 import numpy as np
+import pydicom
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -161,11 +162,12 @@ def test_other_files_are_refused_by_name(content, words, tmp_path):
 
 
 def test_csv_is_a_plain_table_in_which_text_stays_text(tmp_path):
-    recording = replace(FULL, leads=(replace(FULL.leads[0], name="=cmd()"), FULL.leads[1]))
+    recording = replace(FULL, leads=(replace(FULL.leads[0], name="=a();@b"), FULL.leads[1]))
     write(recording, tmp_path / "r.csv")
     with (tmp_path / "r.csv").open() as file:
         header, *rows = csv.reader(file)
-    assert (header[0], header[1][:12]) == ("time_s", "'=cmd() (mV)")
+    assert (header[0], header[1][:14]) == ("time_s", "'=a();'@b (mV)")
+    assert read(tmp_path / "r.csv").leads == recording.leads
     values = np.array([[cell or "nan" for cell in row] for row in rows], float).T
     np.testing.assert_allclose(values[0], np.arange(720) / 360, atol=1e-7)
     np.testing.assert_array_equal(values[1:], [recording.physical(0), recording.physical(1)])
@@ -195,6 +197,16 @@ def test_a_long_recording_is_a_series_of_hl7_messages(tmp_path, monkeypatch):
         path.write_bytes(wrong)
         with pytest.raises(FormatError, match="separately"):
             read(path)
+
+
+def test_a_time_without_a_zone_is_local(tmp_path):
+    (tmp_path / "r.dat").write_bytes(bytes(20))
+    (tmp_path / "r.hea").write_text("r 1 360 10 10:59:19 25/01/2013\nr.dat 16\n")
+    paths = [tmp_path / "r.hea", pydicom.examples.get_path("waveform")]
+    script = "import sys; from leadwire.codecs.files import read;"
+    script += "print(*{read(path).start.isoformat() for path in sys.argv[1:]})"
+    shown = subprocess.check_output([sys.executable, "-c", script, *paths], env={"TZ": "EST5"})
+    assert shown.strip() == b"2013-01-25T10:59:19-05:00"
 
 
 def test_a_later_version_of_the_description_is_not_guessed_at(tmp_path):

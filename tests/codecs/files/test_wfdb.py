@@ -181,7 +181,7 @@ def test_a_changed_sample_is_said(small, tmp_path, caplog):
         ("r 1 360 10\n../r.dat 16", "outside"),
         ("r 0 250 0", "no signals"),
         ("r/1 1 360 10\nr 10", "does not fit"),
-        ("r 1 360 99999999999999\n~ 0", "limit"),
+        ("r 1 360 4000000000\n~ 0", "claims to span"),
     ],
 )
 def test_bad_headers_are_refused(header, words, tmp_path):
