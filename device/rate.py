@@ -16,7 +16,8 @@ from leadwire.dsp.arrays import Floats, Integers
 
 RATES_HZ = (250, 500, 1000, 2000, 4000, 10_000, 20_000)  # from 1000 up, all decimate to 1000
 TARGET_DB = 12.0
-RAISE_BELOW_DB, RAISE_TO_DB, LOWER_TO_DB = TARGET_DB, TARGET_DB + 2.5, TARGET_DB + 3.5
+RAISE_TO_DB, LOWER_TO_DB = TARGET_DB + 2.5, TARGET_DB + 3.5
+MARGINAL_DB = TARGET_DB + 1.5  # new noise that leaves less is met at once, not at the next dip
 WORTH_DB = 1.0  # a rise must promise this much
 FREE_DB = 0.3  # a fall that costs less is always made
 FIRST_RISE, LARGEST_RISE = 4, 8  # a first trial must show plainly; a failed one must cost little
@@ -53,7 +54,7 @@ class RateController:
         self._enough_hz: deque[int] = deque(maxlen=LONG_CALM_S)
         self._trial: _Trial | None = None
         self._rising_helps: bool | None = None
-        self._chosen_for = math.inf  # the power of the converter's noise at the last change
+        self._chosen_for = math.inf  # the power of the converter's noise that the rate suits
         self._futile_floor, self._futile_s, self._retry_s = 0.0, 0, RETRY_S
 
     def feed(self, samples: Integers | None, rate_hz: int, top_rate_hz: int) -> None:
@@ -105,12 +106,17 @@ class RateController:
         self._enough_hz.append(min(rate for rate in rates_hz if snr_db[rate] >= enough_db))
         futile = self._futile_s > 0 and floor < LOUDER * self._futile_floor
         floors = [floor for floor, _ in self._floors]
-        if not futile and max(floors) < LOUDER * min(floors) and (rise := self._rise(snr_db)):
-            self._trial = _Trial(now_hz, floor, needed=self.snr_db < RAISE_BELOW_DB)
-            return rise
-        return self._fall(white * now_hz)
+        noise_power = white * now_hz
+        if not futile and max(floors) < LOUDER * min(floors):
+            new_noise = noise_power > LOUDER * self._chosen_for
+            if new_noise:
+                self._chosen_for = noise_power
+            if rise := self._rise(snr_db, MARGINAL_DB if new_noise else TARGET_DB):
+                self._trial = _Trial(now_hz, floor, needed=self.snr_db < MARGINAL_DB)
+                return rise
+        return self._fall(noise_power)
 
-    def _rise(self, snr_db: dict[int, float]) -> int | None:
+    def _rise(self, snr_db: dict[int, float], least_db: float) -> int | None:
         """The higher rate that is worth a trial, if there is one."""
         now_hz = self._seen_hz
         reach_hz = [rate for rate in snr_db if now_hz < rate <= LARGEST_RISE * now_hz]
@@ -118,7 +124,7 @@ class RateController:
             return None
         # A rate above the lowest, on a board never tried, may be buying nothing: find out.
         in_doubt = self._rising_helps is None and self._enough_hz[-1] > RATES_HZ[0]
-        if snr_db[now_hz] >= RAISE_BELOW_DB and not in_doubt:
+        if snr_db[now_hz] >= least_db and not in_doubt:
             return None
         aim_db = min(RAISE_TO_DB, snr_db[reach_hz[-1]] - FREE_DB)
         least_hz = now_hz * (2 if self._rising_helps else FIRST_RISE)

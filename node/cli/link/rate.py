@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from leadwire.node.cli.bedside.device import LeadNumber, Source, played
+from leadwire.node.cli.experiments import check_plot
 from leadwire.node.cli.options import Columns, Gain, Json, Plot, Rate, Seed
 
 if TYPE_CHECKING:
@@ -51,8 +52,7 @@ def rate(
 ) -> None:
     """Step a virtual board's noise, and see the rate controller answer beside a fixed 1 kHz."""
     levels_db = [*map(_level_db, ",".join(snr or ["clean,0,clean"]).split(","))]
-    if plot and (plot.suffix.lower() not in (".png", ".svg", ".pdf") or not plot.parent.is_dir()):
-        raise typer.BadParameter("--plot needs a .png, .svg or .pdf file in a folder that exists")
+    check_plot(plot)
     from leadwire.node.lab.rate import experiment
 
     logging.getLogger("leadwire.device").setLevel(logging.WARNING)  # the table has the rates
