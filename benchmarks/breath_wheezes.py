@@ -11,10 +11,11 @@ import soundfile
 from public_data import DATA
 
 from leadwire.dsp.breath import autocorrelation, wheeze
+from leadwire.dsp.breath.rate import breathing_rate
 from leadwire.dsp.breath.sound import RATE_HZ, resample
 from leadwire.node.lab.confidence import binomial_interval
 
-STRICTNESS = (0.6, 0.8, 1.0, 1.25, 1.6)
+STRICTNESS = (0.75, 1.0, 1.3, 1.7)
 DELTAS = (0.5, 1.0, 2.0, 4.0, 8.0)
 
 
@@ -66,6 +67,8 @@ def main():
     for delta in DELTAS:
         found = verdicts(lambda x, d=delta: autocorrelation.find_wheezes(x, d), records)
         report(f"autocorrelation, δ = {delta:g}", found, truth)
+    rates = sum(breathing_rate(sound) is not None for _, sound, _ in records)
+    print(f"a breathing rate for {rates} of {len(records)} recordings")
     seconds = sum(len(sound) for _, sound, _ in records) / RATE_HZ
     print(f"default: {1000 * cpu_s / seconds:.1f} ms of CPU for each second of sound")
 

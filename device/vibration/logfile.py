@@ -13,7 +13,7 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
 
 FEWEST_ROWS = 32
-LONGEST_STEP_S = 0.15  # with no unit named, it is the one that makes a step just under this
+LONGEST_STEP_S = 0.24  # with no unit named, it is the one that makes a step just under this
 RESTART_S = 1.0  # a clock that steps back this far has restarted, as at midnight
 MOST_RESTARTS = 3  # with more, the rows have been sorted by something else
 SAME_TIME = 0.1  # of the usual step: such rows were stamped as one batch

@@ -19,7 +19,7 @@ WORD_CHIPS = REST_CHIPS + SYNC_CHIPS
 LAG = 0.3  # the share of a chip that a typical motor spills into the next
 PERIOD_STEP = 1.025  # at worst a fifth of a chip out at either end of the sync word
 MOST_BANDS = 6
-LEAST_MATCH = 0.55  # low, since a needless alarm costs only time
+LEAST_MATCH = 0.6  # low, since a needless alarm costs only time
 
 
 @dataclass(frozen=True)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.breath import autocorrelation, wheeze
 from leadwire.dsp.breath.rate import breathing_rate
@@ -13,6 +15,7 @@ DETECTORS = {"default": wheeze.find_wheezes, "autocorrelation": autocorrelation.
 METHODS = tuple(DETECTORS)
 LOWEST_RATE_HZ = 2000  # most wheezes lie under 1 kHz
 SHORTEST_S = 0.25
+MOST_MISSING = 0.1  # beyond this share, the gaps would pass for pauses between breaths
 
 
 def analyze(signal: Floats, rate_hz: float, *, method: str = "default") -> Findings:
@@ -34,9 +37,11 @@ def analyze(signal: Floats, rate_hz: float, *, method: str = "default") -> Findi
         return Findings(notes=("too short to analyse",))
     if not sound.any():
         return Findings(notes=("the recording is silent",))
-    rate = breathing_rate(sound)
+    whole = np.isnan(signal).mean() <= MOST_MISSING
+    rate = breathing_rate(sound) if whole else None
+    why_not = "it takes three regular, audible breaths" if whole else "too much sound is missing"
     return Findings(
         episodes=tuple(DETECTORS[method](sound)),
         measurements=Measurements(breathing_rate_per_min=rate),
-        notes=() if rate else ("no breathing rate: it takes three regular, audible breaths",),
+        notes=() if rate else (f"no breathing rate: {why_not}",),
     )

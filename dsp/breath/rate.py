@@ -33,7 +33,8 @@ def loudness_db(sound: Floats) -> Floats:
     bands = [power[:, int(low / BIN_HZ) : int(high / BIN_HZ)] for low, high in BANDS_HZ]
     levels = np.array([np.median(band, axis=1) for band in bands])
     levels += 0.03 * np.quantile(levels, 0.8, axis=1, keepdims=True) + 1e-9
-    smooth: Floats = ndimage.median_filter(10 * np.log10(levels), (1, round(CLICK_S / HOP_S) | 1))
+    width = round(CLICK_S / HOP_S) | 1
+    smooth: Floats = ndimage.percentile_filter(10 * np.log10(levels), 25, (1, width))
     return smooth
 
 

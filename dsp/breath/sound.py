@@ -21,7 +21,7 @@ def resample(samples: Floats, rate_hz: float) -> Floats:
     known = np.isfinite(samples)
     if not known.any() or np.ptp(samples[known]) == 0:
         return np.zeros(round(len(samples) * RATE_HZ / rate_hz))
-    centred = np.where(known, samples - samples[known].mean(), 0)
+    centred = np.where(known, samples - np.median(samples[known]), 0)
     ratio = Fraction(RATE_HZ / rate_hz).limit_denominator(1000)
     sound: Floats = signal.resample_poly(centred, ratio.numerator, ratio.denominator)
     return sound / float(np.abs(centred).max())

@@ -1,6 +1,7 @@
 """The default wheeze detector: tones and buzzes in the whitened sound."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -13,8 +14,9 @@ from leadwire.dsp.findings import Episode
 
 BLOCK_S = 15.0  # the stethoscope moves, so the noise is measured afresh this often
 OVERLAP_S = 0.5
-TONE_EVIDENCE, BUZZ_EVIDENCE = 5.0, 3.5
-ONCE_WHEEZING = 0.6  # who wheezes in one breath does so in others, so less evidence will then do
+# The evidence that a tone and a buzz need. Who wheezes in one breath does so in others, so after
+# one sure wheeze in a block less will do.
+SURE, LIKELY = (5.5, 3.8), (3.0, 2.8)
 JOIN_S = 0.05
 LONGEST_S = 6.0  # nobody breathes out for longer: that is a machine
 
@@ -24,7 +26,7 @@ def find_wheezes(sound: Floats, strictness: float = 1.0) -> list[Episode]:
     blocks = max(round(len(sound) / RATE_HZ / BLOCK_S), 1)
     edges = np.linspace(0, len(sound), blocks + 1).astype(int).tolist()
     found = []
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         block, at_s = sound[start : stop + round(OVERLAP_S * RATE_HZ)], start / RATE_HZ
         found += [
             replace(episode, start_s=at_s + episode.start_s, end_s=at_s + episode.end_s)
@@ -48,11 +50,10 @@ def _in_block(block: Floats, strictness: float) -> list[Episode]:
     whitened = whiten(block)
     evidence, trains = tone_evidence(whitened), pulse_trains(whitened)
 
-    def find(scale: float) -> list[Episode]:
-        tones = find_tones(evidence, scale * TONE_EVIDENCE)
-        return tones + find_buzzes(trains, scale * BUZZ_EVIDENCE)
+    def find(tone: float, buzz: float) -> list[Episode]:
+        return find_tones(evidence, strictness * tone) + find_buzzes(trains, strictness * buzz)
 
-    return find(strictness) and find(strictness * ONCE_WHEEZING)
+    return find(*LIKELY) if find(*SURE) else []
 
 
 def _joined(episodes: list[Episode]) -> list[Episode]:

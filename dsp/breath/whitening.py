@@ -35,7 +35,7 @@ def whiten(sound: Floats) -> Whitened:
     power = spectrogram(sound, WIDTH)
     loudness = power.sum(axis=1)
     usual = np.median(power[loudness > 1e-12 * loudness.max()], axis=0)
-    usual = np.log(usual + DEPTH * usual.max())
+    usual = np.log(usual + DEPTH * max(usual.max(), power.mean()))
     colour = np.exp(ndimage.gaussian_filter1d(usual, SMOOTHING_HZ / BIN_HZ))
     size = 2 * fft.next_fast_len((len(sound) + WIDTH) // 2)
     at_bins = fft.rfftfreq(size, 1 / RATE_HZ) / BIN_HZ

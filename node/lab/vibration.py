@@ -8,7 +8,7 @@ import numpy as np
 from leadwire.device.vibration import published, receiver
 from leadwire.device.vibration.frame import chips_for, run_lengths
 from leadwire.device.vibration.motion import Motion
-from leadwire.device.vibration.simulation import draw_scene, simulate
+from leadwire.device.vibration.simulation import body, draw_scene, orientation, simulate
 from leadwire.node.lab.confidence import binomial_interval
 
 RECEIVERS = {"default": receiver.receive, "published": published.receive}
@@ -71,3 +71,19 @@ def measure(setting: Setting, receivers: Sequence[str], trials: int, seed: int) 
         )
         for name in receivers
     ]
+
+
+def walk(seconds: float, rate_hz: float, rng: np.random.Generator) -> Motion:
+    """A brisk walk with no motor near."""
+    times_s = np.arange(0, seconds, 1 / rate_hz)
+    axes = body(times_s, 3.0, rng)
+    return Motion(times_s, axes + rng.normal(0, 0.05, axes.shape))
+
+
+def drive(seconds: float, rate_hz: float, rng: np.random.Generator) -> Motion:
+    """A ride in a car: an engine at about 2400 rpm, its overtones, and the road."""
+    times_s = np.arange(0, seconds, 1 / rate_hz)
+    firings = 80 * times_s + 20 * np.sin(2 * np.pi * times_s / 47)
+    hum = np.array([np.sin(2 * np.pi * order * firings) / order for order in (1, 2, 3)])
+    axes = body(times_s, 0.0, rng) + 0.8 * orientation(rng) @ hum
+    return Motion(times_s, axes + rng.normal(0, 0.15, axes.shape))

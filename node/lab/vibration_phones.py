@@ -6,6 +6,7 @@ the sensor's own filter, uneven sampling and aliasing fall out of the model.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
@@ -91,7 +92,7 @@ def _motor(drive: Floats, motor_hz: float, phones: Phones, rng: np.random.Genera
     rise, fall = (1000 / FINE_HZ / rng.uniform(*ms) for ms in (phones.rise_ms, phones.fall_ms))
     level = np.zeros(len(drive))
     edges = np.flatnonzero(np.diff(drive, append=-1)) + 1
-    for start, stop in zip(edges, edges[1:], strict=False):
+    for start, stop in pairwise(edges):
         ticks, was, on = np.arange(1, stop - start + 1), level[start - 1], drive[start]
         if phones.motor == "ramped":
             level[start:stop] = np.clip(was + ticks * (rise if on else -fall), 0, 1)
