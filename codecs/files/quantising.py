@@ -4,8 +4,10 @@ import math
 import mmap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.errors import FormatError
@@ -67,7 +69,7 @@ def set_aside(piece: Piece) -> Piece:
     On the heap, thousands of pieces among short-lived arrays would hold on to thrice their size.
     """
     pages = mmap.mmap(-1, piece.values.nbytes or 1, access=mmap.ACCESS_COPY)
-    values = np.frombuffer(pages, piece.values.dtype, len(piece.values))
+    values: NDArray[Any] = np.frombuffer(pages, piece.values.dtype, len(piece.values))
     values[:] = piece.values
     return Piece(values, piece.scale)
 

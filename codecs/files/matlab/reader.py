@@ -98,7 +98,9 @@ def _bare(matrix: NDArray[Any], rate_hz: float, request: Request) -> Recording:
     names = unnamed(len(matrix))
     if matrix.dtype in (np.int16, np.int32):
         request.progress(1.0)
-        return Recording(np.require(matrix, requirements="WA"), rate_hz, tuple(map(Lead, names)))
+        return Recording(
+            np.require(matrix, requirements=["W", "A"]), rate_hz, tuple(map(Lead, names))
+        )
     gaps: list[Gap] = []
     by_block = []
     for start, stop in ranges(matrix.shape[1], len(matrix), request.progress):

@@ -127,4 +127,4 @@ def _name(data: memoryview) -> str:
 
 def _text(codes: NDArray[Any]) -> str:
     """Only leadwire's description is ever used, and that is ASCII."""
-    return np.nan_to_num(codes).clip(0, 127).astype(np.uint8).tobytes().decode()
+    return bytes(np.nan_to_num(codes).clip(0, 127).astype(np.uint8).tobytes()).decode()

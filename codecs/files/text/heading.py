@@ -56,7 +56,8 @@ def _spoiled_from(lines: Sequence[str], filled: Sequence[int], layout: Layout) -
     """A line with digits in it between a header and the first good row is a row too."""
     if len(filled) > 2 and not layout.labels and _could_be_header(lines[filled[-3]], layout):
         row = layout.split(layout.unstamped(lines[filled[-2]]))
-        if len(row) == layout.width and all(re.search(r"\b\d+(\.\d+)?$", cell) for cell in row):
+        numeric = [cell for at, cell in enumerate(row) if at not in layout.text_columns]
+        if len(row) == layout.width and all(re.search(r"\b\d+$", cell) for cell in numeric):
             return filled[-2]
     return filled[-1]
 

@@ -263,6 +263,11 @@ def test_a_row_without_a_time_keeps_its_sample(cell, row, load):
     assert (recording.rate_hz, recording.samples.tolist()) == (250, [ADC])
 
 
+def test_a_spoiled_first_row_is_not_taken_for_the_header(load):
+    recording = load(table(lambda i, v: f"{clock(i)},{v if i else 'about 9'},ok", "t,ecg,note\n"))
+    assert (recording.leads[0].name, recording.gaps) == ("ecg", (Gap(0, 1),))
+
+
 def test_an_accountants_minus_is_a_minus(load):
     assert load("ecg\n5\n(3)\n4-\n-2\n", rate_hz=250).samples.tolist() == [[5, -3, -4, -2]]
 
