@@ -47,8 +47,10 @@ def with_limb_leads(recording: Recording) -> Recording:
             leads.append(recording.leads[origin])
             continue
         lead, factors = derived[list(AXES)[row]]
+        shift = lead.baseline - factors @ [recording.leads[at].baseline for at in sources]
         for start, stop in ranges(recording.length, len(sources), unwatched):
-            samples[row, start:stop] = np.rint(factors @ recording.samples[sources, start:stop])
+            block = recording.samples[sources, start:stop]
+            samples[row, start:stop] = np.rint(factors @ block + shift)
         leads.append(lead)
         gaps += [replace(gap, lead=row) for gap in recording.gaps if gap.lead in sources]
     return blanked(replace(recording, samples=samples, leads=tuple(leads), gaps=merge_gaps(gaps)))
@@ -75,6 +77,8 @@ def _derivation(
     gain = max(map(abs, gains)) * math.lcm(*(weight.denominator for weight in weights))
     factors = np.array([float(w * Fraction(gain / g)) for w, g in zip(weights, gains, strict=True)])
     baseline = float(factors @ [lead.baseline for lead in sources])
+    if (factors % 1).any():  # samples are rounded anyway, and WFDB has no fractional baseline
+        baseline = float(round(baseline))
     return Lead(name, gain, baseline, unit), factors
 
 
@@ -82,7 +86,7 @@ def _bits(recording: Recording, sources: list[int], derived: dict[str, tuple[Lea
     peak = max(int(recording.samples.max()), -int(recording.samples.min()) - 1)
     for start, stop in ranges(recording.length, len(sources), unwatched):
         block = recording.samples[sources, start:stop]
-        peak = max([peak, *(round(np.abs(by @ block).max()) for _, by in derived.values())])
+        peak = max([peak, *(int(np.abs(by @ block).max()) + 1 for _, by in derived.values())])
     if peak >= 2**31:
         raise SignalError("the derived leads would need more than 32 bits")
     return peak.bit_length() + 1

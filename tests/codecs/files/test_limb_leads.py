@@ -29,11 +29,12 @@ def test_any_two_give_all_six_exactly(pair):
 
 
 def test_sources_in_different_scales_and_a_gap_in_one():
-    samples = np.array([COUNTS["I"], np.rint(COUNTS["II"] * 1.3)], np.int32)
-    leads = (Lead("Lead I", 1000), Lead("MLII", 1.3, 0, "uV"))
+    samples = np.array([COUNTS["I"], np.rint(COUNTS["II"] * 1.3) + 7], np.int32)
+    leads = (Lead("Lead I", 1000), Lead("MLII", 1.3, 7, "uV"))
     derived = with_limb_leads(Recording(samples, 500, leads, gaps=(Gap(0, 9, lead=1),)))
     assert [int(derived.missing(lead).sum()) for lead in range(6)] == [0, 9, 9, 9, 9, 9]
     assert derived.signal(5)[9:] == pytest.approx(COUNTS["aVF"][9:] / 1000, abs=1e-3)
+    assert derived.leads[5].baseline % 1 == 0
 
 
 def test_one_limb_lead_is_not_enough():
