@@ -42,11 +42,12 @@ log = logging.getLogger(__name__)
 def write_report(recording: Recording, path: Path, *, findings: Findings | None = None) -> None:
     """Write a PDF. `findings` are those of the best lead, and are worked out if not given."""
     lead = ecg.best_lead([each.name for each in recording.leads])
-    subject = Subject(recording, findings or analyze_recording(recording, lead), lead)
+    if findings is None or findings == Findings():  # the receiver may not have got to it yet
+        findings = analyze_recording(recording, lead)
     try:
         with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
             draft = Path(folder, "report.pdf")
-            _render(subject, draft)
+            _render(Subject(recording, findings, lead), draft)
             if path.is_file():  # a file that was made private stays so
                 draft.chmod(path.stat().st_mode)
             draft.replace(path)

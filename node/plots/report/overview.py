@@ -9,6 +9,7 @@ import numpy as np
 from leadwire.codecs.nomenclature import EPISODES
 from leadwire.dsp import ecg
 from leadwire.node import words
+from leadwire.node.alarm_kinds import PRIORITIES
 from leadwire.node.plots.ecg_paper import EPISODE, INK
 from leadwire.node.plots.report.sheet import BODY_WIDTH_MM, GREY, RULE, Block, Sheet
 from leadwire.node.plots.report.subject import SHOWN_WHOLE_S, UNREADABLE, Subject
@@ -92,12 +93,12 @@ def _draw_trend(subject: Subject, sheet: Sheet, top_mm: float) -> None:
 
 def _episode_rows(subject: Subject) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
-    for kind, code in EPISODES.items():
+    for kind in sorted(EPISODES, key=[*PRIORITIES, *EPISODES].index):  # the most urgent first
         if episodes := subject.longest_first(kind):
             lengths_s = [each.end_s - each.start_s for each in episodes]
             total, longest = words.duration(sum(lengths_s)), words.duration(lengths_s[0])
             began = subject.time_label(episodes[0].start_s)
-            rows.append((code.meaning, f"{len(episodes):,}", total, longest, began))
+            rows.append((EPISODES[kind].meaning, f"{len(episodes):,}", total, longest, began))
     return rows
 
 
@@ -116,7 +117,7 @@ def _remarks(subject: Subject) -> Iterator[str]:
     if findings.beats and not findings.episodes:
         yield f"No episode was found in lead {recording.leads[subject.lead].name}."
     if missing := int(recording.missing(subject.lead).sum()):
-        yield f"{words.duration(missing / recording.rate_hz)} of signal are missing, and left blank."
+        yield f"Missing signal, left blank: {words.duration(missing / recording.rate_hz)}."
     yield from findings.notes
 
 

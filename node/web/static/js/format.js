@@ -7,7 +7,8 @@ const TIME = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 const DATE = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium" });
 
 /** Compares labels so that Bed 2 comes before Bed 10. */
-export const byLabel = (one, other) => one.label.localeCompare(other.label, "en", { numeric: true });
+export const byLabel = (one, other) =>
+  one.label.localeCompare(other.label, "en", { numeric: true });
 
 export function patientName(patient) {
   return patient.name || (patient.id ? `Patient ${patient.id}` : "No patient");

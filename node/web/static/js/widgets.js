@@ -40,7 +40,11 @@ export function stateBadge(state, text) {
 export function table(columns, whenEmpty, keyOf = (item) => item.id) {
   const titles = Object.keys(columns);
   const body = h("tbody");
-  const head = h("tr", {}, titles.map((title) => h("th", { scope: "col" }, title)));
+  const head = h(
+    "tr",
+    {},
+    titles.map((title) => h("th", { scope: "col" }, title)),
+  );
   const grid = h("table", { hidden: true }, h("thead", {}, head), body);
   const showRows = keyedList(body, keyOf, () => {
     const cells = titles.map((title) => h("td", { "data-title": title }));

@@ -36,7 +36,11 @@ function chip(first) {
   const who = h("bdi");
   const when = h("span", { "aria-live": "off" });
   const link = h("a", {}, what, h("small", {}, who, when));
-  const mark = h("b", { role: "img", "aria-label": `${alarm.priority} priority` }, MARKS[alarm.priority]);
+  const mark = h(
+    "b",
+    { role: "img", "aria-label": `${alarm.priority} priority` },
+    MARKS[alarm.priority],
+  );
   const button = h("button", { onclick: () => acknowledge(alarm).catch(report) }, "Acknowledge");
   const update = (latest) => {
     alarm = latest;

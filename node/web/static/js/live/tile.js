@@ -28,13 +28,22 @@ export class Tile {
     this.element = h(
       "a",
       { class: "tile" },
-      h("header", {}, part("b", "bed"), part("bdi", "name"), part("span", "id"), part("span", "state")),
+      h(
+        "header",
+        {},
+        part("b", "bed"),
+        part("bdi", "name"),
+        part("span", "id"),
+        part("span", "state"),
+      ),
       h("div", { class: "screen" }, canvas, part("span", "lead"), part("strong", "notice")),
       h("div", { class: "reading" }, part("span", "unit"), part("span", "number")),
       h("footer", {}, part("span", "rhythm"), part("strong", "alarm")),
     );
     this.#sweep = new Sweep(canvas, this.#removed.signal);
-    const observer = new IntersectionObserver((seen) => (this.#inView = seen.at(-1).isIntersecting));
+    const observer = new IntersectionObserver(
+      (seen) => (this.#inView = seen.at(-1).isIntersecting),
+    );
     observer.observe(this.element);
     this.#removed.signal.addEventListener("abort", () => observer.disconnect());
   }

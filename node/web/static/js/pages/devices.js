@@ -64,10 +64,15 @@ function linkQuality({ stored, repeats, refused }) {
 function assign(device, done) {
   const id = { name: "patient_id", value: device.patient.id, maxlength: 64 };
   const hint = "From now on; what it has recorded stays where it is. Leave it empty for nobody.";
-  ask(`Who wears ${device.label || device.id}?`, field("Patient ID", id, hint), "Assign", async (data) => {
-    await send("PUT", `devices/${device.id}/patient`, Object.fromEntries(data));
-    done();
-  });
+  ask(
+    `Who wears ${device.label || device.id}?`,
+    field("Patient ID", id, hint),
+    "Assign",
+    async (data) => {
+      await send("PUT", `devices/${device.id}/patient`, Object.fromEntries(data));
+      done();
+    },
+  );
 }
 
 function revoke(device, done) {

@@ -7,8 +7,12 @@ import { empty, report, stateBadge, table } from "../widgets.js";
 export function forwardingSection(reload) {
   const queues = table(
     {
-      Destination: (queue) => [h("b", {}, queue.name), h("small", {}, queue.protocol.toUpperCase())],
-      State: ({ trouble }) => (trouble ? stateBadge("link_down", trouble) : stateBadge("live", "no fault")),
+      Destination: (queue) => [
+        h("b", {}, queue.name),
+        h("small", {}, queue.protocol.toUpperCase()),
+      ],
+      State: ({ trouble }) =>
+        trouble ? stateBadge("link_down", trouble) : stateBadge("live", "no fault"),
       Sent: (queue) => queue.sent.toLocaleString("en"),
       Waiting: (queue) => queue.waiting.toLocaleString("en"),
       "Set aside": (queue) => queue.set_aside.toLocaleString("en"),
@@ -32,13 +36,22 @@ export function forwardingSection(reload) {
     { class: "card stack", hidden: true },
     h("h2", {}, "Needs a person"),
     list,
-    h("p", { class: "hint" }, h("code", {}, "leadwire forward settle"), " settles holds and conflicts."),
+    h(
+      "p",
+      { class: "hint" },
+      h("code", {}, "leadwire forward settle"),
+      " settles holds and conflicts.",
+    ),
   );
   const show = (status) => {
     const lines = [
       ...status.set_aside.map((each) => `Set aside ${each.id}, ${each.label}: ${each.reason}`),
-      ...status.held_runs.map((each) => `Run ${each.run} from ${each.device} is held: ${each.reason}`),
-      ...status.conflicts.map((each) => `Conflict ${each.id}, patient ${each.patient_id}: ${each.reason}`),
+      ...status.held_runs.map(
+        (each) => `Run ${each.run} from ${each.device} is held: ${each.reason}`,
+      ),
+      ...status.conflicts.map(
+        (each) => `Conflict ${each.id}, patient ${each.patient_id}: ${each.reason}`,
+      ),
     ];
     queues.show(status.destinations);
     showTroubles(lines);

@@ -12,7 +12,8 @@ export function recordingsPage(main, { signal }) {
     {
       Patient: (about) => [
         patientLink(about.patient, `#/recording/${about.id}`),
-        !about.patient.id && h("button", { onclick: () => attach(about, load) }, "Name the patient"),
+        !about.patient.id &&
+          h("button", { onclick: () => attach(about, load) }, "Name the patient"),
       ],
       Began: (about) => dayAndClock(about.start_at),
       Length: (about) => duration(about.end_s - about.start_s),
@@ -26,7 +27,11 @@ export function recordingsPage(main, { signal }) {
       " to start one.",
     ),
   );
-  const more = h("p", { class: "hint", hidden: true }, `The latest ${SHOWN}. Search for older ones.`);
+  const more = h(
+    "p",
+    { class: "hint", hidden: true },
+    `The latest ${SHOWN}. Search for older ones.`,
+  );
   const search = h("input", {
     type: "search",
     maxlength: 64,
@@ -53,7 +58,11 @@ function leads(about) {
 function attach(about, done) {
   const content = [
     about.conflict && h("p", {}, sentence(about.conflict)),
-    field("Patient ID", { name: "patient_id", required: true, maxlength: 64 }, "This cannot be undone."),
+    field(
+      "Patient ID",
+      { name: "patient_id", required: true, maxlength: 64 },
+      "This cannot be undone.",
+    ),
   ].filter(Boolean);
   ask("Whose recording is this?", content, "Save", async (data) => {
     await send("PUT", `recordings/${about.id}/patient`, Object.fromEntries(data));

@@ -14,7 +14,11 @@ export async function uploadPage(main, { signal }) {
       "label",
       { class: "drop" },
       h("b", {}, "Choose a file, or drop it here"),
-      h("small", {}, "DICOM, HL7, EDF, MATLAB, WAV, CSV or a serial log. For WFDB, the .hea and its .dat."),
+      h(
+        "small",
+        {},
+        "DICOM, HL7, EDF, MATLAB, WAV, CSV or a serial log. For WFDB, the .hea and its .dat.",
+      ),
       h("small", {}, `Up to ${limit}.`),
       h("input", { type: "file", name: "file", multiple: true, required: true }),
     ),
@@ -25,7 +29,11 @@ export async function uploadPage(main, { signal }) {
       field("Sampling rate, Hz", number("rate_hz"), "If the file does not say."),
       field("Gain, counts per mV", number("gain"), "If the file does not say."),
     ),
-    h("p", { class: "hint" }, "Only you see the result, for an hour. It is not stored or forwarded."),
+    h(
+      "p",
+      { class: "hint" },
+      "Only you see the result, for an hour. It is not stored or forwarded.",
+    ),
   ];
   const analyse = async (data) => {
     if (data.getAll("file").reduce((bytes, file) => bytes + file.size, 0) > limit_bytes) {

@@ -31,9 +31,18 @@ export class Calipers {
       if (!direction) return;
       event.preventDefault();
       event.stopPropagation();
-      this.#place(index, this.#legsS[index] + direction * FINE_STEP_S * (event.shiftKey ? SHIFT_STEPS : 1));
+      this.#place(
+        index,
+        this.#legsS[index] + direction * FINE_STEP_S * (event.shiftKey ? SHIFT_STEPS : 1),
+      );
     };
-    return h("div", { class: "leg", role: "slider", tabindex: 0, "aria-label": `${side} leg`, onkeydown });
+    return h("div", {
+      class: "leg",
+      role: "slider",
+      tabindex: 0,
+      "aria-label": `${side} leg`,
+      onkeydown,
+    });
   }
 
   /** They open on the two beats nearest the middle, which is what is most often measured. */
@@ -90,11 +99,14 @@ export class Calipers {
     if (intervalMs >= RATE_RANGE_MS[0] && intervalMs <= RATE_RANGE_MS[1]) {
       parts.push(`${Math.round(60_000 / intervalMs)}/min`);
     }
-    const [from, to] = this.#legsS.toSorted((a, b) => a - b).map((atS) => row?.valueAt(atS) ?? null);
+    const [from, to] = this.#legsS
+      .toSorted((a, b) => a - b)
+      .map((atS) => row?.valueAt(atS) ?? null);
     if (row?.calibrated && from !== null && to !== null) {
-      const rise = this.#view.about.kind === "eeg"
-        ? `${Math.round((to - from) * 1000)} µV`
-        : `${(to - from).toFixed(2).replace("-0.00", "0.00")} mV`;
+      const rise =
+        this.#view.about.kind === "eeg"
+          ? `${Math.round((to - from) * 1000)} µV`
+          : `${(to - from).toFixed(2).replace("-0.00", "0.00")} mV`;
       parts.push(`Δ ${rise} in ${row.trace.name}`);
     }
     setText(this.#reading, parts.join(" · "));

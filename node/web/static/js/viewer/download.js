@@ -27,17 +27,31 @@ function askForRange(view, title, content, fixed) {
     ["screen", "What is on screen"],
     ["onward", `From ${view.timeLabel(startS)} on, for…`],
   ];
-  const minutes = field("Minutes", { name: "minutes", type: "number", min: 0.01, step: "any", value: 5, required: true });
+  const minutes = field("Minutes", {
+    name: "minutes",
+    type: "number",
+    min: 0.01,
+    step: "any",
+    value: 5,
+    required: true,
+  });
   const onchange = ({ target }) => (minutes.hidden = target.value !== "onward");
   minutes.hidden = true;
-  ask(title, [menu("Range", choices, { name: "range", onchange }), minutes, content], "Save", (data) => {
-    const range = {
-      all: {},
-      screen: { start_s: startS, end_s: endS },
-      onward: { start_s: startS, end_s: startS + 60 * data.get("minutes") },
-    }[data.get("range")];
-    return save(url(`recordings/${about.id}/download`, { format: data.get("format"), ...fixed, ...range }));
-  });
+  ask(
+    title,
+    [menu("Range", choices, { name: "range", onchange }), minutes, content],
+    "Save",
+    (data) => {
+      const range = {
+        all: {},
+        screen: { start_s: startS, end_s: endS },
+        onward: { start_s: startS, end_s: startS + 60 * data.get("minutes") },
+      }[data.get("range")];
+      return save(
+        url(`recordings/${about.id}/download`, { format: data.get("format"), ...fixed, ...range }),
+      );
+    },
+  );
 }
 
 /** Fetched rather than linked to, so that a refusal can be shown in words. */

@@ -27,18 +27,27 @@ export function factsPanel(view) {
     const { measurements, filter } = view.window;
     fill(
       figures,
-      MEASUREMENTS[kind].map(([name, key, unit]) => pair(name, figure(measurements[key]), h("small", {}, unit))),
+      MEASUREMENTS[kind].map(([name, key, unit]) =>
+        pair(name, figure(measurements[key]), h("small", {}, unit)),
+      ),
     );
     fill(
       facts,
       pair("Sampling", hertz(rate_hz)),
-      filter && pair(filter.chosen_by_edge ? "Edge’s filter" : "Filter", sentence(filter.description, "")),
+      filter &&
+        pair(filter.chosen_by_edge ? "Edge’s filter" : "Filter", sentence(filter.description, "")),
       filter?.snr_in_db != null &&
-        pair("Estimated SNR", `${figure(filter.snr_in_db)} dB raw, ${figure(filter.snr_out_db)} dB filtered`),
+        pair(
+          "Estimated SNR",
+          `${figure(filter.snr_in_db)} dB raw, ${figure(filter.snr_out_db)} dB filtered`,
+        ),
       notes.map((note) => pair("Note", sentence(note))),
     );
   });
-  const title = kind === "eeg" ? ["Signal"] : ["Measurements", h("small", {}, `${leads[main_lead].name}, automatic`)];
+  const title =
+    kind === "eeg"
+      ? ["Signal"]
+      : ["Measurements", h("small", {}, `${leads[main_lead].name}, automatic`)];
   return h("section", { class: "card" }, h("h2", {}, title), figures, facts);
 }
 
@@ -56,14 +65,24 @@ export function episodesPanel(view) {
       h("time", {}, view.timeLabel(first.start_s)),
     );
     const update = ({ start_s, end_s }) =>
-      fill(length, end_s - start_s < 10 ? `${figure(end_s - start_s, 1)} s` : duration(end_s - start_s));
+      fill(
+        length,
+        end_s - start_s < 10 ? `${figure(end_s - start_s, 1)} s` : duration(end_s - start_s),
+      );
     return { element: h("li", {}, button), update };
   });
   view.on(["timeline"], () => {
     const { episodes } = view.timeline;
-    const more = episodes.length > MAX_EPISODES && `The last ${MAX_EPISODES}; the key P goes further back.`;
+    const more =
+      episodes.length > MAX_EPISODES && `The last ${MAX_EPISODES}; the key P goes further back.`;
     show(episodes.toSorted((one, other) => other.start_s - one.start_s).slice(0, MAX_EPISODES));
     fill(hint, episodes.length ? more : "None was found.");
   });
-  return h("section", { class: "card" }, h("h2", {}, "Episodes", h("small", {}, "latest first")), list, hint);
+  return h(
+    "section",
+    { class: "card" },
+    h("h2", {}, "Episodes", h("small", {}, "latest first")),
+    list,
+    hint,
+  );
 }

@@ -46,7 +46,14 @@ export function drawLabels(surface, view, y) {
     const normal = label === "N";
     if (normal && view.speed < CROWDED_MM_PER_S) continue;
     const ink = colour(normal ? "ink-soft" : "ink-alert");
-    surface.text(label, view.xOf(sample / view.about.rate_hz), y, ink, "center", normal ? FONT : BOLD_FONT);
+    surface.text(
+      label,
+      view.xOf(sample / view.about.rate_hz),
+      y,
+      ink,
+      "center",
+      normal ? FONT : BOLD_FONT,
+    );
   }
 }
 
@@ -65,7 +72,8 @@ export function drawWaves(surface, view, row) {
         surface.box(view.xOf(atS) - 0.5, top, 1, y - top, ink);
       }
       surface.box(left - 0.5, y, right - left + 1, 3, ink);
-      if (name !== "QRS" || view.speed > 25) surface.text(name, (left + right) / 2, y + 15, ink, "center");
+      if (name !== "QRS" || view.speed > 25)
+        surface.text(name, (left + right) / 2, y + 15, ink, "center");
     }
   }
 }

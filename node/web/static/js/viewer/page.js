@@ -89,7 +89,14 @@ function otherRecordings(about, signal) {
     const inWords = (each) =>
       `${dayAndClock(each.start_at)} · ${KINDS[each.kind]} · ${duration(each.end_s - each.start_s)}`;
     const onchange = ({ target }) => (location.hash = `#/recording/${target.value}`);
-    fill(place, menu("Recording", all.map((each) => [each.id, inWords(each)]), { onchange }));
+    fill(
+      place,
+      menu(
+        "Recording",
+        all.map((each) => [each.id, inWords(each)]),
+        { onchange },
+      ),
+    );
     place.querySelector("select").value = about.id;
     place.hidden = all.length < 2;
   };

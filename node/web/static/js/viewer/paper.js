@@ -64,7 +64,8 @@ export class Paper {
       const downMm = about.kind === "ecg" && this.#rowMm > 20 ? 5 : 0; // R waves point up
       const baselineY = (TOP_MM + (index + 0.5) * this.#rowMm + downMm) * PX_PER_MM;
       const yOf = (value) => baselineY - (value - level) * mmPerUnit * PX_PER_MM;
-      const valueAt = (atS) => trace.values[Math.round((atS - window.start_s) / window.step_s)] ?? null;
+      const valueAt = (atS) =>
+        trace.values[Math.round((atS - window.start_s) / window.step_s)] ?? null;
       return { lead, trace, calibrated, gain, mmPerUnit, level, baselineY, yOf, valueAt };
     });
   }
@@ -81,9 +82,17 @@ export class Paper {
     if (view.labels) drawLabels(surface, view, (TOP_MM - 1) * PX_PER_MM);
     const analysed = this.rowOf(view.about.main_lead);
     if (view.waves && analysed) drawWaves(surface, view, analysed);
-    if (view.playingS !== null) surface.box(view.xOf(view.playingS), 0, 2, surface.height, colour("pen"));
+    if (view.playingS !== null)
+      surface.box(view.xOf(view.playingS), 0, 2, surface.height, colour("pen"));
     if (view.following && view.stale && view.endS >= view.about.end_s - 0.01) {
-      surface.text("End of signal · not live", surface.width - 6, 13, colour("ink"), "right", BOLD_FONT);
+      surface.text(
+        "End of signal · not live",
+        surface.width - 6,
+        13,
+        colour("ink"),
+        "right",
+        BOLD_FONT,
+      );
     }
   }
 
@@ -115,17 +124,34 @@ export class Paper {
   #drawRow({ trace, calibrated, baselineY, yOf }) {
     const [view, surface] = [this.#view, this.#surface];
     const { start_s, step_s } = view.window;
-    const [first, last] = [view.startS, view.endS].map((atS) => Math.floor((atS - start_s) / step_s));
+    const [first, last] = [view.startS, view.endS].map((atS) =>
+      Math.floor((atS - start_s) / step_s),
+    );
     const xOf = (index) => view.xOf(start_s + index * step_s);
     // Lines no wider than a pixel are drawn far faster, which tells on a dense trace.
     const dense = view.about.kind !== "ecg" || view.speed < 25;
-    surface.trace(trace.values, first, last + 1, xOf, yOf, colour("ink"), dense ? 1 / devicePixelRatio : 1.2);
+    surface.trace(
+      trace.values,
+      first,
+      last + 1,
+      xOf,
+      yOf,
+      colour("ink"),
+      dense ? 1 / devicePixelRatio : 1.2,
+    );
 
     const kind = view.about.kind;
     const name = calibrated || kind === "breath" ? trace.name : `${trace.name} (no scale)`;
-    const nameY = kind === "eeg" ? baselineY - 5 : baselineY - Math.min(13, this.#rowMm / 2 - 3) * PX_PER_MM;
+    const nameY =
+      kind === "eeg" ? baselineY - 5 : baselineY - Math.min(13, this.#rowMm / 2 - 3) * PX_PER_MM;
     surface.pen.font = BOLD_FONT;
-    surface.box(8, nameY - 11, surface.pen.measureText(name).width + 8, 15, colour(`paper-${kind}`));
+    surface.box(
+      8,
+      nameY - 11,
+      surface.pen.measureText(name).width + 8,
+      15,
+      colour(`paper-${kind}`),
+    );
     surface.text(name, 12, nameY, colour("ink"), "left", BOLD_FONT);
     if (calibrated && kind === "ecg") {
       surface.box(2, baselineY, 3, -view.gain * PX_PER_MM, colour("pen")); // 1 mV

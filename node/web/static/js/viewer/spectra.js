@@ -10,7 +10,14 @@ const SETTLE_MS = 200; // so that nothing is computed while the paper is being d
 const AHEAD_S = 8;
 const RANGE_DB = 40;
 const SPECTRUM_RANGE_DB = 80;
-const RAMP = [[8, 11, 16], [59, 15, 112], [140, 41, 129], [222, 73, 104], [254, 159, 109], [252, 253, 191]];
+const RAMP = [
+  [8, 11, 16],
+  [59, 15, 112],
+  [140, 41, 129],
+  [222, 73, 104],
+  [254, 159, 109],
+  [252, 253, 191],
+];
 const LOG_TICKS_HZ = [1, 2, 5, 10, 20, 50];
 
 export function heatmapPanel(view, signal) {
@@ -36,7 +43,11 @@ export function heatmapPanel(view, signal) {
   whenSettled(view, signal, async (query) => {
     const columns = Math.max(10, Math.round(view.widthPx / 2));
     const ahead = { end_s: query.end_s + (view.following ? AHEAD_S : 0), columns };
-    const map = await get(`recordings/${view.about.id}/${name.toLowerCase()}`, { ...query, ...ahead }, signal);
+    const map = await get(
+      `recordings/${view.about.id}/${name.toLowerCase()}`,
+      { ...query, ...ahead },
+      signal,
+    );
     shown = map.levels_db.length ? { map, image: paint(map.levels_db) } : null;
     const scale = `${view.about.leads[query.lead].name}, over a range of ${RANGE_DB} dB`;
     setText(caption, shown ? scale : "Zoom in on some signal to see it.");
@@ -75,7 +86,9 @@ function whenSettled(view, signal, load) {
   let timer;
   const loadNow = oneAtATime(() => {
     const filter = view.filtered ? "filtered" : "raw";
-    return load({ start_s: view.startS, end_s: view.endS, lead: view.lead, view: filter }).catch(report);
+    return load({ start_s: view.startS, end_s: view.endS, lead: view.lead, view: filter }).catch(
+      report,
+    );
   });
   const loadSoon = () => {
     clearTimeout(timer);
@@ -88,12 +101,15 @@ function whenSettled(view, signal, load) {
 /** One pixel for each level, with the lowest frequency at the bottom. */
 function paint(levelsDb) {
   const pixels = new ImageData(levelsDb[0].length, levelsDb.length);
-  levelsDb.toReversed().flat().forEach((levelDb, index) => {
-    const along = Math.max(0, 1 + levelDb / RANGE_DB) * (RAMP.length - 1);
-    const [below, above] = [RAMP[Math.floor(along)], RAMP[Math.ceil(along)]];
-    const mixed = below.map((part, channel) => part + (above[channel] - part) * (along % 1));
-    pixels.data.set([...mixed, 255], 4 * index);
-  });
+  levelsDb
+    .toReversed()
+    .flat()
+    .forEach((levelDb, index) => {
+      const along = Math.max(0, 1 + levelDb / RANGE_DB) * (RAMP.length - 1);
+      const [below, above] = [RAMP[Math.floor(along)], RAMP[Math.ceil(along)]];
+      const mixed = below.map((part, channel) => part + (above[channel] - part) * (along % 1));
+      pixels.data.set([...mixed, 255], 4 * index);
+    });
   const image = new OffscreenCanvas(pixels.width, pixels.height);
   image.getContext("2d").putImageData(pixels, 0, 0);
   return image;

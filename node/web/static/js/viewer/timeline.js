@@ -17,8 +17,17 @@ const KEY_STEP = 0.01; // of the whole
 export function timelineOf(view, signal) {
   const canvas = h("canvas");
   const cursor = h("div", { class: "cursor" });
-  const slider = { role: "slider", tabindex: 0, "aria-label": "Timeline of heart rate and episodes" };
-  const element = h("div", { class: "timeline", "data-kind": view.about.kind, ...slider }, canvas, cursor);
+  const slider = {
+    role: "slider",
+    tabindex: 0,
+    "aria-label": "Timeline of heart rate and episodes",
+  };
+  const element = h(
+    "div",
+    { class: "timeline", "data-kind": view.about.kind, ...slider },
+    canvas,
+    cursor,
+  );
   const draw = () => drawTimeline(surface, view);
   const surface = new Surface(canvas, draw, signal);
   const lengthS = () => view.about.end_s - view.about.start_s;

@@ -11,12 +11,22 @@ import { PLACE } from "./view.js";
 export function toolbarOf(view, signal) {
   const { kind, leads, start_at } = view.about;
   const key = (name, face) =>
-    h("button", { onclick: () => KEYS[name][1](view), "aria-label": KEYS[name][0], title: KEYS[name][0] }, face);
+    h(
+      "button",
+      { onclick: () => KEYS[name][1](view), "aria-label": KEYS[name][0], title: KEYS[name][0] },
+      face,
+    );
   return h(
     "div",
     { class: "toolbar" },
     kind === "breath" && playButton(view, signal),
-    h("div", { class: "group" }, key("PageUp", "‹"), start_at && timeInput(view), key("PageDown", "›")),
+    h(
+      "div",
+      { class: "group" },
+      key("PageUp", "‹"),
+      start_at && timeInput(view),
+      key("PageDown", "›"),
+    ),
     speedMenu(view),
     gainMenu(view),
     leads.length > 1 && h("button", { onclick: () => chooseLeads(view) }, "Leads"),
@@ -51,7 +61,12 @@ function timeInput(view) {
       report,
     );
   };
-  const input = h("input", { type: "datetime-local", step: 1, "aria-label": "Go to a time", onchange });
+  const input = h("input", {
+    type: "datetime-local",
+    step: 1,
+    "aria-label": "Go to a time",
+    onchange,
+  });
   view.on([...PLACE, "window"], () => {
     const shown = inputValue(view.momentOf(view.startS) + 5); // rounding must not cost a second
     if (document.activeElement !== input && input.value !== shown) input.value = shown;
@@ -60,9 +75,12 @@ function timeInput(view) {
 }
 
 function speedMenu(view) {
-  const label = menu("Speed", [], { onchange: ({ target }) => view.setSpeed(Number(target.value)) });
+  const label = menu("Speed", [], {
+    onchange: ({ target }) => view.setSpeed(Number(target.value)),
+  });
   view.on(["speed", "widthPx"], () => {
-    const option = (speed) => h("option", { value: speed, selected: speed === view.speed }, `${speed} mm/s`);
+    const option = (speed) =>
+      h("option", { value: speed, selected: speed === view.speed }, `${speed} mm/s`);
     fill(label.lastChild, view.usableSpeeds.map(option));
   });
   return label;
@@ -76,7 +94,9 @@ function gainMenu(view) {
     return kind === "eeg" ? `${1000 / gain} µV/mm` : `${gain} mm/mV`;
   };
   const options = view.gains.map((gain) => [gain, inWords(gain)]);
-  const label = menu("Gain", options, { onchange: ({ target }) => view.set({ gain: Number(target.value) }) });
+  const label = menu("Gain", options, {
+    onchange: ({ target }) => view.set({ gain: Number(target.value) }),
+  });
   label.lastChild.value = view.gain;
   return label;
 }
@@ -88,10 +108,16 @@ function chooseLeads(view) {
   };
   const all = view.about.leads.map((_, lead) => lead);
   const onchange = () => choose(all.filter((lead) => boxes[lead].checked));
-  const boxes = all.map((lead) => h("input", { type: "checkbox", checked: view.leads.includes(lead), onchange }));
+  const boxes = all.map((lead) =>
+    h("input", { type: "checkbox", checked: view.leads.includes(lead), onchange }),
+  );
   const shown = dialog(
     "Leads",
-    h("div", { class: "choices" }, boxes.map((box, lead) => h("label", {}, box, view.about.leads[lead].name))),
+    h(
+      "div",
+      { class: "choices" },
+      boxes.map((box, lead) => h("label", {}, box, view.about.leads[lead].name)),
+    ),
     h(
       "div",
       { class: "row end" },
@@ -111,7 +137,11 @@ function showKeys() {
   const shown = dialog(
     "Keys",
     h("dl", { class: "key-list" }, rows),
-    h("p", { class: "hint" }, "Tab reaches the calipers’ legs; arrows move them, with Shift by 20 ms."),
+    h(
+      "p",
+      { class: "hint" },
+      "Tab reaches the calipers’ legs; arrows move them, with Shift by 20 ms.",
+    ),
     h("div", { class: "row end" }, h("button", { onclick: () => shown.close() }, "Close")),
   );
 }

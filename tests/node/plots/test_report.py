@@ -1,0 +1,92 @@
+"""The PDF report, read back through Poppler."""
+
+import re
+import subprocess
+from dataclasses import replace
+
+import matplotlib
+import numpy as np
+import pytest
+from matplotlib.image import imread
+
+from leadwire.codecs.recording import Gap, Lead, Patient
+from leadwire.dsp.arrays import spans
+from leadwire.dsp.errors import LeadwireError
+from leadwire.dsp.findings import Episode, Findings
+from leadwire.node.plots.report import write_report
+from support import program
+from support.bench import heartbeat
+from support.ecg import made
+from support.web import AWKWARD_NAME
+
+TWELVE = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+PIXELS_PER_MM = 10
+
+
+def pages_of(recording, folder, **options):
+    write_report(recording, folder / "report.pdf", **options)
+    command = [program("pdftotext"), "-layout", folder / "report.pdf", "-"]
+    return subprocess.check_output(command, text=True).split("\f")[:-1]
+
+
+def with_leads(recording, names, **changes):
+    leads = tuple(replace(recording.leads[0], name=name) for name in names)
+    return replace(
+        recording, samples=recording.samples.repeat(len(names), 0), leads=leads, **changes
+    )
+
+
+def test_a_second_is_25_mm_and_a_millivolt_10_whatever_the_users_style(tmp_path):
+    wave_mv = made(np.arange(0.5, 10), 10, waves=[(0, 0.012, 1.0)], rate_hz=1000)
+    spikes = heartbeat(10, 1000, samples=np.round(200 * wave_mv[None]).astype(np.int16))
+    with matplotlib.rc_context({"savefig.bbox": "tight"}):
+        write_report(spikes, tmp_path / "report.pdf", findings=Findings(notes=("Test pulses.",)))
+    options = ["-r", str(25.4 * PIXELS_PER_MM), "-png", "-singlefile"]
+    subprocess.run([program("pdftoppm"), *options, "report.pdf", "page"], cwd=tmp_path, check=True)
+    page = imread(tmp_path / "page.png")
+    assert np.array(page.shape[:2]) / PIXELS_PER_MM == pytest.approx([210, 297], abs=0.2)
+
+    ink = page[540:1000, 320:2750, 0] < 0.4  # the strip, without its label
+    baseline = ink.sum(axis=1).argmax()
+    spikes_px = spans(ink[baseline - 5 * PIXELS_PER_MM : baseline - 3 * PIXELS_PER_MM].any(axis=0))
+    left_edges = spikes_px[np.diff(spikes_px[:, 0], prepend=-100) > 50, 0]
+    assert np.diff(left_edges) / PIXELS_PER_MM == pytest.approx([25] * 9, abs=0.2)
+    assert (baseline - ink.any(axis=1).argmax()) / PIXELS_PER_MM == pytest.approx(10, abs=0.5)
+
+
+def test_every_page_names_the_patient_as_spelled_and_episodes_get_strips(tmp_path):
+    recording = heartbeat(200, patient=Patient("P1", AWKWARD_NAME))
+    episodes = Episode("vt", 100, 104), Episode("af", 140, 180), Episode("vt", 50, 52)
+    pages = pages_of(recording, tmp_path, findings=Findings(episodes=episodes))
+    assert len(pages) > 1
+    assert all(AWKWARD_NAME in page for page in pages)
+    assert re.search(r"Ventricular tachycardia +2 +6 ?s +4 ?s +09:31:40", pages[0])
+    assert re.search(r"09:32:18 +Atrial fibrillation", "".join(pages))
+
+
+def test_twelve_leads_fill_one_page_with_their_measurements(tmp_path):
+    (page,) = pages_of(with_leads(heartbeat(10), TWELVE), tmp_path)
+    assert re.search(r"III +aVF +V3 +V6", page)
+    assert int(re.search(r"(\d+) bpm", page)[1]) == pytest.approx(70, abs=3)
+    assert "25 mm/s · 10 mm/mV" in page
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"leads": (Lead("adc"),), "start": None}, "adc (no scale)"),
+        ({"leads": (Lead("II", 20.0),)}, "1.25 mm/mV"),
+        ({"gaps": (Gap(0, 750),)}, "Missing signal, left blank: 3 s"),
+        ({"kind": "eeg", "leads": (Lead("Cz", 4.0, unit="uV"),)}, "10 µV/mm"),
+    ],
+)
+def test_the_report_says_what_is_unusual(tmp_path, changes, words):
+    (page,) = pages_of(heartbeat(3, **changes), tmp_path)
+    assert words in page
+
+
+def test_a_failure_leaves_nothing_behind(tmp_path):
+    (tmp_path / "taken.pdf").mkdir()
+    with pytest.raises(LeadwireError, match=r"cannot write .*taken\.pdf"):
+        write_report(heartbeat(1), tmp_path / "taken.pdf")
+    assert [path.name for path in tmp_path.rglob("*")] == ["taken.pdf"]
