@@ -23,12 +23,15 @@ def main():
     parser.add_argument("--hold-out", type=int, choices=range(FOLDS), help="a fold to leave out")
     parser.add_argument("--steps", type=int, help="train for longer or shorter")
     parser.add_argument("--folds", type=Path, help="for `classes`: the models of each fold")
+    parser.add_argument(
+        "--resume", type=Path, help="for `beats` and `waves`: weights to go on from"
+    )
     args = parser.parse_args()
     torch.manual_seed(0)
     torch.set_num_threads(1)
     module = importlib.import_module(f"ecg_training.{args.model}")
-    inputs = [args.folds] if args.model == "classes" else []
-    if None in inputs:
+    inputs = {"classes": [args.folds], "af": []}.get(args.model, [args.resume])
+    if args.model == "classes" and not args.folds:
         parser.error("`classes` needs --folds, with a beat network for each fold")
     weights = module.train(args.hold_out, args.steps or module.STEPS, *inputs)
     args.folder.mkdir(parents=True, exist_ok=True)

@@ -8,20 +8,20 @@ from torch.nn.functional import binary_cross_entropy_with_logits as binary_loss
 from torch.nn.functional import cross_entropy
 
 from ecg_training import strips
-from ecg_training.models import UNet, fit
+from ecg_training.models import UNet, fit, resumed
 from ecg_training.records import CLASSES
 from leadwire.dsp.ecg.beats import trace
 from leadwire.dsp.ecg.network import FRAME, GRAIN
 
-STEPS = 9000
+STEPS = 7000
 BATCH = 24
 FRESH, KEPT = 8, 4000  # a strip costs as much to make as to learn from, so each is used thrice
 WIDTHS = (16, 24, 40, 48)
 FRAMES = strips.LENGTH // FRAME
 
 
-def train(held_out, steps=STEPS):
-    rng, tracks = np.random.default_rng(0), strips.load_tracks(held_out)
+def train(held_out, steps=STEPS, resume=None):
+    rng, tracks = np.random.default_rng(int(resume is not None)), strips.load_tracks(held_out)
     recent = deque((_example(strips.draw(rng, tracks)) for _ in range(KEPT // 4)), KEPT)
 
     def losses(model):
@@ -41,7 +41,7 @@ def train(held_out, steps=STEPS):
             0.7 * cross_entropy(logits[..., 3:][known], classes[known]),
         ]
 
-    return fit(UNet(1, WIDTHS, 4, 3 + len(CLASSES)), losses, steps)
+    return fit(resumed(UNet(1, WIDTHS, 4, 3 + len(CLASSES)), resume), losses, steps)
 
 
 def _example(strip):

@@ -91,6 +91,17 @@ def export(model):
     return weights
 
 
+def resumed(model, path):
+    """The model with the weights that `export` wrote to `path`, if there is one."""
+    if path:
+        weights = np.load(path)
+        for name, layer in model.items():
+            matrix = weights[name].reshape(layer.weight.shape[::-1]).T
+            layer.weight.data.copy_(torch.from_numpy(matrix))
+            layer.bias.data.copy_(torch.from_numpy(weights[name + "_bias"]))
+    return model
+
+
 def _layer(inputs, outputs, taps, stride=1, dilation=1):
     pad = (dilation * (taps - 1) + 1 - stride) // 2
     return nn.Conv2d(inputs, outputs, (1, taps), (1, stride), (0, pad), (1, dilation))

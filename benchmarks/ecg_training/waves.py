@@ -6,7 +6,7 @@ import wfdb
 from torch.nn.functional import binary_cross_entropy_with_logits as binary_loss
 
 from ecg_training import noise
-from ecg_training.models import UNet, fit
+from ecg_training.models import UNet, fit, resumed
 from ecg_training.noise import log_uniform
 from ecg_training.records import CLASSES, training, wave_labels
 from leadwire.dsp.ecg.network import FRAME
@@ -25,7 +25,7 @@ from leadwire.dsp.ecg.waves.points import (
     T_PEAK,
 )
 
-STEPS = 8000
+STEPS = 4000
 BATCH = 64
 WIDTHS = (24, 32, 40, 48)
 POOL = 600  # strips whose beats are shuffled together
@@ -36,7 +36,7 @@ HOLTER_SHARE = 0.15  # no boundaries, but their labels tell which beats have a P
 BLUR = np.array([1.5, 1.5, 1.5, 1, 1.2, 2.5, 1.5, 2], np.float32)  # of each label, in columns
 
 
-def train(held_out, steps=STEPS):
+def train(held_out, steps=STEPS, resume=None):
     batches = _batches(np.random.default_rng(0), held_out)
     columns = torch.arange(windows.LENGTH, dtype=torch.float32)
 
@@ -55,7 +55,8 @@ def train(held_out, steps=STEPS):
             2 * binary_loss(presence, present.nan_to_num(), present.isfinite().float()),
         ]
 
-    return fit(UNet(2, WIDTHS, 2, 2 + FRAME * len(POINTS)), losses, steps, decay=0.08)
+    model = resumed(UNet(2, WIDTHS, 2, 2 + FRAME * len(POINTS)), resume)
+    return fit(model, losses, steps, decay=0.08)
 
 
 def _batches(rng, held_out):

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from leadwire.dsp.arrays import Floats, Integers, Mask
-from leadwire.dsp.ecg import intervals, measurements
+from leadwire.dsp.ecg import intervals, measurements, quality
 from leadwire.dsp.ecg.beats import classes
-from leadwire.dsp.ecg.beats.detection import Detection, Detector, detect
+from leadwire.dsp.ecg.beats.detection import SLOWEST_HZ, Detection, Detector, detect
 from leadwire.dsp.ecg.limits import Limits
 from leadwire.dsp.ecg.rhythm import atrial, rate, ventricular
 from leadwire.dsp.ecg.source import Samples, Source
@@ -18,6 +18,7 @@ from leadwire.dsp.findings import Beat, Episode, EpisodeKind, Findings, Measurem
 
 CONTEXT_S = 60.0  # signal either side of a stretch that settles its beats and labels
 WATCH_S = 30.0  # a trailing window that holds enough for every alarm
+TALLEST_QRS_MV = 20.0
 SHORTEST_S = 3.0  # less signal than this supports no measurement
 
 Delineator = Literal["default", "cwt"]
@@ -43,10 +44,20 @@ def analyze(
     if delineator not in DELINEATORS:
         raise SignalError(f"no delineator is called {delineator}; use {' or '.join(DELINEATORS)}")
     source = Source(signal, rate_hz, leads_off)
+    if rate_hz < SLOWEST_HZ:
+        reason = f"{rate_hz:g} Hz is too slow for an ECG, which takes {SLOWEST_HZ:g} Hz or more"
+        return Findings(notes=(f"No heart rate: {reason}.",))
     found = detect(source, limits, in_mv, detector)
     at = found.beats["sample"]
+    # A log of the amplifier's output in volts has a unit, but not the heart's.
+    in_mv = in_mv and not (len(at) and np.median(found.beats["height"]) > TALLEST_QRS_MV)
     chances = classes.class_chances(source, found.beats)
+    chances[intervals.overlaps(at, at + 1, found.sustained_vt)] = np.eye(len(classes.LABELS))[
+        classes.V
+    ]
     labels = chances.argmax(axis=1)
+    clear = ~intervals.overlaps(at, at + 1, found.noise)
+    labels[~clear & (found.beats["chance"] < quality.LIKELY)] = classes.Q
     stretches = _rhythm(found, chances[:, classes.V], rate_hz, limits)
 
     marks: Floats = np.full((len(at), len(points.POINTS)), np.nan)
@@ -62,7 +73,6 @@ def analyze(
 
     figures = Measurements()
     if len(source) >= SHORTEST_S * rate_hz:
-        clear = ~intervals.overlaps(at, at + 1, found.noise)
         typical = measurements.typical_beats((labels == classes.N) & clear) & clear
         st_mv = measurements.st_level(source, at[typical], marks[typical]) if in_mv else None
         figures = measurements.summarise(at, marks[typical], found.readable, rate_hz, st_mv)
@@ -114,7 +124,7 @@ def _notes(
         if figures.qt_ms is None:
             yield "No QT interval: too few beats have a T wave with a clear end."
         if not in_mv:
-            yield "No ST level: the gain is unknown."
+            yield "No ST level: the gain is unknown, so the signal is not in mV at the skin."
 
 
 def _why_no_rate(source: Source, found: Detection) -> str:

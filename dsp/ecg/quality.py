@@ -13,8 +13,11 @@ BLOCK = 1 << 20  # samples looked at in one go
 HARMLESS_GAP_S = 0.03  # a shorter gap cannot hide a beat
 SMALLEST_QRS_MV = 0.04
 QUIET = 0.4  # of the beats' height: P waves and slight noise stay below it
-MEMORY_S = 30.0  # for this long that height is remembered
-COMPANY, COMPANY_S = 4, 4.0  # in noise, a beat counts as one of this many within this of it
+MEMORY_S, MEMORY_BEATS = 30.0, 5  # that height is remembered this long, from this many beats
+LIKELY = 0.5  # a beat of less chance is a guess
+COMPANY, COMPANY_S = 3, 4.0  # in noise, a beat needs this many likely ones within this of it
+NOISE_BRIDGED_S = 3.0  # a shorter lull does not make the signal readable
+HOPELESS, FEW_INTERVALS = 0.8, 20  # so much noise with so few intervals is taken for noise alone
 EDGE_S = 0.025  # where the signal starts or stops, hum leaves a blip this long
 STEP_S = 0.15  # this near a lead's falling off or coming back, a "beat" is the step itself
 NOISE_GRAINS = 8  # two seconds
@@ -36,38 +39,37 @@ def leads_off(source: Source) -> Integers:
 
 def noise(scan: Scan) -> Integers:
     """The stretches in which noise rivals the beats."""
-    chance = scan.grains["noise"]
-    if len(chance) < NOISE_GRAINS or chance.max() < NOISE_SURE:
-        return intervals.NONE
-    means = np.convolve(chance, np.full(NOISE_GRAINS, 1 / NOISE_GRAINS), "valid")
-    sure = scan.edges[np.flatnonzero(means > NOISE_SURE) + NOISE_GRAINS // 2]
-    likely = scan.stretches(chance > NOISE_GOES_ON)
-    return likely[intervals.overlaps(likely[:, 0], likely[:, 1], np.column_stack([sure, sure + 1]))]
+    return scan.convincing("noise", NOISE_GRAINS, NOISE_SURE, NOISE_GOES_ON)
 
 
 def believable(beats: Table, source: Source, in_mv: bool) -> Table:
     """The beats less those that are chance shapes in noise, or the signal's own ends."""
-    at, edge = beats["sample"], EDGE_S * source.rate_hz
-    beats = beats[
-        (beats["height"] > SMALLEST_QRS_MV * in_mv) & (at > edge) & (at < len(source) - edge)
-    ]
-    doubtful = beats["noise"] > NOISE_GOES_ON
-    if not doubtful.any():
+    edge = EDGE_S * source.rate_hz
+    inside = (beats["sample"] > edge) & (beats["sample"] < len(source) - edge)
+    beats = beats[inside & (beats["height"] > SMALLEST_QRS_MV * in_mv)]
+    if (beats["noise"] <= NOISE_GOES_ON).all():
         return beats
-    # The network sees no absolute size, so the hiss of a stopped heart is loud noise to it.
-    times_s, clear = beats["sample"] / source.rate_hz, np.flatnonzero(~doubtful)
-    if len(clear):
-        latest = clear[np.searchsorted(clear, np.arange(len(beats))) - 1]
-        recent = (times_s > times_s[latest]) & (times_s < times_s[latest] + MEMORY_S)
-        earlier = clear[np.maximum(np.searchsorted(clear, latest)[:, None] - np.arange(5), 0)]
-        hiss = recent & (beats["height"] < QUIET * np.median(beats["height"][earlier], axis=1))
-        beats, times_s, doubtful = (
-            column[~(doubtful & hiss)] for column in (beats, times_s, doubtful)
-        )
-    company = np.searchsorted(times_s, times_s + COMPANY_S) - np.searchsorted(
-        times_s, times_s - COMPANY_S
-    )
-    return beats[~doubtful | (company >= COMPANY)]
+    beats = beats[~_hiss(beats, source.rate_hz)]
+    at, reach = beats["sample"], COMPANY_S * source.rate_hz
+    likely = at[beats["chance"] > LIKELY]
+    company = np.searchsorted(likely, at + reach) - np.searchsorted(likely, at - reach)
+    return beats[(beats["noise"] <= NOISE_GOES_ON) | (company >= COMPANY)]
+
+
+def _hiss(beats: Table, rate_hz: float) -> Mask:
+    """Which doubtful beats are far smaller than the last clear ones.
+
+    The network sees no absolute size, so to it the hiss of a stopped heart is loud noise.
+    """
+    doubtful = beats["noise"] > NOISE_GOES_ON
+    clear = beats[~doubtful]
+    if not len(clear):
+        return np.zeros_like(doubtful)
+    latest = np.searchsorted(clear["sample"], beats["sample"]) - 1
+    recent = (latest >= 0) & (beats["sample"] - clear["sample"][latest] < MEMORY_S * rate_hz)
+    heights = clear["height"].take(latest[:, None] - np.arange(MEMORY_BEATS), mode="clip")
+    small: Mask = beats["height"] < QUIET * np.median(heights, axis=1)
+    return doubtful & recent & small
 
 
 def outside(beats: Table, stretches: Integers, margin: float = 0) -> Table:

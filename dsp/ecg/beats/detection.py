@@ -16,6 +16,7 @@ from leadwire.dsp.errors import SignalError
 
 Detector = Literal["default", "swt"]
 SAME_BEAT_S = 0.15
+SLOWEST_HZ = 50.0  # below this a QRS can fall between two samples
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +29,17 @@ class Detection:
     leads_off: Integers
     noise: Integers
     vf: Integers
+    sustained_vt: Integers  # its beats are V, though they look like all their neighbours
     asystole: Integers
     pause: Integers
 
 
 def detect_beats(signal: Samples, rate_hz: float, *, detector: Detector = "default") -> Integers:
     """The sample index of each QRS peak. The signal may have any unit, and NaN where missing."""
-    beats = detect(Source(signal, rate_hz), Limits(), False, detector).beats
+    source = Source(signal, rate_hz)
+    if rate_hz < SLOWEST_HZ:
+        raise SignalError(f"finding beats takes {SLOWEST_HZ:g} Hz or more, not {rate_hz:g}")
+    beats = detect(source, Limits(), False, detector).beats
     return np.ascontiguousarray(beats["sample"])
 
 
@@ -44,7 +49,8 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
         raise SignalError(f"no detector is called {detector}; use {names}")
     seen, step = scan(source), quality.STEP_S * source.rate_hz
     blind, told_off = quality.missing(source), quality.leads_off(source)
-    vf = intervals.without(ventricular.fibrillation(seen, source.rate_hz), told_off)
+    vf, sustained_vt = ventricular.fibrillation(seen, source.rate_hz)
+    vf = intervals.without(vf, told_off)
 
     beats = seen.beats if detector == "default" else _wavelet_beats(source, seen)
     beats = quality.outside(quality.believable(beats, source, in_mv), vf)
@@ -56,14 +62,28 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
     leads_off = intervals.union(told_off, silences["leads_off"])
     blind = intervals.union(blind, leads_off)
     noise = intervals.without(
-        intervals.union(quality.noise(seen), silences["noise"], bridging=source.rate_hz),
+        intervals.union(
+            quality.noise(seen),
+            silences["noise"],
+            bridging=quality.NOISE_BRIDGED_S * source.rate_hz,
+        ),
         intervals.union(blind, vf, silences["asystole"]),
     )
     noise = intervals.lasting(noise, source.rate_hz)
     breaks, at = intervals.union(blind, vf, noise, silences["asystole"]), beats["sample"]
     readable = ~intervals.overlaps(at[:-1], at[1:], breaks)
+    if np.diff(noise).sum() > quality.HOPELESS * len(source):
+        readable &= readable.sum() >= quality.FEW_INTERVALS
     return Detection(
-        beats, readable, blind, leads_off, noise, vf, silences["asystole"], silences["pause"]
+        beats,
+        readable,
+        blind,
+        leads_off,
+        noise,
+        vf,
+        sustained_vt,
+        silences["asystole"],
+        silences["pause"],
     )
 
 

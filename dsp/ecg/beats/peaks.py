@@ -5,7 +5,9 @@ import numpy as np
 from leadwire.dsp.arrays import Floats, Mask
 from leadwire.dsp.ecg.network import FRAME
 
-THRESHOLD = 0.45  # of the chance within two frames of a peak
+# The least chance within two frames of a peak. Noise spreads a beat's chance wider than that.
+THRESHOLD, THRESHOLD_IN_NOISE = 0.42, 0.25
+NOISY = (0.05, 0.4)  # chances of noise, between which the one gives way to the other
 REFRACTORY_S = 0.18  # no ventricle beats twice in this
 SEARCH = 6  # samples of the trace, 48 ms, either side of the network's estimate
 REACH = 10  # and 80 ms, for the height
@@ -13,13 +15,17 @@ POLARITY_BEATS = 7
 _NEAR = np.arange(-2, 3)
 
 
-def likely_frames(chances: Floats) -> tuple[Floats, Floats]:
+def likely_frames(chances: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """The fractional frame of each beat, and its chance."""
     padded = np.pad(chances, 2)
-    tops = np.flatnonzero((chances > 0.08) & (chances >= padded[1:-3]) & (chances > padded[3:-1]))
+    tops = np.flatnonzero(
+        (chances > THRESHOLD_IN_NOISE / len(_NEAR))
+        & (chances >= padded[1:-3])
+        & (chances > padded[3:-1])
+    )
     near = padded[tops[:, None] + 2 + _NEAR]
     mass = near.sum(axis=1)
-    likely = mass > THRESHOLD
+    likely = mass > np.interp(noise[tops], NOISY, (THRESHOLD, THRESHOLD_IN_NOISE))
     frames = (tops + near @ _NEAR / mass)[likely]
     return frames.clip(0, len(chances) - 1.001), mass[likely]
 
@@ -30,7 +36,8 @@ def summits(trace: Floats, frames: Floats) -> tuple[Floats, Floats]:
         return frames, frames
     centres = np.round(frames * FRAME + (FRAME - 1) / 2).astype(int)
     around = trace.take(centres + np.arange(-REACH, REACH + 1)[:, None], mode="clip")
-    up, down = np.maximum(around.max(axis=0), 0), np.maximum(-around.min(axis=0), 0)
+    around -= (around[0] + around[-1]) / 2
+    up, down = around.max(axis=0), -around.min(axis=0)
     # Where R and S are about level, the neighbours decide, or the RR series would jitter.
     lean = (up - down) / (up + down + 1e-20)
     usual = np.convolve(np.pad(lean, POLARITY_BEATS // 2, "edge"), np.ones(POLARITY_BEATS), "valid")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.dsp.arrays import Integers, Mask, spans
-from leadwire.dsp.ecg import network
+from leadwire.dsp.arrays import Integers, spans
+from leadwire.dsp.ecg import intervals, network
 from leadwire.dsp.ecg.beats import peaks, trace
 from leadwire.dsp.ecg.beats.pieces import Piece, pieces
 from leadwire.dsp.ecg.network import FRAME, GRAIN
@@ -33,9 +33,18 @@ class Scan:
     grains: Table  # of GRAIN_ROW: about a quarter of a second each, covering the whole signal
     edges: Integers  # where each grain starts, and the last one ends
 
-    def stretches(self, grains: Mask) -> Integers:
-        """The `[start, stop)` in samples of each run of these grains."""
-        return self.edges[spans(grains)]
+    def convincing(
+        self, field: str, grains: int, sure: float, goes_on: float, bridging: float = 0
+    ) -> Integers:
+        """The `[start, stop)` of each stretch in which a chance stays above `goes_on`, provided
+        that somewhere in it the mean over so many `grains` is above `sure`."""
+        chance = self.grains[field]
+        if len(chance) < grains or chance.max() < sure:
+            return intervals.NONE
+        means = np.convolve(chance, np.full(grains, 1 / grains), "valid")
+        seeds = self.edges[np.flatnonzero(means > sure) + grains // 2, None] + (0, 1)
+        likely = intervals.union(self.edges[spans(chance > goes_on)], bridging=bridging)
+        return likely[intervals.overlaps(likely[:, 0], likely[:, 1], seeds)]
 
 
 def scan(source: Source) -> Scan:
@@ -71,7 +80,7 @@ def _scan_group(source: Source, group: list[Piece]) -> tuple[Table, Table]:
     )[..., 0]
     chances = network.sigmoid(logits[: NOISE + 1])
 
-    frames, chance = peaks.likely_frames(chances[BEAT])
+    frames, chance = peaks.likely_frames(chances[BEAT], chances[NOISE])
     exact, height = peaks.summits(levelled.ravel(), frames)
     home = (exact // GRAIN).astype(int)
     beats = np.empty(len(frames), BEAT_ROW)

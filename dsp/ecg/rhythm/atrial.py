@@ -11,7 +11,7 @@ FEWEST = 7  # a resting ECG of ten seconds has about this many
 SMOOTHING = 21  # intervals over which the evidence is averaged
 RHYTHM_CAP = 4.0  # log-odds: irregularity alone never outweighs plain P waves
 P_WEIGHT, P_EVEN = 9.0, 0.45  # log-odds for each unit of P chance below the even point
-SURE = 2.5  # log-odds that an episode must reach somewhere
+SURE, RHYTHM_SURE = 3.0, 2.0  # log-odds that an episode must reach: in all, and by rhythm alone
 SHORTEST_S = 8.0
 BRIDGED_S = 10.0
 
@@ -27,7 +27,7 @@ def fibrillation(beats: Integers, usable: Mask, p_chance: Floats, rate_hz: float
     likely = (odds > 0) & (rhythm > -RHYTHM_CAP / 2)
     sure = np.zeros(len(odds), bool)
     for first, last in spans(likely):
-        sure[first:last] = odds[first:last].max() > SURE
+        sure[first:last] = np.any((odds[first:last] > SURE) & (rhythm[first:last] > RHYTHM_SURE))
     found = intervals.union(np.column_stack([starts, stops])[sure], bridging=BRIDGED_S * rate_hz)
     return intervals.lasting(found, min(SHORTEST_S * rate_hz, 0.7 * (beats[-1] - beats[0])))
 

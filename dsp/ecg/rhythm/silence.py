@@ -21,6 +21,7 @@ T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this f
 HIDDEN_BEATS_PER_S = 0.25  # the network's summed doubt, above which the beats only shrank
 RAIL_DISTANCE, FAR_RAIL_DISTANCE = 0.3, 1.5  # from the baseline, in the ECG's whole range
 RAIL_RIPPLE, FAR_RAIL_RIPPLE = 0.02, 0.2
+RAIL_S = 1.0  # movement may touch a rail, but only for less than this
 NO_RAIL_MV = 0.3  # no amplifier saturates this near to zero
 # An overloaded amplifier is deaf while it drifts back. Both are shares of the beats' height.
 OVERLOAD_DISTANCE, OVERLOAD_DRIFT = 0.6, 0.3
@@ -65,7 +66,7 @@ def _causes(
     silence: _Silence, source: Source, blind: Integers, limits: Limits, in_mv: bool
 ) -> Iterator[tuple[Cause, Integers]]:
     rate_hz, edges, whole = source.rate_hz, silence.edges, np.array([[silence.start, silence.stop]])
-    railed = edges[spans(_on_rail(silence, in_mv))]
+    railed = intervals.lasting(edges[spans(_on_rail(silence, in_mv))], RAIL_S * rate_hz)
     yield "leads_off", railed
 
     after_beat, before_beat = silence.start > 0, silence.stop < len(source)

@@ -11,18 +11,30 @@ VF_GRAINS = 16  # 4.1 s must look like fibrillation before it is called that
 VF_SURE = 0.85  # their mean chance
 VF_GOES_ON = 0.4  # the chance down to which an episode, once sure, extends
 VF_BRIDGED_S = 2.0
+FLUTTER_BPM, SLOWEST_BPM = 220.0, 110.0
+EVEN = 0.12  # the share by which an interval of a tachycardia may differ from the median
+UNEVEN_S = 1.5  # its start and end need not be even
 VT_SURE = 0.9  # mean chance of V over the fewest beats that make a run
 VT_NOISE = 0.5  # and the most chance of noise, since movement mimics such runs
 
 
-def fibrillation(scan: Scan, rate_hz: float) -> Integers:
-    """The `[start, stop)` of each episode of fibrillation or flutter."""
-    chance = scan.grains["vf"]
-    if len(chance) < VF_GRAINS or chance.max() < VF_SURE:
-        return intervals.NONE
-    sure = scan.edges[np.flatnonzero(_means(chance, VF_GRAINS) > VF_SURE) + VF_GRAINS // 2]
-    likely = intervals.union(scan.stretches(chance > VF_GOES_ON), bridging=VF_BRIDGED_S * rate_hz)
-    return likely[intervals.overlaps(likely[:, 0], likely[:, 1], np.column_stack([sure, sure + 1]))]
+def fibrillation(scan: Scan, rate_hz: float) -> tuple[Integers, Integers]:
+    """The `[start, stop)` of each episode of fibrillation or flutter, and of each look-alike.
+
+    A look-alike is too slow and even for either, and so is a sustained tachycardia.
+    """
+    likely = scan.convincing("vf", VF_GRAINS, VF_SURE, VF_GOES_ON, VF_BRIDGED_S * rate_hz)
+    even = np.array([_is_tachycardia(scan, start, stop, rate_hz) for start, stop in likely], bool)
+    return likely[~even], likely[even]
+
+
+def _is_tachycardia(scan: Scan, start: int, stop: int, rate_hz: float) -> bool:
+    at = scan.beats["sample"]
+    at = at[slice(*np.searchsorted(at, [start, stop]))]
+    rr_s = np.diff(np.concatenate([[start], at, [stop]])) / rate_hz
+    typical_s = np.median(rr_s)
+    uneven_s = rr_s[np.abs(rr_s - typical_s) > EVEN * typical_s].sum()
+    return bool(60 / FLUTTER_BPM < typical_s < 60 / SLOWEST_BPM and uneven_s < UNEVEN_S)
 
 
 def tachycardia(
