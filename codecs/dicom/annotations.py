@@ -52,7 +52,7 @@ def encode_annotations(
     for note in recording.annotations:
         if words := fit(f"{note.symbol} {note.text}", "ST"):
             end = note.sample + (note.duration_s or 0) * recording.rate_hz
-            span = (note.sample, end) if note.duration_s else (note.sample,)
+            span = [note.sample, end] if note.duration_s else [note.sample]
             items.append(item(None, span, "SEGMENT" if span[1:] else "POINT", **_words(words)))
     if findings is None:
         return items
@@ -62,7 +62,7 @@ def encode_annotations(
             figure = _figure(measure.code, round(value, measure.decimals), measure.unit)
             items.append(item(lead, (), "", **figure))
     for episode in findings.episodes:
-        span = (episode.start_s * recording.rate_hz, episode.end_s * recording.rate_hz)
+        span = [episode.start_s * recording.rate_hz, episode.end_s * recording.rate_hz]
         name_code = coded(EPISODES[episode.kind])
         items.append(item(lead, span, "SEGMENT", ConceptNameCodeSequence=name_code))
         if episode.pitch_hz:

@@ -11,6 +11,7 @@ from leadwire.codecs.nomenclature import Code, lead_code, lead_name, ucum, unit_
 from leadwire.codecs.recording import Kind, Lead
 
 DIFFERENTIAL = Code("109006", "DCM", "Differential signal")
+UNFILTERED = "Unfiltered; the filter given is for display"
 _SCP_ECG_LEAD = "5.6.3-9-"
 _UNIT_MEANINGS = {"mV": "millivolt", "uV": "microvolt", "1": "no units"}
 
@@ -25,7 +26,7 @@ class Band:
 
 
 @lru_cache(maxsize=1024)
-def encode_channel(lead: Lead, kind: Kind, band: Band | None) -> bytes:
+def encode_channel(lead: Lead, kind: Kind, band: Band) -> bytes:
     sensitivity, offset = _scale(lead) or (None, None)
     unit = ucum(lead.unit)
     units = coded(Code(unit, "UCUM", _UNIT_MEANINGS.get(unit, unit)))
@@ -37,16 +38,16 @@ def encode_channel(lead: Lead, kind: Kind, band: Band | None) -> bytes:
         ChannelSourceModifiersSequence=(
             coded(DIFFERENTIAL) + coded(reference) if kind == "eeg" else None
         ),
-        ChannelDerivationDescription=band and "Unfiltered; the filter given is for display",
+        ChannelDerivationDescription=None if band == Band() else UNFILTERED,
         ChannelSensitivity=sensitivity,
         ChannelSensitivityUnitsSequence=units if sensitivity else None,
         ChannelSensitivityCorrectionFactor=1 if sensitivity else None,
         ChannelBaseline=offset,
         ChannelSampleSkew=0,
         WaveformBitsStored=16,
-        FilterLowFrequency=band and band.low_hz,
-        FilterHighFrequency=band and band.high_hz,
-        NotchFilterFrequency=band and band.notch_hz,
+        FilterLowFrequency=band.low_hz,
+        FilterHighFrequency=band.high_hz,
+        NotchFilterFrequency=band.notch_hz,
     )
 
 
@@ -54,7 +55,7 @@ def holds_exactly(lead: Lead) -> bool:
     """Whether `read_channel` gives this lead back from `encode_channel`."""
     name = fit(lead.name, "SH")
     if scale := _scale(lead):
-        return lead == _lead(name, *map(float, scale), ucum(lead.unit))
+        return lead == _lead(name, float(scale[0]), float(scale[1]), ucum(lead.unit))
     return lead == Lead(name)
 
 

@@ -142,7 +142,7 @@ def _samples(group: Dataset, rate_hz: float, little_endian: bool) -> tuple[Integ
 
 def _zero_runs(zero: Mask, rate_hz: float) -> Mask:
     """Some writers declare 0 as padding and store real zeros too: believe only a run on all."""
-    runs = spans(zero.all(axis=0))
+    runs = spans(np.asarray(zero.all(axis=0)))
     long_enough = runs[:, 1] - runs[:, 0] >= max(2, ZERO_RUN_S * rate_hz / len(zero))
     missing = np.zeros_like(zero)
     for start, stop in runs[long_enough][:MAX_GAPS]:

@@ -43,6 +43,17 @@ def write_waveform(
 
     `findings` are those of `lead`. Without an identity, the UIDs derive from the content.
     """
+    return b"".join(waveform_pieces(recording, identity, findings, lead, filter_choice))
+
+
+def waveform_pieces(
+    recording: Recording,
+    identity: Identity | None = None,
+    findings: Findings | None = None,
+    lead: int = 0,
+    filter_choice: str = "",
+) -> list[Piece]:
+    """What `write_waveform` joins, for writing a long recording without another copy of it."""
     if not recording.length:
         raise FormatError("a DICOM waveform needs at least one sample")
     storage_class = storage_class_for(recording)
@@ -59,7 +70,7 @@ def write_waveform(
         WaveformAnnotationSequence=annotations or None,
         WaveformSequence=group,
     )
-    return b"".join([file_header(storage_class.uid, identity.instance_uid), *body.pieces])
+    return [file_header(storage_class.uid, identity.instance_uid), *body.pieces]
 
 
 def _patient(patient: Patient) -> dict[str, str]:
@@ -112,9 +123,7 @@ def _context(
     }
 
 
-def _multiplex_group(
-    shown: Recording, original: bool, padding: int | None, band: Band | None
-) -> Unjoined:
+def _multiplex_group(shown: Recording, original: bool, padding: int | None, band: Band) -> Unjoined:
     interleaved = np.array(shown.samples.T, "<i2", order="C")
     for gap in shown.gaps:
         interleaved[gap.start : gap.stop, slice(None) if gap.lead is None else gap.lead] = (
@@ -162,15 +171,15 @@ def _exact(
     )
 
 
-def _band(filter_choice: str) -> Band | None:
+def _band(filter_choice: str) -> Band:
     if not filter_choice:
-        return None
+        return Band()
     from leadwire.dsp.filters import FilterChoice
 
     try:
         choice = FilterChoice.decode(filter_choice)
     except LeadwireError:  # from a newer edge: it is still carried, in the private block
-        return None
+        return Band()
     return Band(choice.low_hz, choice.high_hz, choice.notch_hz)
 
 

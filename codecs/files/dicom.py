@@ -4,7 +4,8 @@ import warnings
 from dataclasses import replace
 from pathlib import Path
 
-from leadwire.codecs.dicom import read_waveform, write_waveform
+from leadwire.codecs.dicom import read_waveform
+from leadwire.codecs.dicom.writer import waveform_pieces
 from leadwire.codecs.files.blocks import Progress
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.files.text.stamps import UNSTATED_ZONE, localised
@@ -21,6 +22,7 @@ def read(request: Request) -> Recording:
 def write(
     recording: Recording, path: Path, findings: Findings | None, progress: Progress
 ) -> list[str]:
-    path.write_bytes(write_waveform(recording, findings=findings))
+    with path.open("wb") as file:
+        file.writelines(waveform_pieces(recording, findings=findings))
     progress(1.0)
     return []

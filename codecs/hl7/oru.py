@@ -30,6 +30,7 @@ MDC_HEART_RATE = "147842"
 
 _MEASURE_NAMES = {coded(measure.code)[0]: name for name, measure in MEASURES.items()}
 _MEASURE_NAMES[MDC_HEART_RATE] = "heart_rate_bpm"
+_KINDS = {code[0]: kind for kind, code in SERVICES.items()}
 _EPISODE_KINDS = {coded(code)[0]: kind for kind, code in EPISODES.items()}
 
 
@@ -128,9 +129,10 @@ def read_oru(data: bytes) -> Observation:
 def read_signal(message: Message, zone: tzinfo = UTC) -> Recording | None:
     """The waveform of an ORU. A time without a zone is in that of MSH-7, or else in `zone`."""
     service = message.first("OBR").get(4)
-    kind = next((kind for kind, code in SERVICES.items() if code[0] == service), "ecg")
     sent = read_timestamp(message.header.get(7), zone)
-    return read_recording(message, kind, sent.tzinfo or zone if sent else zone)
+    return read_recording(
+        message, _KINDS.get(service, "ecg"), sent.tzinfo or zone if sent else zone
+    )
 
 
 def _finding_results(findings: Findings) -> list[Result]:

@@ -19,7 +19,7 @@ SNIFF_BYTES = 1024
 
 def expand(paths: Iterable[Path]) -> list[Path]:
     """Files as they are; for a DICOMDIR what it lists; for a folder that, or its DICOM files."""
-    found = []
+    found: list[Path] = []
     for path in paths:
         index = _child(path, DICOMDIR) if path.is_dir() else path
         if index and index.name.upper() == DICOMDIR:

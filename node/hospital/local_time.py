@@ -8,7 +8,7 @@ class _LocalZone(tzinfo):
 
     def utcoffset(self, moment: datetime | None) -> timedelta | None:
         try:
-            return moment and moment.replace(tzinfo=None).astimezone().utcoffset()
+            return moment.replace(tzinfo=None).astimezone().utcoffset() if moment else None
         except (OverflowError, ValueError):  # at either end of the calendar
             return timedelta()
 

@@ -27,10 +27,10 @@ def with_demographics(db: sa.Connection, patient: Patient) -> Patient:
 
 def exchange_status(db: sa.Connection) -> dict[str, Any]:
     """Queues, what was set aside, runs that are held, and conflicts, ready for JSON."""
-    aside = sa.select(deliveries.c["id", "destination", "label", "reason"]).where(
+    aside = sa.select(*deliveries.c["id", "destination", "label", "reason"]).where(
         deliveries.c.state == SET_ASIDE
     )
-    flagged = sa.select(conflicts.c["id", "patient_id", "reason", "raised_at"]).where(IS_OPEN)
+    flagged = sa.select(*conflicts.c["id", "patient_id", "reason", "raised_at"]).where(IS_OPEN)
     return {
         "destinations": _destinations(db),
         "set_aside": [
@@ -99,10 +99,10 @@ def forget_before(db: sa.Connection, moment: datetime) -> None:
 
 
 def _destinations(db: sa.Connection) -> list[dict[str, Any]]:
-    key = deliveries.c["state", "destination"]
-    tally = db.execute(sa.select(key, sa.func.count()).group_by(*key))
+    key = (deliveries.c.state, deliveries.c.destination)
+    tally = db.execute(sa.select(*key, sa.func.count()).group_by(*key))
     counts = {(state, name): count for state, name, count in tally}
-    query = sa.select(destinations.c["protocol", "name", "trouble"])
+    query = sa.select(*destinations.c["protocol", "name", "trouble"])
     return [
         row._asdict()
         | {state: counts.get((state, row.name), 0) for state in (SENT, WAITING, SET_ASIDE)}

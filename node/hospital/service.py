@@ -110,8 +110,9 @@ def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[
     }
     steps["following merges"] = partial(_follow_merges, store)
     if routes or exchange.dicom_listen or exchange.worklist:
-        worklist = exchange.worklist and Worklist(store, exchange.call(exchange.worklist))
-        steps["filing"] = Filer(store, exchange.object_s, worklist and worklist.consult).step
+        peer = exchange.worklist
+        consult = Worklist(store, exchange.call(peer)).consult if peer else None
+        steps["filing"] = Filer(store, exchange.object_s, consult).step
     if exchange.forward_hl7:
         silent_after = timedelta(seconds=exchange.silent_after_s)
         steps["reporting results"] = partial(report_objects, store, exchange.hl7_waveform)

@@ -11,6 +11,7 @@ from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRL
 from pynetdicom import _config, evt
 from pynetdicom.ae import ApplicationEntity
 from pynetdicom.association import Association
+from pynetdicom.dimse_primitives import C_STORE
 from pynetdicom.events import Event
 from pynetdicom.presentation import AllStoragePresentationContexts
 
@@ -81,7 +82,7 @@ def guard(event: Event) -> None:
         nonlocal unanswered_bytes
         unanswered_bytes += nr_bytes
         if nr_bytes > MAX_PDU_BYTES or unanswered_bytes > MAX_MESSAGE_BYTES:
-            log.warning("dropped %s: its DICOM message is too large", event.address[0])
+            log.warning("dropped %s: its DICOM message is too large", event.assoc.remote["address"])
             with suppress(OSError):
                 sock.shutdown(socket.SHUT_RDWR)
             raise ConnectionAbortedError
@@ -98,6 +99,7 @@ def guard(event: Event) -> None:
 def received_file(event: Event) -> bytes:
     """The object of a C-STORE as a file, its data set untouched."""
     request = event.request
+    assert isinstance(request, C_STORE)
     header = file_header(
         str(request.AffectedSOPClassUID),
         str(request.AffectedSOPInstanceUID),

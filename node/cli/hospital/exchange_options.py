@@ -1,7 +1,7 @@
 """Options for talking to hospital systems: the receiver's, and those that the clients share."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
@@ -123,6 +123,9 @@ class HospitalOptions:
     ] = None
 
     def serve(self, store: "Store") -> AbstractContextManager[object]:
+        listens = self.hl7_listen or self.dicom_listen
+        if not (listens or self.forward_dicom or self.forward_hl7 or self.worklist):
+            return nullcontext()
         from leadwire.node.hospital.service import serve
 
         return serve(store, self.exchange())

@@ -90,7 +90,8 @@ def _examine(data: bytes) -> dict[str, Any]:
     from leadwire.dsp.errors import FormatError
 
     report: dict[str, Any] = {"type": "", "control_id": "", "version": ""}
-    errors, warnings = [], []
+    errors: list[str] = []
+    warnings: list[str] = []
     try:
         message = parse(data)
         report["type"] = f"{message.type}^{message.event}".rstrip("^")

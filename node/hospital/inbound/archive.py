@@ -22,6 +22,8 @@ from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)
 
+MAX_COMPARED = 3  # a cart may give one UID to everything that it ever records
+
 
 @dataclass(frozen=True)
 class Archive:
@@ -57,11 +59,13 @@ class Archive:
 
 def _store_once(db: sa.Connection, data: bytes, waveform: Waveform, sender: str) -> None:
     uid = waveform.identity.instance_uid
-    same_uid = sa.select(dicom_objects.c.id).where(dicom_objects.c.instance_uid == uid)
-    namesakes = db.scalars(same_uid).all()
+    digest, column = sha256(data), dicom_objects.c
+    identical_first = ((column.digest == digest.digest()).desc(), column.id.desc())
+    same_uid = sa.select(column.id).where(column.instance_uid == uid).order_by(*identical_first)
+    namesakes = db.scalars(same_uid.limit(MAX_COMPARED)).all()
     if any(same_content(load_object(db, each), data) for each in namesakes):
         return
-    token = sha256(data).hexdigest()
+    token = digest.hexdigest()
     run = take_recording(db, waveform.recording, f"dicom:{sender}", token)
     place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
     keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))

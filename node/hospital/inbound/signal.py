@@ -1,5 +1,7 @@
 """A whole recording from a cart or a monitor, into the store."""
 
+from dataclasses import replace
+
 import sqlalchemy as sa
 
 from leadwire.codecs.recording import Recording
@@ -8,6 +10,7 @@ from leadwire.node.store.intake import add_recording
 from leadwire.node.store.runs import Run
 
 MAX_HOURS = 72  # it is stored in one transaction, which the edges' acknowledgements wait for
+PLAUSIBLE_YEARS = range(1900, 2200)  # a cart whose clock was never set may say the year 1
 MAX_ID_CHARACTERS = 256  # PostgreSQL cannot index a text of any length
 
 
@@ -16,4 +19,6 @@ def take_recording(db: sa.Connection, recording: Recording, sender: str, token: 
         raise FormatError(f"the recording is longer than {MAX_HOURS} hours; send it in parts")
     if len(recording.patient.id) > MAX_ID_CHARACTERS:
         raise FormatError("the patient ID is too long")
+    if recording.start and recording.start.year not in PLAUSIBLE_YEARS:
+        recording = replace(recording, start=None)
     return add_recording(db, recording, sender=sender, token=token)

@@ -86,7 +86,7 @@ def _fallen_silent(db: sa.Connection, since: datetime, cutoff: datetime) -> Iter
     arrivals = sa.select(sa.func.max(_others.c.received_at))
     last_heard = arrivals.where(_others.c.device_id == runs.c.device_id).scalar_subquery()
     query = (
-        sa.select(runs.c["id", "device_id"], last_heard)
+        sa.select(runs.c.id, runs.c.device_id, last_heard)
         .join(devices, devices.c.id == runs.c.device_id)
         .where(
             runs.c.received_at.between(since, cutoff),

@@ -66,14 +66,15 @@ class Filer:
         length = max(1, round(self.object_s * run.rate_hz))
         with self.store.reading() as db:
             filed = filed_spans(db, run.id)
-            unfiled = run.stored_samples - sum(stop - start for start, stop in filed)
-            if unfiled < length and not (run.ended or self._is_stale(run.received_at)):
+            holes = outside(filed, run.first_sample, run.stop_sample)
+            too_little = sum(stop - start for start, stop in holes) < length
+            if too_little and not (run.ended or self._is_stale(run.received_at)):
                 return False
             if (found := identify(db, run.patient)).doubt:
                 return False
             original = _original(db, run, found.patient)
             end = run.stop_sample if run.ended else None
-            ready, more = ready_spans(self._unfiled(db, run, filed), filed, length, end)
+            ready, more = ready_spans(self._stored_in(db, run, holes), filed, length, end)
         if original:
             return not more and self._release(run, original, filed)
         for span in ready[:OBJECTS_IN_TURN]:
@@ -88,16 +89,19 @@ class Filer:
     def _is_stale(self, received_at: datetime) -> bool:
         return now() - max(received_at, self.started_at) > QUIET
 
-    def _unfiled(self, db: sa.Connection, run: Run, filed: list[Span]) -> list[Stored]:
+    def _stored_in(self, db: sa.Connection, run: Run, holes: list[Span]) -> list[Stored]:
+        column = segments.c
         query = (
-            sa.select(segments.c["first_sample", "stop_sample", "received_at"], unanalysed.c.run_id)
+            sa.select(
+                column.first_sample, column.stop_sample, column.received_at, unanalysed.c.run_id
+            )
             .outerjoin(unanalysed, unanalysed.c.segment_id == segments.c.id)
             .order_by(segments.c.first_sample)
         )
         overdue = now() - ANALYSIS_WAIT
         return [
             Stored(start, stop, not waits or max(at, self.started_at) < overdue, self._is_stale(at))
-            for hole in outside(filed, run.first_sample, run.stop_sample)
+            for hole in holes
             for start, stop, at, waits in db.execute(query.where(overlapping(segments, run, *hole)))
         ]
 
@@ -137,7 +141,7 @@ class Filer:
 
 def _original(db: sa.Connection, run: Run, patient: Patient) -> int | None:
     """A cart's own object goes on as it is, unless its signal has since been given to another."""
-    query = sa.select(objects.c["id", "patient_id", "patient_name"]).where(
+    query = sa.select(*objects.c["id", "patient_id", "patient_name"]).where(
         objects.c.run_id == run.id, objects.c.stage == HELD
     )
     row = db.execute(query).first()

@@ -69,7 +69,7 @@ def queue_message(db: sa.Connection, id_: str, content: bytes, *, urgent: bool =
 
 def next_delivery(db: sa.Connection, destination: str) -> Delivery | None:
     row = db.execute(
-        sa.select(deliveries.c["id", "item_id", "label", "attempts"])
+        sa.select(*deliveries.c["id", "item_id", "label", "attempts"])
         .where(deliveries.c.state == WAITING, deliveries.c.destination == destination)
         .order_by(deliveries.c.rank, deliveries.c.id)
         .limit(1)
@@ -140,6 +140,7 @@ def _move_set_aside(db: sa.Connection, ids: Sequence[int], state: str) -> int:
 def _enqueue(db: sa.Connection, protocol: Protocol, chosen: sa.ColumnElement[bool]) -> None:
     """Pair the chosen items with the destinations of their protocol."""
     aside: sa.ColumnElement[bool]
+    urgent: sa.ColumnElement[bool]
     if protocol == "dicom":
         items, label, urgent = dicom_objects, dicom_objects.c.instance_uid, sa.false()
         aside = items.c.reuses_uid

@@ -9,7 +9,6 @@ import sqlalchemy as sa
 from leadwire.codecs.dicom import read_waveform
 from leadwire.codecs.hl7 import write_oru
 from leadwire.dsp.findings import Findings
-from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.objects import FILED, REPORTED, load_object
 from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.patients.orders import get_order
@@ -30,9 +29,9 @@ def report_objects(store: Store, with_waveform: bool = False) -> bool:
     in_pacs = _has_delivery(queues.SENT)
     due = in_pacs | ~_has_delivery(queues.WAITING) | (objects.c.created_at < now() - PACS_WAIT)
     columns = objects.c[
-        "id", "digest", "device_id", "run_id", "first_sample", "stop_sample", "order_id"
+        "id", "digest", "device_id", "run_id", "first_sample", "stop_sample", "start_at", "order_id"
     ]
-    query = sa.select(columns, in_pacs.label("in_pacs")).where(objects.c.stage == FILED, due)
+    query = sa.select(*columns, in_pacs.label("in_pacs")).where(objects.c.stage == FILED, due)
     with store.reading() as db:
         rows = db.execute(query.order_by(objects.c.id).limit(RESULTS_IN_TURN)).all()
     for row in rows:
@@ -53,12 +52,17 @@ def _has_delivery(state: str) -> sa.Exists:
     )
 
 
-def _result(db: sa.Connection, row: sa.Row[Any], control_id: str, with_waveform: bool) -> bytes:
-    waveform = read_waveform(load_object(db, row.id), zone=LOCAL_ZONE)
+def _result(
+    db: sa.Connection, row: sa.Row[*tuple[Any, ...]], control_id: str, with_waveform: bool
+) -> bytes:
+    waveform = read_waveform(load_object(db, row.id))
     recording, order = waveform.recording, get_order(db, row.order_id)
     run = get_run(db, row.run_id)
+    patient = identify(db, recording.patient).patient
     return write_oru(
-        replace(recording, patient=identify(db, recording.patient).patient),
+        replace(
+            recording, patient=patient, start=row.start_at.astimezone(run.zone if run else None)
+        ),
         control_id,
         findings=read_findings(db, run, row.first_sample, row.stop_sample) if run else Findings(),
         device=row.device_id,

@@ -71,7 +71,7 @@ def _earlier(db: sa.Connection, run: Run, signal: Recording, start: datetime) ->
     end = start + timedelta(seconds=signal.duration_s)
     query = (
         sa.select(
-            objects.c[
+            *objects.c[
                 "run_id", "study_uid", "study_start", "accession", "order_id", "series_number"
             ]
         )

@@ -42,7 +42,8 @@ def keep_order(
     if order.closed:
         return None
     row = asdict(order) | {"patient_id": patient_id, "from_worklist": from_worklist}
-    return db.scalar(orders.insert().values(**row, received_at=now()).returning(orders.c.id))
+    adding = orders.insert().values(**row, received_at=now()).returning(orders.c.id)
+    return int(db.execute(adding).scalar_one())
 
 
 def close_unlisted(db: sa.Connection, patient_id: str, listed: Sequence[int]) -> None:

@@ -174,7 +174,9 @@ def _completed(patient: Patient, source: Patient) -> Patient:
 
 def _current(db: sa.Connection, patient_id: str) -> Record | None:
     row = db.execute(sa.select(patients).where(patients.c.id == patient_id)).first()
-    return row and (_current(db, row.merged_into) if row.merged_into else _record(row))
+    if row is None:
+        return None
+    return _current(db, row.merged_into) if row.merged_into else _record(row)
 
 
 def _locked(db: sa.Connection, patient_id: str) -> Record:

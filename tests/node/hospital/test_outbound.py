@@ -15,6 +15,7 @@ from leadwire.node.hospital.outbound.alerts import report_alarms
 from leadwire.node.hospital.outbound.cutting import Stored, ready_spans, with_span
 from leadwire.node.hospital.tables import dicom_objects
 from leadwire.node.store.alarms import raise_alarm
+from leadwire.node.store.retention import expire
 from leadwire.node.store.tables import devices, now, unanalysed
 from leadwire.transport.tcp.peers import NotTaken, PeerUnavailable, Rejected
 from support.hospital import START, field, message, order, recording
@@ -65,6 +66,15 @@ def test_late_signal_makes_new_objects(ward):
     late = ward.file()
     assert (seconds(first), seconds(late)) == ([(0, 10), (15, 5)], [(10, 5)])
     assert len({each.identity.instance_uid for each in first + late}) == 3
+
+
+def test_a_live_run_is_still_filed_after_its_beginning_has_expired(ward):
+    ward.play(MINUTE, range(4), age_s=7200)
+    assert seconds(ward.file()) == [(0, 20)]
+    ward.play(MINUTE, range(4, 8))
+    with ward.store.writing() as db:
+        assert expire(db, now() - HOUR) == 4
+    assert seconds(ward.file()) == [(20, 20)]
 
 
 def test_filing_waits_for_analysis_and_for_a_patient(ward):
