@@ -3,6 +3,7 @@
 Hum and wander are subtracted, impulses redrawn, and the white noise that is left is shrunk.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,8 +20,10 @@ FEWEST_SAMPLES = 16  # with fewer there is no telling noise from signal
 CLEAN = 1e-5  # noise this far below the signal (50 dB) is left alone
 LEAST_VARIANCE = 1e-12  # of the samples'; keeps silent stretches from dividing by zero
 PLAIN_KURTOSIS = 2.5  # a sine has 1.5, a sawtooth 1.8, an EEG 3 and an ECG 5 or more
-TONAL_KURTOSIS = 4.0
-FAINTEST_STEPS = 0.1  # of the noise's power; below this only chance peaks would be taken for steps
+STEADY_KURTOSIS = 5.0
+TONAL_SHARE = 0.5  # the least part of the signal that tones must make up
+FAINTEST = 0.1  # of the noise's power; below this only chance peaks would be chosen
+ADAPTING = 1.2  # gains that follow the samples have this much more freedom than their sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +66,8 @@ def replay(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) 
         return noisy.samples
     if choice.smoother == "steps":
         return plain.steps(noisy)[0]
+    if choice.smoother == "wiener":
+        return plain.wiener(noisy)[0]
     return wavelet.shrink([noisy], rate_hz)[0]
 
 
@@ -106,22 +111,28 @@ def _best_smoothing(
     if variance <= CLEAN * noisy.samples.var():
         return Cleaned(noisy.samples, choice, variance)
 
-    def candidate(result: tuple[Floats, float], choice: FilterChoice) -> Cleaned:
-        return Cleaned(result[0], choice, result[1])
-
     def risk(option: Cleaned) -> float:  # Stein's estimate, less what all options share
-        return float(np.mean((noisy.samples - option.samples) ** 2)) + 2 * option.error
+        freedom = option.error * (ADAPTING if option.choice.smoother == "wavelet" else 1)
+        return float(np.mean((noisy.samples - option.samples) ** 2)) + 2 * freedom
 
+    pilot, error = wavelet.shrink([noisy], rate_hz)
     choice = replace(choice, smoother="wavelet")
-    pilot = candidate(wavelet.shrink([noisy], rate_hz), choice)
-    options = [pilot]
-    if pool and (parts := pooling.pool(noisy, pilot.samples, missing, rate_hz)):
-        options = [candidate(wavelet.shrink(parts, rate_hz), replace(choice, pooled=True))]
-    peakedness = pooling.kurtosis(pilot.samples)
-    if peakedness < PLAIN_KURTOSIS and pilot.samples.var() > FAINTEST_STEPS * variance:
-        options.append(candidate(plain.steps(noisy), replace(choice, smoother="steps")))
-    if pool and peakedness < TONAL_KURTOSIS and (tones := plain.tones(noisy)):
-        rest, error = wavelet.shrink([Part(noisy.samples - tones[0], noisy.variance)], rate_hz)
-        tonal = replace(choice, smoother="tones", pooled=True)
-        options.append(Cleaned(tones[0] + rest, tonal, tones[1] + error))
+    options = [Cleaned(pilot, choice, error)]
+    if pool and (parts := pooling.pool(noisy, pilot, missing, rate_hz)):
+        samples, if_alike = wavelet.shrink(parts, rate_hz)
+        # Real beats differ a little, so pooling gains about half the decibels that it expects to.
+        options = [Cleaned(samples, replace(choice, pooled=True), math.sqrt(abs(error * if_alike)))]
+    peakedness = pooling.kurtosis(pilot)
+    if peakedness < PLAIN_KURTOSIS and pilot.var() > FAINTEST * variance:
+        samples, error = plain.steps(noisy)
+        options.append(Cleaned(samples, replace(choice, smoother="steps"), error))
+    if peakedness < STEADY_KURTOSIS and pilot.var() > FAINTEST * variance:
+        samples, error = plain.wiener(noisy)
+        options.append(Cleaned(samples, replace(choice, smoother="wiener"), error))
+    if pool and peakedness < STEADY_KURTOSIS:
+        tones, of_tones = plain.tones(noisy)
+        if tones.var() > TONAL_SHARE * pilot.var():
+            rest, error = wavelet.shrink([Part(noisy.samples - tones, noisy.variance)], rate_hz)
+            tonal = replace(choice, smoother="tones", pooled=True)
+            options.append(Cleaned(tones + rest, tonal, of_tones + error))
     return min(options, key=risk)

@@ -6,17 +6,24 @@ from typing import Literal
 
 from leadwire.dsp.errors import FormatError
 
-Smoother = Literal["none", "wavelet", "steps", "tones"]
+Smoother = Literal["none", "wavelet", "steps", "wiener", "tones"]
 
-_SMOOTHER_CODES: dict[Smoother, str] = {"none": "n", "wavelet": "w", "steps": "e", "tones": "t"}
+_SMOOTHER_CODES: dict[Smoother, str] = {
+    "none": "n",
+    "wavelet": "w",
+    "steps": "e",
+    "wiener": "l",
+    "tones": "t",
+}
 _SMOOTHER_WORDS: dict[Smoother, str] = {
     "wavelet": "wavelet shrinkage",
     "steps": "step-keeping wavelet shrinkage",
+    "wiener": "Wiener filter",
     "tones": "fitting of steady tones",
 }
 _NUMBER = r"\d{1,3}(?:\.\d{1,2})?"
 _ENCODED = re.compile(
-    rf"f1(?P<smoother>[nwet])(?P<impulses>i)?(?P<pooled>p)?"
+    rf"f1(?P<smoother>[nwelt])(?P<impulses>i)?(?P<pooled>p)?"
     rf"(?: m(?P<mains>{_NUMBER})x(?P<harmonics>[0-9a-f]{{1,4}}))?"
     rf"(?: b(?P<low>{_NUMBER}))?"
     rf"(?: s(?P<snr_in>-?{_NUMBER})/(?P<snr_out>-?{_NUMBER}))?",

@@ -15,7 +15,7 @@ ORDER = 3  # the response is 1 / (1 + (f / cut-off)⁶)
 SHORTEST_S = 3.0
 # The stronger the wander, the more of the ECG's own slowest part is worth giving up. The last
 # cut-off is the highest that the AHA allows a zero-phase filter in a diagnostic ECG.
-CUTOFFS_HZ = ((0.2, 0.45), (0.5, 0.5), (0.8, 0.6), (1.3, 0.67))  # (wander over the rest, cut-off)
+CUTOFFS_HZ = ((0.2, 0.45), (0.35, 0.5), (0.55, 0.6), (0.9, 0.67))  # (wander over the rest, cut-off)
 PROBE_HZ = 0.4
 ABOVE_CHANCE = 4.0  # times what white noise alone puts below that
 RIDING_CELLS = 7  # a median this long follows slow steps and ramps, but not a heartbeat

@@ -1,4 +1,4 @@
-"""Shrinkage for what is no ECG: waveforms made of steps, or of a few steady tones.
+"""Shrinkage for what is no ECG: steps, a few steady tones, or a broad spectrum like an EEG's.
 
 Each returns the cleaned samples and its degrees of freedom times the noise, per sample, which is
 both the penalty in Stein's risk estimate and roughly the error that is left.
@@ -15,6 +15,7 @@ from leadwire.dsp.filters.smoothing.wavelet import Part
 
 LEVELS = 9
 STEP_THRESHOLD = 3.3  # deviations of the noise
+SMOOTHING_SHARE, FEWEST_BINS = 0.12, 24  # the power is averaged this far to each side of a bin
 LINE_THRESHOLD = 14.0  # times the power around it; noise passes in one bin of a million
 FLOOR_BINS = 65
 MOST_TONES = 64
@@ -39,7 +40,23 @@ def steps(noisy: Part) -> tuple[Floats, float]:
     return rough[1 << levels :][:length], freedom * float(noisy.variance.mean())
 
 
-def tones(noisy: Part) -> tuple[Floats, float] | None:
+def wiener(noisy: Part) -> tuple[Floats, float]:
+    """The best fixed filter, from a spectrum smoothed too much to hold the lines of a rhythm."""
+    length, variance = len(noisy.samples), float(noisy.variance.mean())
+    size = int(fft.next_fast_len(length, real=True))
+    mean = noisy.samples.mean()
+    spectrum = fft.dct(np.pad(noisy.samples - mean, (0, size - length), "symmetric"), norm="ortho")
+    bins = np.arange(size)
+    reach = np.maximum(bins * SMOOTHING_SHARE, FEWEST_BINS).astype(int)
+    first, last = np.maximum(bins - reach, 0), np.minimum(bins + reach + 1, size)
+    total = np.concatenate([[0], np.cumsum(spectrum[::-1] ** 2)])[::-1]  # the faint end first
+    power = (total[first] - total[last]) / (last - first) / variance
+    gain = (1 - 1 / np.maximum(power, 1)) * (power > 1 + 2 / np.sqrt(reach))
+    samples = fft.idct(spectrum * gain, norm="ortho")[:length] + mean
+    return samples, float(gain.mean()) * variance
+
+
+def tones(noisy: Part) -> tuple[Floats, float]:
     """The sum of the steady tones, if any. Each cycle then draws on all others, as in pooling."""
     length, variance = len(noisy.samples), float(noisy.variance.mean())
     rest = noisy.samples - noisy.samples.mean()
@@ -48,8 +65,6 @@ def tones(noisy: Part) -> tuple[Floats, float] | None:
     floor = np.maximum(median_filter(power, FLOOR_BINS) / math.log(2), variance)
     peaks = (power == maximum_filter1d(power, 5)) & (power > LINE_THRESHOLD * floor)
     bins = sorted(np.flatnonzero(peaks), key=lambda at: -power[at])[:MOST_TONES]
-    if not bins:
-        return None
     width = -(-length // SLICES)
     within, starts = np.arange(width), np.arange(SLICES) * width
     offsets = np.linspace(-1, 1, TUNING_STEPS) * 2 * np.pi / size
