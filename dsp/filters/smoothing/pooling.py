@@ -53,7 +53,10 @@ def pool(noisy: Part, pilot: Floats, missing: Mask, rate_hz: float) -> tuple[Par
     def laid_out(rows: Floats) -> Floats:
         return np.asarray(np.bincount(at, rows.ravel(), len(pilot)))
 
-    own = laid_out(_shifted(frames - weights @ frames, whole - times) * window)
+    # Only the shape is shared. Each beat keeps its own height, so that alternans stays.
+    shared = weights @ frames
+    heights = (frames * shared) @ window / (shared**2 @ window + np.finfo(float).tiny)
+    own = laid_out(_shifted(frames - heights[:, None] * shared, whole - times) * window)
     share = laid_out(np.outer(1 - np.diag(weights), window)).clip(LEAST_SHARE, 1 - LEAST_SHARE)
     return Part(noisy.samples - own, noisy.variance * (1 - share)), Part(
         own, noisy.variance * share

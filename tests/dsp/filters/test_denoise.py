@@ -12,7 +12,7 @@ from support.ecgs import noisy, recorded, synthetic
 
 @pytest.fixture(scope="module")
 def lead_ii():
-    names = sorted(path.stem for path in data("ludb").glob("*.hea"))[:8]
+    names = sorted(path.stem for path in data("ludb").glob("*.hea"))[:20]
     return [recorded(f"ludb/{name}", 1, rate_hz=1000) for name in names]
 
 
