@@ -9,7 +9,7 @@ import wfdb
 from public_data import DATA
 from scipy import signal
 
-# Training reads only the second of each pair, so every figure in the docs is on unseen patients.
+# Training reads only the second of each pair, and the figures in the docs come from the first.
 LUDB = sorted(path.stem for path in (DATA / "ludb").glob("*.hea"))
 LUDB_TEST, LUDB_TRAINING = LUDB[:40], LUDB[40:]
 MITDB = sorted(path.stem for path in (DATA / "mitdb").glob("*.hea"))
