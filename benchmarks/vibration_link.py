@@ -31,12 +31,12 @@ def keys(trials=500):
     show(lab.Setting(), list(lab.RECEIVERS), trials)
 
 
-def rates(trials=60):
+def rates(trials=40):
     for bit_rate in (25, 30, 35, 40):
         show(lab.Setting(bit_rate), ["default"], trials)
 
 
-def phones(trials=20):
+def phones(trials=10):
     for number, (name, pair) in enumerate(PHONES.items()):
         cells = []
         for rate_hz in (100, 200):

@@ -9,7 +9,7 @@ from leadwire.codecs.pairing_code import DIGITS, PairingCode
 from leadwire.device.vibration.equalizer import read_frame
 from leadwire.device.vibration.frame import CODE, run_lengths
 from leadwire.device.vibration.motion import Motion
-from leadwire.device.vibration.receiver import alarms
+from leadwire.device.vibration.receiver import alarms, second_tries
 from leadwire.device.vibration.simulation import Scene, simulate
 from leadwire.dsp.errors import SignalError
 
@@ -53,7 +53,8 @@ def carry_code(code: str, seed: int = 0) -> str:
 def find_codes(motion: Motion) -> list[str]:
     """Every code in the motion, in order of time."""
     found: dict[float, int] = {}
-    for alarm in alarms(motion, [PLAYED_CHIP_S], [CODE]):
+    first = list(alarms(motion, [PLAYED_CHIP_S], [CODE]))
+    for alarm in (*first, *second_tries(first)):
         if any(abs(alarm.start_s - start_s) < 0.8 * FRAME_S for start_s in found):
             continue  # two frames cannot overlap
         payload = read_frame(motion, alarm)

@@ -5,7 +5,10 @@ the whole frame (Baum-Welch), while the trellis and the error-correcting code tr
 equalization). So nothing is assumed of spin-up, spin-down, aliasing or the sensor's filter.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from leadwire.device.vibration import trellis
 from leadwire.device.vibration.frame import SYNC_CHIPS, Layout
@@ -17,6 +20,7 @@ from leadwire.dsp.arrays import Floats, Mask
 SILENT_CHIPS = 3  # the rest after the frame shows where it ends
 OVERRUN = 1.08  # how much longer the frame may be than its sync word suggests
 SIDE_VIEWS = 3  # mixtures of the other bands that are read beside the one that woke us
+GRIP_CHIPS = 10  # the motor runs at least once in about so many
 BEAT_OVER_MEAN = 10.0  # the power of a spectral line that is worth trying as a beat
 TAILS = 6.0  # degrees of freedom of Student's t: a knock must not outvote its neighbours
 SUREST = 10.0  # bound on what one look or one advice may say, as a log-likelihood ratio
@@ -74,16 +78,25 @@ def _looks(bands: Bands, alarm: Alarm, times_s: Floats) -> Floats:
     return np.stack([early, late], axis=1).reshape(-1, len(times_s)).astype(float)
 
 
-def _fadings(level: Floats) -> list[Floats]:
-    """Sets of terms on which the look of a chip may depend: a constant, and then a beat too.
+def _fadings(level: Floats) -> Iterator[Floats]:
+    """Sets of terms on which the look of a chip may depend, to be tried in turn.
 
-    A hum that aliases close to 0 Hz or to half the rate swells and fades with a steady beat.
+    The strength changes slowly with the user's grip. A hum that aliases close to 0 Hz or to half
+    the rate also swells and fades with a steady beat.
     """
+    steady = np.ones(len(level))
+    yield steady[None]
+
+    reach = GRIP_CHIPS * TICKS_PER_CHIP // 2
+    crests = sliding_window_view(np.pad(level, 2 * reach, "reflect"), 2 * reach + 1).max(axis=1)
+    grip = sliding_window_view(crests, 2 * reach + 1).mean(axis=1)
+    yield np.array([steady, grip - np.median(grip)])
+
     size = 8 * len(level)
     power = np.abs(np.fft.rfft(level - level.mean(), size)[: size // TICKS_PER_CHIP // 2]) ** 2
-    turns = 2 * np.pi * power.argmax() / size * np.arange(len(level))
-    terms = np.array([np.ones(len(level)), np.cos(turns), np.sin(turns)])
-    return [terms[:1], terms] if power.max() > BEAT_OVER_MEAN * power.mean() else [terms[:1]]
+    if power.max() > BEAT_OVER_MEAN * power.mean():
+        turns = 2 * np.pi * power.argmax() / size * np.arange(len(level))
+        yield np.array([steady, np.cos(turns), np.sin(turns)])
 
 
 def _likelihoods(looks: Floats, terms: Floats, weights: Floats) -> Floats:

@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -35,6 +37,16 @@ def alarms(
                 else:
                     doubtful.append(alarm)
         yield from sorted(doubtful, key=_merit, reverse=True)[:MOST_ALARMS]
+
+
+def second_tries(tried: Sequence[Alarm]) -> Iterator[Alarm]:
+    """The best alarm again, a little shifted and in other bands.
+
+    Learning a frame can settle on a wrong model, and another start often avoids it.
+    """
+    for alarm in sorted(tried, key=_merit, reverse=True)[:1]:
+        for shift, band in product((0, 0.25), (-1, 0, 1, -2)):
+            yield replace(alarm, start_s=alarm.start_s + shift * alarm.chip_s, band=band)
 
 
 def _merit(alarm: Alarm) -> float:

@@ -30,7 +30,7 @@ class Alarm:
     start_s: float  # the middle of the first chip, as the sensor feels it
     chip_s: float
     layout: Layout
-    band: int
+    band: int  # a row of Bands; negative ones count from the last
     window_s: float  # of the spectrum whose band this is
 
 

@@ -46,6 +46,7 @@ def tone_evidence(sound: Whitened) -> Floats:
     hz = np.arange(len(sound.colour)) * BIN_HZ
     evidence[:, hz < RUMBLE_HZ] -= RUMBLE_COST
     evidence[:, (hz < LOWEST_HZ - BIN_HZ) | (hz > HIGHEST_HZ + BIN_HZ)] = -np.inf
+    # A loud tone reaches MOST_EVIDENCE in several bins; this keeps the ridge on its peak.
     return evidence + 1e-3 * np.log1p(powers[0])
 
 

@@ -27,7 +27,7 @@ class Phones:
     motor: Literal["rotating", "resonant", "ramped"] = "rotating"
     rise_ms: tuple[float, float] = (15, 50)
     fall_ms: tuple[float, float] = (20, 70)
-    alias_hz: float | None = None  # the hum aliases to within 2 Hz of this share of the rate
+    alias_share: float | None = None  # the hum aliases to within 2 Hz of this share of the rate
     low_pass: float | None = None  # the corner of the sensor's two-pole filter, over its rate
     timing_error_ms: float = 3.0  # of each time in the pattern; the errors add up
     latency_ms: tuple[float, float] = (0, 5)  # added to each time
@@ -43,9 +43,9 @@ PHONES = {
     "resonant actuator": Phones("resonant", (5, 25), (8, 50)),
     "linear ramps": Phones("ramped", (20, 70), (30, 100)),
     "sluggish motor": Phones(rise_ms=(50, 90), fall_ms=(70, 130)),
-    "rotating, aliased to 0 Hz": Phones(alias_hz=0),
-    "resonant, aliased to 0 Hz": Phones("resonant", (5, 25), (8, 50), alias_hz=0),
-    "aliased to half the rate": Phones("resonant", (5, 25), (8, 50), alias_hz=0.5),
+    "rotating, aliased to 0 Hz": Phones(alias_share=0),
+    "resonant, aliased to 0 Hz": Phones("resonant", (5, 25), (8, 50), alias_share=0),
+    "aliased to half the rate": Phones("resonant", (5, 25), (8, 50), alias_share=0.5),
     "sensor low-pass": Phones(low_pass=0.4),
     "sloppy timer": Phones(timing_error_ms=12, latency_ms=(0, 20)),
     "shaky hand and knocks": Phones(hand=2.0, knocks_per_s=1.0),
@@ -68,9 +68,9 @@ def record(
 
     rate_hz *= rng.uniform(0.98, 1.02)
     motor_hz = rng.uniform(130, 250)
-    if phones.alias_hz is not None:
-        laps = max(round(motor_hz / rate_hz - phones.alias_hz), 1)
-        motor_hz = (laps + phones.alias_hz) * rate_hz + rng.uniform(-2, 2)
+    if phones.alias_share is not None:
+        laps = max(round(motor_hz / rate_hz - phones.alias_share), 1)
+        motor_hz = (laps + phones.alias_share) * rate_hz + rng.uniform(-2, 2)
     grip = np.exp(0.25 * _wobble(len(fine_s), 0.5, rng)[0])
     felt = rng.uniform(*phones.strength) * grip * _motor(drive, motor_hz, phones, rng)
     felt += _handling(len(fine_s), phones, rng)
