@@ -48,6 +48,7 @@ class Delivery:
         self._round_trip_s = 0.0
         self._best_round_trip_s = float("inf")
         self._back_off_s = MIN_TIMEOUT_S
+        self._answered_up_to_s = float("-inf")  # when the latest frame to be answered was sent
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -68,7 +69,9 @@ class Delivery:
             return False
         self._back_off_s = MIN_TIMEOUT_S
         if name in self._flights and self._sendings[name] == 1:  # or which sending was answered?
-            self._learn(now_s - self._flights[name].sent_s, self._waiting[name].size)
+            sent_s = self._flights[name].sent_s
+            self._answered_up_to_s = max(self._answered_up_to_s, sent_s)
+            self._learn(now_s - sent_s, self._waiting[name].size)
         self.forget(name)
         return True
 
@@ -79,13 +82,15 @@ class Delivery:
 
     def due(self, now_s: float, *, link_busy: bool = False) -> list[Waiting]:
         """The segments to publish now, in order."""
-        if not link_busy:  # a repeat would only queue up behind the frame that it repeats
-            self._time_out(now_s)
+        self._time_out(now_s, link_busy)
         return self._take_fresh(now_s) + self._take_backlog(now_s)
 
-    def _time_out(self, now_s: float) -> None:
-        timeout_s = max(self._back_off_s, 3 * self._round_trip_s)
-        late = [name for name, sent in self._flights.items() if now_s - sent.sent_s >= timeout_s]
+    def _time_out(self, now_s: float, link_busy: bool) -> None:
+        """On a busy link a frame may only be queued, unless a later one has been answered."""
+        due_s = now_s - max(self._back_off_s, 3 * self._round_trip_s)
+        if link_busy:
+            due_s = min(due_s, self._answered_up_to_s)
+        late = [name for name, flight in self._flights.items() if flight.sent_s <= due_s]
         if late:
             self._recall(late)
             self._back_off_s = min(2 * self._back_off_s, MAX_BACK_OFF_S)

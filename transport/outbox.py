@@ -27,9 +27,11 @@ SCHEMA = f"""
     CREATE TABLE bookmarks (
         source TEXT PRIMARY KEY, run BLOB NOT NULL, position INTEGER NOT NULL, start TEXT NOT NULL
     );
+    CREATE TABLE clock (boot TEXT NOT NULL, origin_s REAL NOT NULL, doubt_until_s REAL NOT NULL);
     PRAGMA user_version = {VERSION};
     COMMIT;
 """
+CLOCK_SLACK_S = 2.0  # a smaller correction is not worth rewriting every row
 FREED_AT_ONCE = 64  # settled segments given up in one step to make room
 
 
@@ -65,6 +67,7 @@ class Outbox:
 
     def __init__(self, path: Path, envelope: Envelope, cap_bytes: int) -> None:
         self.cap_bytes = cap_bytes
+        self.doubt_until_s = float("inf")  # times up to this were read before the last boot
         self._path, self._envelope, self._lock = path, envelope, threading.RLock()
         self._db = _open(path)
         sizes = {state: tally.size for state, tally in _tally(self._db).items()}
@@ -145,12 +148,28 @@ class Outbox:
         while self._free_settled(before_s):
             pass
 
-    def rewind(self, now_s: float) -> None:
-        """If the clock was set back, move the past back too, so that ages stay in order."""
-        ((latest_s,),) = self._select("SELECT max(acquired_s) FROM segments", ())
-        if latest_s is not None and latest_s > now_s:
-            with self._lock, self._writing() as db:
-                db.execute("UPDATE segments SET acquired_s = acquired_s - ?", (latest_s - now_s,))
+    def adopt_clock(self, boot: str, origin_s: float, now_s: float) -> None:
+        """Restate the stored times on a new clock, which may have been set since the last start.
+
+        Within one boot that is exact. Across boots the past is only kept out of the future.
+        """
+        with self._lock, self._writing() as db:
+            (latest_s,) = db.execute("SELECT coalesce(max(acquired_s), 0) FROM segments").fetchone()
+            same_boot = "SELECT origin_s, doubt_until_s FROM clock WHERE boot = ?"
+            if known := db.execute(same_boot, (boot,)).fetchone():
+                shift_s, doubt_until_s = origin_s - known[0], known[1]
+            else:
+                shift_s, doubt_until_s = min(0.0, now_s - latest_s), latest_s
+            if known and abs(shift_s) < CLOCK_SLACK_S:
+                self.doubt_until_s = doubt_until_s
+                return
+            if shift_s:
+                db.execute("UPDATE segments SET acquired_s = acquired_s + ?", (shift_s,))
+            db.execute("DELETE FROM clock")
+            db.execute(
+                "INSERT INTO clock VALUES (?, ?, ?)", (boot, origin_s, doubt_until_s + shift_s)
+            )
+            self.doubt_until_s = doubt_until_s + shift_s
 
     def bookmark(self, source: str) -> Bookmark | None:
         query = "SELECT run, position, start FROM bookmarks WHERE source = ?"

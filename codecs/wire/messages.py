@@ -11,7 +11,7 @@ from leadwire.dsp.errors import FormatError
 
 TOKEN_BYTES = 8  # streams and runs are named at random, so a restored backup repeats no name
 
-PROGRESS = struct.Struct(">II")  # age in tenths of a second, backlog
+PROGRESS = struct.Struct(">IBI")  # age in tenths of a second, doubt, backlog
 SEGMENT = struct.Struct(">8sI8sQB")  # stream, number, run, first sample, flags
 RECEIPT = struct.Struct(">8sIB")  # stream, number, verdict
 SPAN = struct.Struct(">8sII")  # stream, first number, last number
@@ -70,16 +70,17 @@ class Sending:
     segment: Segment
     age_s: float  # since its last sample was acquired
     backlog: int  # other segments that are not settled
+    age_in_doubt: bool = False  # the edge has been switched off since, and cannot tell how long
 
     def encode(self) -> bytes:
         tenths = min(max(round(self.age_s * 10), 0), LARGEST_COUNT)
-        return PROGRESS.pack(tenths, self.backlog) + self.segment.encode()
+        return PROGRESS.pack(tenths, self.age_in_doubt, self.backlog) + self.segment.encode()
 
     @classmethod
     def decode(cls, body: bytes) -> "Sending":
         segment = Segment.decode(body[PROGRESS.size :])
-        tenths, backlog = PROGRESS.unpack_from(body)
-        return cls(segment, tenths / 10, backlog)
+        tenths, doubt, backlog = PROGRESS.unpack_from(body)
+        return cls(segment, tenths / 10, backlog, bool(doubt))
 
 
 class Receipt(NamedTuple):

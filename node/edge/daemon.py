@@ -69,7 +69,9 @@ class Edge:
             path = private_file(settings.state / OUTBOX)
             with closing(Outbox(path, keys.outbox_envelope, settings.outbox_bytes)) as outbox:
                 with suppress(OutboxFull):
-                    outbox.rewind(self._clock.seconds())
+                    outbox.adopt_clock(
+                        self._clock.boot, self._clock.origin_s, self._clock.seconds()
+                    )
                 spool = Spool(outbox, self._events.put)
                 link = Link(settings.broker, down_topic(keys.device_id), self._events.put)
                 uplink = Uplink(keys, spool, self._sender(link, keys.device_id), pair=pair)
@@ -108,7 +110,7 @@ class Edge:
         while not stop.is_set():
             ended = recording.done()  # asked first, so that the step sees all that it recorded
             self._step(uplink, link)
-            if ended and (uplink.settled or recording.exception()):
+            if ended and (uplink.settled or uplink.unpaired or recording.exception()):
                 return
             if uplink.revoked and ended:
                 raise LeadwireError(REVOKED)

@@ -7,11 +7,11 @@ fills too, the oldest of them are lost and show at the receiver as a gap.
 
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
-from leadwire.codecs.wire.messages import Name, Receipt, Segment
+from leadwire.codecs.wire.messages import Name, Receipt, Segment, Verdict
 from leadwire.transport.delivery import Waiting
 from leadwire.transport.outbox import Bookmark, Outbox, OutboxFull, waiting
 
@@ -34,6 +34,7 @@ class Spool:
         self.outbox, self._announce = outbox, announce
         self._overflow: dict[Name, tuple[Segment, float]] = {}
         self._overflow_bytes = 0
+        self._unnoted: list[Receipt] = []
         self._lock = threading.Lock()
         self._said: set[object] = set()
 
@@ -52,6 +53,7 @@ class Spool:
                 self._say_once("full", f"{full}; the file waits until there is room")
                 if stop.wait(RETRY_S):
                     return False
+                self.settle()
             else:
                 self._added(segment, acquired_s)
                 return True
@@ -81,13 +83,17 @@ class Spool:
             held = self._overflow.get(name)
         return held[0] if held else self.outbox.load(name)
 
-    def settle(self, receipts: list[Receipt]) -> None:
+    def settle(self, receipts: Iterable[Receipt] = ()) -> None:
+        """Receipts that a full disk cannot take are noted later. Forgetting them would be safe."""
         with self._lock:
-            for name, _ in receipts:
-                if name in self._overflow:
-                    self._drop(name)
-        with suppress(OutboxFull):  # then they are sent once more after a restart, which is safe
-            self.outbox.settle(receipts)
+            for receipt in receipts:
+                if receipt.name in self._overflow and receipt.verdict == Verdict.STORED:
+                    self._drop(receipt.name)
+                else:
+                    self._unnoted.append(receipt)
+            with suppress(OutboxFull):
+                self.outbox.settle(self._unnoted)
+                self._unnoted.clear()
 
     def _drop(self, name: Name) -> Name:
         self._overflow_bytes -= len(self._overflow.pop(name)[0].bundle)

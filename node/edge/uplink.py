@@ -61,6 +61,10 @@ class Uplink:
         """Whether the receiver has answered for every segment, old ones included."""
         return not self.delivery and self._inventory_answered
 
+    @property
+    def unpaired(self) -> bool:
+        return not (self._keys.session or self._exchange)
+
     def hear(self, event: Event, now_s: float) -> None:
         match event:
             case Waiting():
@@ -145,7 +149,8 @@ class Uplink:
         if segment is None:
             self.delivery.forget(due.name)
             return
-        sending = Sending(segment, now_s - due.acquired_s, len(self.delivery) - 1)
+        in_doubt = due.acquired_s <= self._spool.outbox.doubt_until_s
+        sending = Sending(segment, now_s - due.acquired_s, len(self.delivery) - 1, in_doubt)
         self._send(session.up.seal(Kind.SEGMENT, sending.encode()), now_s)
 
     def _send(self, frame: bytes, now_s: float) -> None:

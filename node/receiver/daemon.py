@@ -32,6 +32,7 @@ SHARE = "leadwire"
 TICK_S = 0.2
 BATCH_S = 0.05  # of reading frames; they then commit together
 RETRY_S = 1.0
+INVENTORY_SHARE = 0.02  # of our time; the most that one device's inventories may take
 MAX_SPANS = 2048  # in an inventory or in its answer
 
 
@@ -49,6 +50,7 @@ class Receiver:
         shared = store.engine.dialect.name == "postgresql"
         self._link = Link(broker, ALL_UP, self._inbox.put, share=SHARE if shared else None)
         self._refusals_saved_s = 0.0
+        self._next_inventory_s: dict[str, float] = {}
         self.health = Health(store, self._link, self._inbox)
 
     def run(self, stop: threading.Event) -> None:
@@ -59,9 +61,7 @@ class Receiver:
                 try:
                     self.step()
                 except StoreUnavailable as error:  # nothing was acknowledged, so nothing is lost
-                    if not self.health.store_fault:
-                        log.error("%s; edges keep their signal until it works again", error)
-                    self.health.store_fault = str(error)
+                    self.health.store_failed(error)
                     stop.wait(RETRY_S)
 
     def step(self) -> None:
@@ -79,7 +79,7 @@ class Receiver:
                 elif frame.kind == Kind.SEGMENT:
                     parcels.append(ingest.unpack(frame))
                 elif frame.kind == Kind.INVENTORY:
-                    self._tell(frame.session, Kind.WANTED, self._wanted(frame))
+                    self._answer_inventory(frame.session, frame)
                 else:
                     raise FormatError("an edge sends no frame of this kind")
         self._acknowledge(parcels, ingest.commit(self._store, parcels))
@@ -93,9 +93,6 @@ class Receiver:
         for session, its_receipts in by_session.items():
             if session:
                 self._tell(session, Kind.RECEIPTS, encode_receipts(its_receipts))
-        if receipts and self.health.store_fault:
-            self.health.store_fault = ""
-            log.info("the database works again")
 
     def _greet(self) -> None:
         """Tell every edge that we are here, so that it resends now and lists what it kept."""
@@ -105,11 +102,16 @@ class Receiver:
         for device in paired:
             self._tell(session_for(device.secret, device.id), Kind.HELLO)
 
-    def _wanted(self, frame: Frame) -> bytes:
+    def _answer_inventory(self, session: Session, frame: Frame) -> None:
+        began_s = time.monotonic()
+        if began_s < self._next_inventory_s.get(frame.device_id, 0):
+            return  # the edge asks again
         kept = decode_spans(frame.body)[:MAX_SPANS]
         with self._store.reading() as db:
             holes = [hole for span in kept for hole in lacking(db, frame.device_id, span)]
-        return encode_spans(holes[:MAX_SPANS])
+        self._tell(session, Kind.WANTED, encode_spans(holes[:MAX_SPANS]))
+        rest_s = (time.monotonic() - began_s) / INVENTORY_SHARE
+        self._next_inventory_s[frame.device_id] = began_s + rest_s
 
     def _tell(self, session: Session, kind: Kind, body: bytes = b"") -> None:
         self._link.publish(down_topic(session.down.device_id), session.down.seal(kind, body))

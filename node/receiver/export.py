@@ -80,6 +80,8 @@ def resampled(recordings: Sequence[Recording], rate_hz: float) -> Recording:
     from scipy.signal import resample_poly
 
     first = recordings[0]
+    if any(each.patient.id != first.patient.id for each in recordings):
+        raise LeadwireError("the runs are of different patients; choose one with --patient-id")
     if any(each.leads != first.leads for each in recordings):
         raise LeadwireError("the runs have different leads or gains; export without --resample")
     places = [round(_seconds_between(first, each) * rate_hz) for each in recordings]

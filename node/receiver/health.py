@@ -1,5 +1,7 @@
 """How a receiver is doing, for `/healthz` and Prometheus. None of it is patient data."""
 
+import logging
+import time
 from datetime import timedelta
 from typing import Any
 
@@ -20,12 +22,15 @@ from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.tables import alarms, devices, now, quarantine, unanalysed
 from leadwire.transport.mqtt.link import Link
 
+log = logging.getLogger(__name__)
+
+FAULT_LASTS_S = 15  # edges resend sooner, so a fault that persists is met again within this
 LATENCY_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
 
 
 class Health:
     def __init__(self, store: Store, link: Link | None = None, inbox: Inbox | None = None) -> None:
-        self.store_fault = ""  # why the last commit failed, until one succeeds
+        self._failed_at_s = float("-inf")
         self._store, self._link, self._inbox = store, link, inbox
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
@@ -44,6 +49,15 @@ class Health:
             registry=registry,
         )
 
+    def store_failed(self, error: StoreUnavailable) -> None:
+        if not self._failing:
+            log.error("%s; edges keep their signal until it works again", error)
+        self._failed_at_s = time.monotonic()
+
+    @property
+    def _failing(self) -> bool:
+        return time.monotonic() - self._failed_at_s < FAULT_LASTS_S
+
     def answered(self, verdict: Verdict, after: timedelta) -> None:
         self._answered.labels(verdict.name.lower()).inc()
         self._latency.observe(after.total_seconds())
@@ -53,7 +67,7 @@ class Health:
         try:
             with self._store.reading() as db:
                 db.execute(sa.select(devices.c.id).limit(1))
-            database = not self.store_fault
+            database = not self._failing
         except StoreUnavailable:
             database = False
         return {"ok": broker and database, "broker": broker, "database": database}

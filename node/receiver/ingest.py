@@ -9,16 +9,17 @@ import sqlalchemy as sa
 
 from leadwire.codecs import dicom, hl7
 from leadwire.codecs.wire.bundle import unpack_bundle
-from leadwire.codecs.wire.messages import Flags, Receipt, Sending, Verdict
+from leadwire.codecs.wire.messages import Flags, Name, Receipt, Sending, Verdict
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Episode
 from leadwire.node.alarm_kinds import PRIORITIES
+from leadwire.node.receiver.attribution import attribute
 from leadwire.node.receiver.inbox import Frame
 from leadwire.node.store import tallies
 from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.devices import wearer_at
-from leadwire.node.store.intake import Arrival, add_segment
+from leadwire.node.store.intake import Arrival, Wearer, add_segment
+from leadwire.node.store.inventory import expired_ranges
 from leadwire.node.store.quarantine import set_aside
 from leadwire.node.store.tables import segments
 
@@ -102,14 +103,16 @@ def _store_all(db: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
         device_id, segment = parcel.frame.device_id, parcel.sending.segment
         name = {"stream": segment.name.stream.hex(), "number": segment.name.number}
         digest, verdict = db.scalar(_DIGEST, {"device_id": device_id, **name}), Verdict.STORED
-        if digest == segment.digest:
+        if digest == segment.digest or (
+            digest is None and _has_expired(db, device_id, segment.name)
+        ):
             repeats[device_id] += 1
         elif digest is not None:
             verdict = _reject(db, parcel, Verdict.NAME_TAKEN, "its name is that of other content")
         elif parcel.arrival is None:
             verdict = _reject(db, parcel, Verdict.UNUSABLE, parcel.fault)
         else:
-            _store(db, parcel.arrival, parcel.episodes)
+            _store(db, *attribute(db, parcel.arrival, parcel.sending.age_in_doubt), parcel.episodes)
             stored[device_id] += 1
         receipts.append(Receipt(segment.name, verdict))
     heard = [
@@ -122,9 +125,15 @@ def _store_all(db: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
     return receipts
 
 
-def _store(db: sa.Connection, arrival: Arrival, episodes: tuple[Episode, ...]) -> None:
-    began_at = arrival.acquired_at - arrival.duration if arrival.live else arrival.acquired_at
-    run = add_segment(db, arrival, wearer_at(db, arrival.device_id, began_at))
+def _has_expired(db: sa.Connection, device_id: str, name: Name) -> bool:
+    ranges = expired_ranges(db, device_id, name.stream.hex())
+    return any(first <= name.number <= last for first, last in ranges)
+
+
+def _store(
+    db: sa.Connection, arrival: Arrival, wearer: Wearer, episodes: tuple[Episode, ...]
+) -> None:
+    run = add_segment(db, arrival, wearer)
     start = arrival.start + timedelta(seconds=run.clock_offset_s)
     for episode in episodes:
         if run.kind == "ecg" and episode.kind in PRIORITIES:

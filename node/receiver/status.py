@@ -9,6 +9,7 @@ import sqlalchemy as sa
 from leadwire.node import words
 from leadwire.node.store.devices import Device, all_devices, wearers
 from leadwire.node.store.findings import read_findings
+from leadwire.node.store.intake import UNASSIGNED, Wearer
 from leadwire.node.store.runs import Run, latest_runs
 from leadwire.node.store.signal import read_signal
 from leadwire.node.store.tables import now
@@ -25,8 +26,8 @@ NEWEST_S = 10  # of signal; the state and the heart rate describe this much
 @dataclass(frozen=True)
 class DeviceStatus:
     device: Device
-    run: Run | None  # the one it acquired last
-    patient_id: str  # whom it is assigned to, or else whom that run belongs to
+    run: Run | None  # the one it acquired last, unless it has been assigned anew since
+    patient_id: str  # whom that run belongs to, or else whom it is assigned to
     state: State
     text: str  # the state in words
     behind_s: float | None  # the age of the newest sample that we hold
@@ -37,14 +38,16 @@ def device_statuses(db: sa.Connection, at: datetime | None = None) -> list[Devic
     at = at or now()
     latest, assigned = latest_runs(db), wearers(db)
     return [
-        _status(db, device, latest.get(device.id), assigned.get(device.id), at)
+        _status(db, device, latest.get(device.id), assigned.get(device.id, UNASSIGNED), at)
         for device in all_devices(db)
     ]
 
 
 def _status(
-    db: sa.Connection, device: Device, run: Run | None, assigned: str | None, at: datetime
+    db: sa.Connection, device: Device, run: Run | None, wearer: Wearer, at: datetime
 ) -> DeviceStatus:
+    if run and run.assignment_id != wearer.assignment_id:
+        run = None  # the signal of the previous wearer must not pass for this one's
     heart_rate_bpm = None
     state, text = _link_state(device, run, at)
     if run and state in ("live", "catching_up") and at - run.acquired_at < SILENT_AFTER:
@@ -58,7 +61,7 @@ def _status(
         else:
             heart_rate_bpm = found.measurements.heart_rate_bpm
     behind_s = max(0.0, (at - run.acquired_at).total_seconds()) if run else None
-    patient_id = assigned or (run.patient.id if run else "")
+    patient_id = run.patient.id if run else wearer.patient_id
     return DeviceStatus(device, run, patient_id, state, text, behind_s, heart_rate_bpm)
 
 
@@ -67,7 +70,7 @@ def _link_state(device: Device, run: Run | None, at: datetime) -> tuple[State, s
         return "revoked", "revoked"
     if run is None or device.last_seen is None:
         return "no_signal", "paired, no signal yet"
-    if run.ended and not run.awaited_samples:
+    if run.ended and not run.awaited_samples and not (run.first_sample and device.backlog):
         return "finished", "finished"
     if (silence := at - device.last_seen) > SILENT_AFTER:
         return "link_down", f"link down for {words.duration(silence.total_seconds())}"

@@ -13,6 +13,7 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.node.state import RECEIVER_DATABASE, private_file, state_folder
 from leadwire.node.store import schema
 
+FROZEN_S = 60  # after this, PostgreSQL frees the locks of a receiver whose host has died
 BUSY_TIMEOUT_S = 60  # how long an SQLite writer waits for its turn
 
 
@@ -42,10 +43,12 @@ class Store:
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
-        """A transaction that blocks no writer."""
+        """A transaction that sees one moment throughout, and blocks no writer."""
         with self.connection() as db:
             if self._sqlite:
                 db.exec_driver_sql("BEGIN")
+            else:
+                db.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ")
             yield db
 
     @contextmanager
@@ -58,8 +61,10 @@ class Store:
             if self._sqlite:
                 db.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 db.exec_driver_sql("BEGIN IMMEDIATE")
-            elif not durable:
-                db.exec_driver_sql("SET LOCAL synchronous_commit = off")
+            else:
+                db.exec_driver_sql(f"SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_S}s'")
+                if not durable:
+                    db.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield db
             db.commit()
 
@@ -80,9 +85,9 @@ class Store:
                 yield db
         except (sa.exc.IntegrityError, sa.exc.DataError):
             raise  # the fault of one row, not of the database
-        except sa.exc.DBAPIError as error:
+        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             where = self.engine.url.set(query={}).render_as_string(hide_password=True)
-            cause = str(error.orig).partition("\n")[0]
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
             raise StoreUnavailable(f"cannot use the database {where}: {cause}") from error
 
 
@@ -111,6 +116,7 @@ def _engine(text: str) -> sa.Engine:
             return sa.create_engine(
                 url.set(drivername="postgresql+psycopg"),
                 hide_parameters=True,  # they would put keys and names in a log
+                max_overflow=25,  # the web page and forwarding share the pool
                 connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
             )
         except ImportError:

@@ -6,7 +6,7 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.store.intake import NOBODY, Wearer
+from leadwire.node.store.intake import UNASSIGNED, Wearer
 from leadwire.node.store.tables import assignments, devices, now
 
 
@@ -28,7 +28,7 @@ _WEARER = (
     sa.select(assignments.c.id, assignments.c.patient_id)
     .where(assignments.c.device_id == sa.bindparam("device_id"))
     .where(assignments.c.since <= sa.bindparam("moment"))
-    .order_by(assignments.c.since.desc(), assignments.c.id.desc())
+    .order_by(assignments.c.id.desc())
     .limit(1)
 )
 
@@ -68,20 +68,18 @@ def revoke(db: sa.Connection, device_id: str) -> None:
 def assign(
     db: sa.Connection, device_id: str, patient_id: str, since: datetime | None = None
 ) -> None:
-    """Say who wears a device from now on. An empty ID is nobody."""
-    since = since or now()
-    if wearer_at(db, device_id, since).patient_id != patient_id:
-        db.execute(
-            assignments.insert().values(device_id=device_id, patient_id=patient_id, since=since)
-        )
+    """Say who wears a device from a time on, over anything said before. An empty ID is nobody."""
+    if since or not patient_id or wearer_at(db, device_id, now()).patient_id != patient_id:
+        row = {"device_id": device_id, "patient_id": patient_id, "since": since or now()}
+        db.execute(assignments.insert().values(row))
 
 
 def wearer_at(db: sa.Connection, device_id: str, moment: datetime) -> Wearer:
     row = db.execute(_WEARER, {"device_id": device_id, "moment": moment}).first()
-    return Wearer(*row) if row else NOBODY
+    return Wearer(*row) if row else UNASSIGNED
 
 
-def wearers(db: sa.Connection) -> dict[str, str]:
-    """The patient ID that each device is assigned to now."""
-    rows = db.execute(sa.select(assignments).order_by(assignments.c.since, assignments.c.id))
-    return {row.device_id: row.patient_id for row in rows}
+def wearers(db: sa.Connection) -> dict[str, Wearer]:
+    """Whom each device is assigned to now, if it ever was."""
+    begun = sa.select(assignments).where(assignments.c.since <= now()).order_by(assignments.c.id)
+    return {row.device_id: Wearer(row.id, row.patient_id) for row in db.execute(begun)}

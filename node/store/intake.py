@@ -16,6 +16,8 @@ from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables import alarms, now, runs, segments, unanalysed
 
 SEGMENT_S = 5  # a whole recording is cut like an edge's stream, so the rest treats both alike
+MAX_RATE_HZ = 1e6
+MAX_ID_CHARACTERS = 250
 CLOCK_TOLERANCE_S = 30  # below this, a link's delay cannot be told from a wrong clock
 
 
@@ -62,9 +64,10 @@ class Wearer:
 
     assignment_id: int = 0
     patient_id: str = ""
+    doubt: str = ""  # why that cannot be told
 
 
-NOBODY = Wearer()
+UNASSIGNED = Wearer()
 
 _RUN = sa.select(runs).where(
     runs.c.device_id == sa.bindparam("device_id"),
@@ -77,11 +80,13 @@ _NEW_SEGMENT = segments.insert()
 _AWAIT_ANALYSIS = unanalysed.insert()
 
 
-def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = NOBODY) -> Run:
+def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = UNASSIGNED) -> Run:
     """Store a segment whose name is new, and return its run as it now stands."""
     signal = arrival.recording
     if not 0 < signal.duration_s <= MAX_SEGMENT_S:
         raise FormatError(f"a segment must hold from one sample to {MAX_SEGMENT_S} s")
+    if signal.rate_hz > MAX_RATE_HZ or len(signal.patient.id) > MAX_ID_CHARACTERS:
+        raise FormatError("its rate or the length of its patient ID is absurd")
     run = _correct_clock(db, _run_for(db, arrival, wearer), arrival)
     start_at = arrival.start + timedelta(seconds=run.clock_offset_s)
     stop_sample = arrival.first_sample + signal.length
@@ -171,7 +176,7 @@ def _run_for(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> Run:
 def _begin(arrival: Arrival, wearer: Wearer) -> dict[str, Any]:
     """The row of a run that holds nothing yet."""
     signal = arrival.recording
-    patient, conflict = _whose(signal.patient, wearer.patient_id)
+    patient, conflict = _whose(signal.patient, wearer)
     start_at = arrival.start + timedelta(seconds=arrival.clock_offset_s)
     return {
         "patient_id": patient.id,
@@ -197,13 +202,16 @@ def _begin(arrival: Arrival, wearer: Wearer) -> dict[str, Any]:
     }
 
 
-def _whose(stated: Patient, assigned_id: str) -> tuple[Patient, str]:
+def _whose(stated: Patient, wearer: Wearer) -> tuple[Patient, str]:
     """The patient of a run, or nobody and the reason: a conflict is for a person to settle."""
-    if not assigned_id or stated.id == assigned_id:
+    if wearer.doubt:
+        return Patient(), wearer.doubt
+    if wearer == UNASSIGNED or stated.id == wearer.patient_id:
         return stated, ""
     if not stated.id:
-        return Patient(assigned_id), ""
-    return Patient(), f"the edge names patient {stated.id}, but was assigned to {assigned_id}"
+        return Patient(wearer.patient_id), ""
+    assigned = wearer.patient_id or "nobody"
+    return Patient(), f"the edge names patient {stated.id}, but was assigned to {assigned}"
 
 
 def _correct_clock(db: sa.Connection, run: Run, arrival: Arrival) -> Run:

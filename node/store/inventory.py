@@ -1,25 +1,50 @@
 """Comparing what an edge believes delivered with what is really here."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import sqlalchemy as sa
 
 from leadwire.codecs.wire.messages import Span
 from leadwire.node.store.tables import expired, segments
 
+_IN_SPAN = (
+    segments.c.device_id == sa.bindparam("device_id"),
+    segments.c.stream == sa.bindparam("stream"),
+    segments.c.number.between(sa.bindparam("first"), sa.bindparam("last")),
+)
+_COUNT = sa.select(sa.func.count()).where(*_IN_SPAN)
+_NUMBERS = sa.select(segments.c.number).where(*_IN_SPAN)
+_EXPIRED = sa.select(expired.c.first_number, expired.c.last_number).where(
+    expired.c.device_id == sa.bindparam("device_id"), expired.c.stream == sa.bindparam("stream")
+)
+
 
 def lacking(db: sa.Connection, device_id: str, span: Span) -> Iterator[Span]:
     """The parts of a span that are not stored, and were not deleted on purpose."""
-    stream = {"device_id": device_id, "stream": span.stream.hex()}
-    gone_through = db.scalar(sa.select(expired.c.through_number).filter_by(**stream))
-    expected = span.first if gone_through is None else max(span.first, gone_through + 1)
-    numbers = sa.select(segments.c.number).filter_by(**stream)
-    numbers = numbers.where(segments.c.number.between(expected, span.last))
-    if db.scalar(sa.select(sa.func.count()).select_from(numbers.subquery())) == (
-        span.last - expected + 1
-    ):
+    which = {"device_id": device_id, **span._asdict(), "stream": span.stream.hex()}
+    if db.scalar(_COUNT, which) == span.last - span.first + 1:
         return
-    for number in [*db.scalars(numbers.order_by(segments.c.number)), span.last + 1]:
-        if number > expected:
-            yield Span(span.stream, expected, number - 1)
-        expected = number + 1
+    known = [(number, number) for number in db.scalars(_NUMBERS, which)]
+    known += expired_ranges(db, device_id, span.stream.hex())
+    expected = span.first
+    for first, last in sorted([*known, (span.last + 1, span.last + 1)]):
+        if expected < min(first, span.last + 1):
+            yield Span(span.stream, expected, min(first - 1, span.last))
+        expected = max(expected, last + 1)
+
+
+def expired_ranges(db: sa.Connection, device_id: str, stream: str) -> list[tuple[int, int]]:
+    """The first and last number of each stretch of a stream that retention has deleted."""
+    rows = db.execute(_EXPIRED, {"device_id": device_id, "stream": stream})
+    return [(first, last) for first, last in rows]
+
+
+def note_expired(db: sa.Connection, device_id: str, stream: str, numbers: Iterable[int]) -> None:
+    merged: list[dict[str, int]] = []
+    for first, last in sorted(expired_ranges(db, device_id, stream) + [(n, n) for n in numbers]):
+        if merged and first <= merged[-1]["last_number"] + 1:
+            merged[-1]["last_number"] = max(last, merged[-1]["last_number"])
+        else:
+            merged.append({"first_number": first, "last_number": last})
+    db.execute(expired.delete().filter_by(device_id=device_id, stream=stream))
+    db.execute(expired.insert().values(device_id=device_id, stream=stream), merged)

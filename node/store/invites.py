@@ -81,6 +81,7 @@ def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmatio
         return None
     if not row.confirmed:
         db.execute(invites.update().where(this).values(confirmed=True))
+        is_new = db.scalar(sa.select(devices.c.id).filter_by(id=device_id)) is None
         paired = {"secret": row.secret, "paired_at": now(), "revoked_at": None}
         relabelled = {"label": row.label} if row.label else {}
         db.execute(
@@ -89,6 +90,6 @@ def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmatio
             .on_conflict_do_update(index_elements=["id"], set_=paired | relabelled)
         )
         if row.patient_id:
-            # From the invite on: the edge records while it waits to be paired.
-            assign(db, device_id, row.patient_id, since=row.created_at)
+            # A new edge records while it waits to be paired; a known one may have had a patient.
+            assign(db, device_id, row.patient_id, since=row.created_at if is_new else None)
     return bytes(row.secret)

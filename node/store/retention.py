@@ -8,9 +8,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from leadwire.node.store import tallies
-from leadwire.node.store.database import insert
 from leadwire.node.store.intake import instants_missing
-from leadwire.node.store.tables import alarms, expired, findings, runs, segments, unanalysed
+from leadwire.node.store.inventory import note_expired
+from leadwire.node.store.tables import alarms, findings, runs, segments, unanalysed
 
 AT_ONCE = 500  # segments; acknowledgements wait while a transaction runs
 
@@ -30,24 +30,15 @@ def expire(db: sa.Connection, before: datetime, spared_runs: Collection[int] = (
     ids = set(db.scalars(deletion.returning(column.id)))  # another receiver may have been first
     for table in (findings, unanalysed):
         db.execute(table.delete().where(table.c.segment_id.in_(ids)))
-    by_run, last_numbers = defaultdict(list), defaultdict[tuple[str, str], int](int)
+    by_run, by_stream = defaultdict(list), defaultdict(list)
     for row in rows:
         if row.id in ids:
             by_run[row.run_id].append(row)
-            stream = row.device_id, row.stream
-            last_numbers[stream] = max(last_numbers[stream], row.number)
+            by_stream[row.device_id, row.stream].append(row.number)
     for run_id, gone in sorted(by_run.items()):
         _shrink(db, run_id, gone)
-    for (device_id, token), number in last_numbers.items():
-        db.execute(
-            insert(db, expired)
-            .values(device_id=device_id, stream=token, through_number=number)
-            .on_conflict_do_update(
-                index_elements=["device_id", "stream"],
-                set_={"through_number": number},
-                where=expired.c.through_number < number,
-            )
-        )
+    for (device_id, stream), numbers in by_stream.items():
+        note_expired(db, device_id, stream, numbers)
     return len(ids)
 
 

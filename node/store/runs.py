@@ -17,6 +17,7 @@ class Run:
 
     id: int
     device_id: str
+    assignment_id: int
     patient: Patient
     conflict: str
     kind: Kind

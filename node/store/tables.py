@@ -69,7 +69,7 @@ invites = Table(
     Column("confirmed", sa.Boolean, nullable=False, default=False),
 )
 
-# Who wears a device from `since` until its next row. An empty patient ID is nobody.
+# Who wears a device from `since` on; a later row overrides. An empty patient ID is nobody.
 assignments = Table(
     "assignments",
     metadata,
@@ -187,13 +187,14 @@ quarantine = Table(
     UniqueConstraint("device_id", "digest"),
 )
 
-# Segments up to this number were deleted on purpose, and must not be asked for again.
+# Segments that were deleted on purpose, and must be neither asked for nor stored again.
 expired = Table(
     "expired",
     metadata,
     Column("device_id", sa.Text, primary_key=True),
     Column("stream", sa.Text, primary_key=True),
-    Column("through_number", sa.BigInteger, nullable=False),
+    Column("first_number", sa.BigInteger, primary_key=True),
+    Column("last_number", sa.BigInteger, nullable=False),
 )
 
 counters = Table(

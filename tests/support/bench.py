@@ -53,9 +53,9 @@ class PairedDevice:
     def sealed(self, segment):
         return self.session.up.seal(Kind.SEGMENT, Sending(segment, 0, 0).encode())
 
-    def deliver(self, *segments, age_s=0, backlog=0, at=None):
+    def deliver(self, *segments, age_s=0, backlog=0, at=None, doubt=False):
         """Hand segments to the receiver's ingest in one batch, and return the verdicts."""
-        bodies = [Sending(segment, age_s, backlog).encode() for segment in segments]
+        bodies = [Sending(segment, age_s, backlog, doubt).encode() for segment in segments]
         frames = [Frame(self.id, Kind.SEGMENT, body, at or now(), self.session) for body in bodies]
         receipts = ingest.commit(self.store, [ingest.unpack(frame) for frame in frames])
         return [receipt.verdict for receipt in receipts]

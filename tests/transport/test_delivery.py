@@ -49,6 +49,16 @@ def test_nothing_is_repeated_while_the_link_is_still_carrying_it():
     assert numbers(delivery.due(60, link_busy=True)) == [0]
 
 
+def test_a_lost_alarm_goes_again_even_though_a_backlog_keeps_the_link_busy():
+    delivery = Delivery()
+    delivery.add(segment(0, alarm=True))
+    delivery.due(0)
+    delivery.add(segment(1))
+    (later,) = delivery.due(1, link_busy=True)
+    delivery.settle(later.name, 1.5)
+    assert numbers(delivery.due(3, link_busy=True)) == [0]
+
+
 def test_on_a_thin_link_the_backlog_fills_it_but_keeps_the_queue_short():
     delivery, queue, free_s, worst_s, settled = after_a_day_offline(), [], 0.0, 0.0, 0
     for tick in range(3000):

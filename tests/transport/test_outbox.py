@@ -81,12 +81,22 @@ def test_a_rejected_segment_is_kept(path):
         assert waiting(outbox) == [0]
 
 
-def test_a_clock_set_back_keeps_the_past_in_the_past(path):
+def test_times_follow_a_clock_that_was_set_and_are_in_doubt_after_a_reboot(path):
+    def times(outbox):
+        return sorted(each.acquired_s for each in outbox.unsettled())
+
     with opened(path) as outbox:
+        outbox.adopt_clock("first boot", origin_s=4000, now_s=4990)
         outbox.add(segment(0), 5000)
         outbox.add(segment(1), 5005)
-        outbox.rewind(100)
-        assert sorted(each.acquired_s for each in outbox.unsettled()) == [95, 100]
+        outbox.adopt_clock("first boot", origin_s=94_000, now_s=95_100)
+        assert times(outbox) == [95_000, 95_005]
+        assert outbox.doubt_until_s < 95_000
+        outbox.adopt_clock("second boot", origin_s=0, now_s=100)
+        assert times(outbox) == [95, 100]
+        outbox.add(segment(2), 110)
+        outbox.adopt_clock("second boot", origin_s=0, now_s=200)
+        assert outbox.doubt_until_s == 100
 
 
 def test_a_newer_outbox_is_refused_untouched(path):

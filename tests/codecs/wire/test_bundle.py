@@ -47,7 +47,7 @@ def test_damage_raises_nothing_but_a_format_error(at, junk):
 @given(st.binary(max_size=80))
 def test_a_body_either_decodes_to_what_encodes_it_or_is_refused(body):
     for decode, encode in [
-        (messages.Sending.decode, messages.Sending.encode),
+        (messages.Segment.decode, messages.Segment.encode),
         (messages.decode_receipts, messages.encode_receipts),
         (messages.decode_spans, messages.encode_spans),
     ]:

@@ -8,10 +8,12 @@ from leadwire.codecs import dicom
 from leadwire.codecs.recording import Gap, Patient
 from leadwire.codecs.wire.bundle import pack_bundle, unpack_bundle
 from leadwire.codecs.wire.messages import Flags, Span, Verdict
+from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Episode, Findings
 from leadwire.node.edge.watch import Report
 from leadwire.node.store.alarms import find_alarms
 from leadwire.node.store.devices import all_devices, assign
+from leadwire.node.store.intake import add_recording
 from leadwire.node.store.inventory import lacking
 from leadwire.node.store.quarantine import quarantined
 from leadwire.node.store.retention import expire
@@ -115,6 +117,44 @@ def test_a_wrong_clock_is_corrected_even_if_the_first_frame_was_held_up(store, d
     assert abs(stored_signal(store).start - began) < SECOND
 
 
+@pytest.mark.parametrize("heard_before", [True, False])
+def test_a_backlog_from_before_a_reboot_never_goes_to_the_next_patient(store, device, heard_before):
+    """The edge was off for hours, and its clock went on from where it had stopped."""
+    began = now() - timedelta(hours=3)
+    first, second = device.segments(heartbeat(10, patient=Patient(), start=began), LIVE)
+    with store.writing() as db:
+        assign(db, device.id, "A", since=began - SECOND)
+        assign(db, device.id, "B", since=now() - 600 * SECOND)
+    if heard_before:
+        device.deliver(first, at=began + 5 * SECOND)
+    device.deliver(second, age_s=20, doubt=True)
+    (run,) = stored_runs(store)
+    if heard_before:
+        assert (run.patient.id, run.end_at) == ("A", began + 10 * SECOND)
+    else:
+        assert run.patient.id == ""
+        assert run.conflict.endswith("A or B")
+
+
+def test_the_last_word_on_a_device_holds_even_if_it_is_backdated(store, device):
+    with store.writing() as db:
+        assign(db, device.id, "WRONG")
+        assign(db, device.id, "RIGHT", since=now() - 3600 * SECOND)
+    device.deliver(*device.segments(heartbeat(5, patient=Patient())))
+    with store.writing() as db:
+        assign(db, device.id, "")
+    device.deliver(*device.segments(heartbeat(5)))
+    first, second = stored_runs(store)
+    assert (first.patient.id, second.patient.id) == ("RIGHT", "")
+    assert "assigned to nobody" in second.conflict
+
+
+@pytest.mark.parametrize("absurd", [{"rate_hz": 1e18}, {"patient": Patient("9" * 8000)}])
+def test_an_absurd_segment_is_not_stored(store, device, absurd):
+    with pytest.raises(FormatError, match="absurd"), store.writing() as db:
+        add_recording(db, replace(heartbeat(1), **absurd), sender="dicom:CART", token="1")
+
+
 def test_a_late_alarm_is_stored_once_and_shows_its_age(store, device):
     episode = Report(Findings(episodes=(Episode("asystole", -2, 5),)), alarm=True)
     signal = heartbeat(10, start=now() - 610 * SECOND)
@@ -138,6 +178,7 @@ def test_retention_deletes_the_old_and_does_not_ask_for_it_again(store, device):
         assert expire(db, week_ago + SECOND, spared_runs={run.id}) == 0
         assert expire(db, week_ago + SECOND) == 2
         assert not list(lacking(db, device.id, Span(segments[0].name.stream, 0, 3)))
+    assert device.deliver(segments[0]) == [Verdict.STORED]  # a replay brings nothing back
     assert stored_signal(store).same_signal(signal.cut(2500, 5000))
     assert [(run.gap_samples, run.awaited_samples) for run in stored_runs(store)] == [(0, 0)]
     with store.writing() as db:

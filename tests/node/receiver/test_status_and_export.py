@@ -4,7 +4,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from leadwire.codecs.recording import Gap
+from leadwire.codecs.recording import Gap, Patient
 from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.edge.cutter import Piece
@@ -13,7 +13,7 @@ from leadwire.node.edge.watch import Report
 from leadwire.node.receiver import overview
 from leadwire.node.receiver.export import recordings_for, resampled
 from leadwire.node.receiver.status import device_statuses
-from leadwire.node.store.devices import revoke
+from leadwire.node.store.devices import assign, revoke
 from leadwire.node.store.tables import now
 from support.bench import START, PairedDevice, heartbeat, stored_runs
 
@@ -49,6 +49,16 @@ def test_the_state_follows_the_link(store):
     assert "P1" in overview.describe(report)[1]
 
 
+def test_a_file_is_not_finished_before_its_head_and_a_new_wearer_starts_blank(store):
+    device = PairedDevice(store)
+    device.deliver(device.segments(heartbeat(60), Flags.LAST)[-1], backlog=11)
+    with store.writing() as db:
+        assert device_statuses(db)[0].state == "catching_up"
+        assign(db, device.id, "P2")
+        (status,) = device_statuses(db)
+    assert (status.patient_id, status.run, status.state) == ("P2", None, "no_signal")
+
+
 def test_a_range_of_time_is_cut_to_the_sample(store):
     device, signal = PairedDevice(store), heartbeat(30)
     device.deliver(*device.segments(signal))
@@ -82,5 +92,7 @@ def test_two_rates_give_two_recordings_unless_resampled(store):
     joined = resampled(parts, 1000)
     assert joined.gaps == (Gap(10_000, 12_000),)
     assert np.abs(joined.samples[0, 12_100:21_900] - wave(1000, 12).samples[0, 100:9900]).max() <= 2
+    with pytest.raises(LeadwireError, match="different patients"):
+        resampled([parts[0], replace(parts[1], patient=Patient("P2"))], 1000)
     with pytest.raises(LeadwireError, match="same time"):
         resampled([parts[0], parts[0]], 1000)

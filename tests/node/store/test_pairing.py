@@ -47,7 +47,7 @@ def test_the_right_code_gives_both_sides_one_secret(store, keys):
     secret, _ = pair(store, keys, invite(store, patient_id="P1"))
     assert secrets(store) == {keys.device_id: secret}
     with store.reading() as db:
-        assert wearers(db) == {keys.device_id: "P1"}
+        assert wearers(db)[keys.device_id].patient_id == "P1"
 
 
 def test_a_wrong_code_does_not_pair_and_spends_the_invite(store, keys):

@@ -164,8 +164,9 @@ def upgrade() -> None:
         "expired",
         sa.Column("device_id", sa.Text(), nullable=False),
         sa.Column("stream", sa.Text(), nullable=False),
-        sa.Column("through_number", sa.BigInteger(), nullable=False),
-        sa.PrimaryKeyConstraint("device_id", "stream", name="pk_expired"),
+        sa.Column("first_number", sa.BigInteger(), nullable=False),
+        sa.Column("last_number", sa.BigInteger(), nullable=False),
+        sa.PrimaryKeyConstraint("device_id", "stream", "first_number", name="pk_expired"),
     )
     op.create_table(
         "filings",
