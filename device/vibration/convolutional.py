@@ -24,7 +24,8 @@ def coded_length(bits: int) -> int:
 def encode(bits: Integers) -> Integers:
     """Two bits for each one, and for the zeros that bring the register back to rest."""
     registers = np.convolve(bits, 1 << np.arange(MEMORY + 1))
-    return _OUTPUTS[registers].ravel()
+    coded: Integers = _OUTPUTS[registers]
+    return coded.ravel()
 
 
 def decode(ratios: Floats) -> tuple[Integers, Floats]:

@@ -62,7 +62,8 @@ class Layout:
         changes[:SYNC_CHIPS] = np.diff(self.sync, prepend=0) % 2
         coded = convolutional.encode(_bits(payload + _check(payload)))
         changes[self.places] = coded ^ self.scrambler
-        return np.cumsum(changes) % 2
+        chips: Integers = np.cumsum(changes) % 2
+        return chips
 
     def decode(self, changes: Floats) -> tuple[bytes | None, Floats]:
         """The payload if it passes its check, and what the code says of the chips at `places`.

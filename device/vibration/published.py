@@ -10,7 +10,7 @@ import numpy as np
 
 from leadwire.device.vibration.frame import LAYOUTS, SYNC_CHIPS
 from leadwire.device.vibration.motion import Motion
-from leadwire.dsp.arrays import Floats, Integers
+from leadwire.dsp.arrays import Floats, Integers, Mask
 from leadwire.dsp.filters import moving_average, optimal_width
 
 DRIFT_WIDTHS = 60  # the third average, in widths of the second; it must span several bits
@@ -45,7 +45,7 @@ def envelope(motion: Motion) -> Floats:
     return level - moving_average(level, min(DRIFT_WIDTHS * width, len(level)))
 
 
-def _chips(running: Floats, rate_hz: float) -> Integers:
+def _chips(running: Mask, rate_hz: float) -> Integers:
     edges = np.flatnonzero(np.diff(running)) + 1
     if len(edges) < SYNC_CHIPS:
         return np.zeros(0, int)

@@ -67,7 +67,8 @@ def simulate(durations_s: Floats, scene: Scene, rng: np.random.Generator) -> Mot
 
 def orientation(rng: np.random.Generator) -> Floats:
     """Three perpendicular unit vectors, pointing anywhere."""
-    return np.linalg.qr(rng.standard_normal((3, 3))).Q * rng.choice([-1, 1])
+    frame: Floats = np.linalg.qr(rng.standard_normal((3, 3))).Q * rng.choice([-1, 1])
+    return frame
 
 
 def body(times_s: Floats, walking: float, rng: np.random.Generator) -> Floats:
@@ -79,7 +80,8 @@ def body(times_s: Floats, walking: float, rng: np.random.Generator) -> Floats:
     upward = GRAVITY + walking * (gait + heel)
     forward = walking * (0.5 * np.cos(2 * np.pi * steps) + 0.4 * heel)
     sideways = walking * 0.3 * np.sin(np.pi * steps)
-    return orientation(rng) @ np.array([upward, forward, sideways])
+    felt: Floats = orientation(rng) @ np.array([upward, forward, sideways])
+    return felt
 
 
 def _spin(switches_s: Floats, times_s: Floats, scene: Scene) -> tuple[Floats, Floats]:

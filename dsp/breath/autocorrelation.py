@@ -45,5 +45,5 @@ def find_wheezes(sound: Floats, delta: float = LEAST_TONE_TO_NOISE) -> list[Epis
             round(stop * WINDOW_S, 3),
             round(RATE_HZ / float(np.median(periods[start:stop]))),
         )
-        for start, stop in spans(peaks.any(axis=1)).tolist()
+        for start, stop in spans(peaks.sum(axis=1) > 0).tolist()
     ]

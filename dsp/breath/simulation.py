@@ -95,6 +95,5 @@ def _wave(times_s: Floats, length_s: float, decay_per_s: float) -> Floats:
     """sin(πt/T)·e^(−Kt), scaled to peak at 1."""
     turn = math.pi / length_s
     peak_s = math.atan2(turn, decay_per_s) / turn
-    return (
-        np.sin(turn * times_s) / math.sin(turn * peak_s) * np.exp(decay_per_s * (peak_s - times_s))
-    )
+    shape: Floats = np.sin(turn * times_s) * np.exp(decay_per_s * (peak_s - times_s))
+    return shape / math.sin(turn * peak_s)

@@ -14,7 +14,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from leadwire.device.vibration.motion import Motion
-from leadwire.dsp.arrays import Floats
+from leadwire.dsp.arrays import Floats, Integers
 
 FINE_HZ = 4000
 GRAVITY = 9.81
@@ -88,7 +88,7 @@ def record(
     return Motion(stamps_s, axes)
 
 
-def _motor(drive: Floats, motor_hz: float, phones: Phones, rng: np.random.Generator) -> Floats:
+def _motor(drive: Integers, motor_hz: float, phones: Phones, rng: np.random.Generator) -> Floats:
     rise, fall = (1000 / FINE_HZ / rng.uniform(*ms) for ms in (phones.rise_ms, phones.fall_ms))
     level = np.zeros(len(drive))
     edges = np.flatnonzero(np.diff(drive, append=-1)) + 1
@@ -106,7 +106,8 @@ def _motor(drive: Floats, motor_hz: float, phones: Phones, rng: np.random.Genera
             Rotation.from_quat(rng.standard_normal(4)).apply([0, 0, 1]), level * np.sin(angle)
         )
     angle = 2 * np.pi * motor_hz * np.cumsum(level) / FINE_HZ
-    return level**2 * np.array([np.cos(angle), 0.5 * np.sin(angle), 0.2 * np.sin(2 * angle)])
+    orbit: Floats = np.array([np.cos(angle), 0.5 * np.sin(angle), 0.2 * np.sin(2 * angle)])
+    return level**2 * orbit
 
 
 def _handling(count: int, phones: Phones, rng: np.random.Generator) -> Floats:
@@ -122,4 +123,4 @@ def _handling(count: int, phones: Phones, rng: np.random.Generator) -> Floats:
 def _wobble(count: int, up_to_hz: float, rng: np.random.Generator) -> Floats:
     sections = signal.butter(3, up_to_hz, fs=FINE_HZ, output="sos")
     wobble: Floats = signal.sosfilt(sections, rng.standard_normal((3, count)))
-    return wobble / wobble.std()
+    return wobble / float(wobble.std())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -14,7 +15,11 @@ from leadwire.dsp.breath.sound import BIN_HZ, HIGHEST_HZ, RATE_HZ, resample, spe
 from leadwire.dsp.findings import Findings
 from leadwire.node.lab.breath import Point
 
-PANELS = [["signal", "signal"], ["spectrogram", "spectrogram"], ["spectrum", "autocorrelation"]]
+PANELS: list[Any] = [
+    ["signal", "signal"],
+    ["spectrogram", "spectrogram"],
+    ["spectrum", "autocorrelation"],
+]
 COLUMNS = 2000  # more than a picture has pixels
 LONGEST_S = 120  # beyond this a wheeze is narrower than a pixel
 WHEEZE = "C3"
@@ -40,7 +45,8 @@ def plot_trial(
         own = sorted((p for p in points if p.method == method), key=lambda p: p.tone_db)
         levels, colour = [point.tone_db for point in own], f"C{number}"
         axes.plot(levels, [100 * p.hit_rate for p in own], "o-", c=colour, label=f"{method}: hits")
-        axes.vlines(levels, *100 * np.transpose([p.hit_interval for p in own]), colors=colour)
+        lows, highs = 100 * np.transpose([point.hit_interval for point in own])
+        axes.vlines(levels, lows, highs, colors=colour)
         axes.axhline(
             100 * own[0].false_alarm_rate,
             c=colour,
