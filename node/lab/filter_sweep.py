@@ -8,6 +8,7 @@ from numpy.random import Generator
 
 from leadwire.dsp import measures, noise, signals
 from leadwire.dsp.arrays import Floats
+from leadwire.dsp.errors import SignalError
 from leadwire.dsp.filters import FilterChoice, choose_filter, classic, denoise, filtered_view
 
 NoiseModel = Callable[[int, float, Generator], Floats]  # length, rate in Hz, random draws
@@ -68,9 +69,11 @@ def run(method: str, samples: Floats, rate_hz: float) -> Run:
 
 def reference(clean: Floats, rate_hz: float) -> Floats:
     """The signal without an offset or wander of its own, which a filter is right to remove."""
+    if not np.isfinite(clean).any():
+        raise SignalError("there are no samples to add noise to; give a longer signal")
     choice = FilterChoice(low_hz=choose_filter(clean, rate_hz).low_hz)
     level = filtered_view(clean, rate_hz, [(0, choice)])
-    return level - np.nanmean(level) if np.isfinite(level).any() else level
+    return np.asarray(level - np.nanmean(level))
 
 
 def noisy(

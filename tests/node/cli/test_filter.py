@@ -92,3 +92,8 @@ def test_the_sweep_is_seeded_and_ranks_the_filters(tmp_path, capsys):
 def test_the_sweep_takes_a_file_with_gaps(source, capsys):
     assert run(["link", "filter", "--signal", "in.hea", "--snr", "-5", "--method", "auto"]) == 0
     assert float(capsys.readouterr().out.splitlines()[1].split()[2]) > 0
+
+
+def test_a_sweep_over_no_samples_fails_in_one_line(capsys):
+    assert run(["link", "filter", "--seconds", "0.0001"]) == 1
+    assert "no samples" in capsys.readouterr().err
