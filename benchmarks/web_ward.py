@@ -19,6 +19,8 @@ from web_rig import receiver_with_page
 
 from leadwire.codecs.recording import Patient
 from leadwire.codecs.wire.messages import Flags
+from leadwire.dsp.filters import choose_filter
+from leadwire.node.edge.watch import Report
 from support.bench import START, PairedDevice
 
 SEGMENT_S = 5
@@ -44,7 +46,9 @@ def prepare(store, beds, seconds):
         part = whole.cut(first, first + round(seconds * whole.rate_hz))
         part = replace(part, start=START, patient=Patient(f"P{bed}", f"Bed^{bed + 1}"))
         device = PairedDevice(store, name=f"{bed:02}")
-        columns.append([(device, segment) for segment in device.segments(part, Flags.LIVE)])
+        choice = choose_filter(part.signal(0)[: round(10 * part.rate_hz)], part.rate_hz)
+        segments = device.segments(part, Flags.LIVE, report=Report(filter_choice=choice))
+        columns.append([(device, segment) for segment in segments])
     return list(chain.from_iterable(zip(*columns, strict=True)))
 
 

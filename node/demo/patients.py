@@ -74,7 +74,7 @@ def _sinus(rr_s: float, rate_hz: float, rng: Generator) -> Floats:
 
 
 def _beat_times_s(intervals_s: Floats) -> Floats:
-    return np.cumsum(intervals_s) - intervals_s[0] + BEFORE_R_S
+    return np.cumsum([BEFORE_R_S, *intervals_s])
 
 
 def _whole_beats(times_s: Floats, rate_hz: float) -> int:

@@ -61,7 +61,9 @@ def serve_ward(out: Path, http: str | None, seconds: float | None) -> None:
         raise LeadwireError("--serve shows the ward view, so it needs an address for --http")
     stop = stop_on_signals()
     options = WebOptions(http or (None if _is_free(DEFAULT_HOST, DEFAULT_PORT) else "0"))
-    logging.getLogger("leadwire").setLevel(logging.WARNING)  # six edges would drown the address
+    # Six edges would drown the link in their logs, and one of them loses its connection on purpose.
+    logging.getLogger("leadwire").setLevel(logging.WARNING)
+    logging.getLogger("leadwire.node.edge").setLevel(logging.ERROR)
     with running_site() as site, options.serve(site.store, site.receiver.health) as at:
         ticket = _one_time_sign_in(site)
         beds = list(_beds())

@@ -47,7 +47,8 @@ def password_matches(stored_hash: str | None, password: str) -> bool:
 
 
 def password_hash_of(db: sa.Connection, name: str) -> str | None:
-    return db.scalar(sa.select(users.c.password_hash).where(users.c.name == name))
+    user = db.execute(sa.select(users).where(users.c.name == name)).first()
+    return user.password_hash if user else None
 
 
 def all_users(db: sa.Connection) -> dict[str, datetime]:

@@ -49,8 +49,10 @@ def listen(host: str, port: int) -> socket.socket:
             host, port, type=socket.SOCK_STREAM
         )[0]
         bound = socket.create_server(address[:2], family=family)
+    except UnicodeError:
+        raise CannotListen(f"{host!r} is no host name; check --http") from None
     except OSError as error:
-        cause = os.strerror(error.errno) if (error.errno or 0) > 0 else error.strerror
+        cause = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         raise CannotListen(
             f"cannot listen on {host}:{port} ({cause}); choose another address with --http"
         ) from error

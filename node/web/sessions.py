@@ -2,11 +2,12 @@
 
 import hashlib
 import secrets
+from contextlib import suppress
 from datetime import timedelta
 
 import sqlalchemy as sa
 
-from leadwire.node.store.database import Store
+from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.tables import now
 from leadwire.node.web.tables import sessions, sign_in_attempts
 
@@ -39,7 +40,8 @@ def open_session(db: sa.Connection, name: str, *, is_ticket: bool = False) -> st
 def spend_ticket(db: sa.Connection, ticket: str) -> str | None:
     """The user whom a ticket signs in. It never does so again."""
     this = _unexpired(ticket) & sessions.c.is_ticket
-    return db.scalar(sessions.delete().where(this).returning(sessions.c.user_name))
+    spent = db.execute(sessions.delete().where(this).returning(sessions.c.user_name)).first()
+    return spent.user_name if spent else None
 
 
 def session_user(store: Store, token: str) -> str | None:
@@ -48,7 +50,7 @@ def session_user(store: Store, token: str) -> str | None:
     with store.reading() as db:
         row = db.execute(sa.select(sessions).where(this)).first()
     if row and row.expires_at < now() + IDLE_LIMIT - RENEWED_EVERY:
-        with store.writing() as db:
+        with suppress(StoreUnavailable), store.writing() as db:  # a full disk can still be read
             db.execute(sessions.update().where(this).values(expires_at=now() + IDLE_LIMIT))
     return row.user_name if row else None
 

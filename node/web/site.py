@@ -29,4 +29,4 @@ class Site:
     # However many ask at once, costly work takes turns, so that the receiver keeps its share.
     password_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 1))
     signal_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 2))
-    file_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 1))
+    file_turns: CapacityLimiter = field(default_factory=partial(CapacityLimiter, 2))

@@ -82,7 +82,7 @@ def _draw_frame(sheet: Sheet, recording: Recording, page: str) -> None:
     name = names.readable(patient.name) or (f"Patient {patient.id}" if patient.id else "No patient")
     who = [
         patient.id and f"ID {patient.id}",
-        patient.birth_date and f"born {patient.birth_date}",
+        f"born {patient.birth_date}" if patient.birth_date else "",
         SEXES.get(patient.sex),
     ]
     what = [

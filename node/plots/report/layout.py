@@ -16,7 +16,7 @@ from leadwire.node.plots.report.subject import STRIP_S, Subject
 
 CART_ROWS = ("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6")
 ROW_MM = {"ecg": 30, "breath": 30, "eeg": 10}
-ROWS_A_STRIP = {"ecg": 4, "breath": 4, "eeg": 15}  # as many as fit on a page
+ROWS_A_STRIP = {"ecg": 4, "breath": 4, "eeg": 13}  # as many as fit under the measurements
 OVERLAP = {"ecg": 1.3, "breath": 1, "eeg": 3}  # rows that a lead may span before the gain is halved
 STANDARD_MM_PER_MV = {"ecg": MM_PER_MV, "breath": MM_PER_MV, "eeg": 100}
 UNSCALED_SHARE = 0.7  # of its row is filled by a lead whose gain is unknown

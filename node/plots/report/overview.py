@@ -114,7 +114,9 @@ def _draw_table(rows: list[tuple[str, ...]], sheet: Sheet, top_mm: float) -> Non
 
 def _remarks(subject: Subject) -> Iterator[str]:
     recording, findings = subject.recording, subject.findings
-    if findings.beats and not findings.episodes:
+    if recording.kind == "breath" and not findings.episodes:
+        yield "No wheeze was found."
+    elif findings.beats and not findings.episodes:
         yield f"No episode was found in lead {recording.leads[subject.lead].name}."
     if missing := int(recording.missing(subject.lead).sum()):
         yield f"Missing signal, left blank: {words.duration(missing / recording.rate_hz)}."

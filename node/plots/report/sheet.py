@@ -25,8 +25,9 @@ class Sheet:
         self.figure = Figure((WIDTH_MM / MM_PER_INCH, HEIGHT_MM / MM_PER_INCH))
 
     def text(self, x_mm: float, y_mm: float, text: str, size: float = 8, **style: Any) -> None:
-        style = {"color": INK, "fontsize": size, "parse_math": False} | style
-        self.figure.text(*_place(x_mm, y_mm), words.printable(text), **style)
+        style.setdefault("color", INK)
+        x, y = _place(x_mm, y_mm)
+        self.figure.text(x, y, words.printable(text), fontsize=size, parse_math=False, **style)
 
     def line(self, points_mm: Iterable[tuple[float, float]], colour: str = RULE) -> None:
         xs, ys = zip(*(_place(*point) for point in points_mm), strict=True)

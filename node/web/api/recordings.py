@@ -1,6 +1,5 @@
 """Finding recordings, and looking through one."""
 
-from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends, Query, Response
@@ -9,31 +8,16 @@ from pydantic import AwareDatetime
 from leadwire.node.web.api.given import Position, Text, TheSite, TheSource, Who, in_turn
 from leadwire.node.web.viewer import spectra
 from leadwire.node.web.viewer.sound import playable
-from leadwire.node.web.viewer.source import About, Source
+from leadwire.node.web.viewer.source import About
 from leadwire.node.web.viewer.stored import find_recordings
-from leadwire.node.web.viewer.window import Timeline, Window, read_leads, read_timeline, read_window
+from leadwire.node.web.viewer.stretch import Stretch
+from leadwire.node.web.viewer.window import Timeline, Window, read_timeline, read_window
 
 router = APIRouter(prefix="/recordings", tags=["recordings"])
 
 DEFAULT_SECONDS = 10
 
 Columns = Annotated[int, Query(ge=10, le=20_000, description="About one for each pixel.")]
-
-
-@dataclass(frozen=True)
-class Stretch:
-    """The samples and leads that a request names."""
-
-    source: Source
-    start: int
-    stop: int
-    leads: list[int]
-    filtered: bool
-
-    def first_lead(self) -> spectra.Piece:
-        (values,) = read_leads(self.source, self.start, self.stop, self.leads[:1], self.filtered)
-        rate_hz = self.source.about.rate_hz
-        return spectra.Piece(values, rate_hz, self.start / rate_hz)
 
 
 async def _stretch(
@@ -51,7 +35,7 @@ async def _stretch(
         start_s, start_s + DEFAULT_SECONDS if end_s is None else end_s
     )
     leads = list(dict.fromkeys(lead or [about.main_lead]))
-    return Stretch(source, start, stop, leads, view == "filtered" and about.kind == "ecg")
+    return Stretch(source, start, stop, leads, view == "filtered")
 
 
 TheStretch = Annotated[Stretch, Depends(_stretch)]
@@ -90,8 +74,7 @@ async def signal(asked: TheStretch, site: TheSite, columns: Columns = 5000) -> W
     Where there are over two samples for each column, a trace holds only each column's lowest and
     highest value.
     """
-    where = asked.source, asked.start, asked.stop, asked.leads
-    return await in_turn(site, read_window, *where, asked.filtered, columns)
+    return await in_turn(site, read_window, asked, columns)
 
 
 @router.get("/{recording_id}/timeline")
@@ -103,23 +86,23 @@ async def timeline(source: TheSource, site: TheSite) -> Timeline:
 @router.get("/{recording_id}/spectrum")
 async def spectrum(asked: TheStretch, site: TheSite) -> spectra.Spectrum:
     """The power spectrum of a stretch of one lead."""
-    return await in_turn(site, lambda: spectra.spectrum(asked.first_lead()))
+    return await in_turn(site, spectra.spectrum, asked)
 
 
 @router.get("/{recording_id}/scalogram")
 async def scalogram(asked: TheStretch, site: TheSite, columns: Columns = 600) -> spectra.Heatmap:
     """The wavelet transform of a stretch of one lead."""
-    return await in_turn(site, lambda: spectra.scalogram(asked.first_lead(), columns))
+    return await in_turn(site, spectra.scalogram, asked, columns)
 
 
 @router.get("/{recording_id}/spectrogram")
 async def spectrogram(asked: TheStretch, site: TheSite, columns: Columns = 600) -> spectra.Heatmap:
     """The spectrogram of a stretch of breath sound."""
-    return await in_turn(site, lambda: spectra.spectrogram(asked.first_lead(), columns))
+    return await in_turn(site, spectra.spectrogram, asked, columns)
 
 
 @router.get("/{recording_id}/sound", response_class=Response)
 async def sound(asked: TheStretch, site: TheSite) -> Response:
     """A stretch of breath sound as a WAV file to listen to, turned up to full scale."""
-    wav = await in_turn(site, lambda: playable(asked.first_lead()))
+    wav = await in_turn(site, playable, asked)
     return Response(wav, media_type="audio/wav")

@@ -8,6 +8,7 @@ from leadwire.dsp import views
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.ecg.source import bridge
 from leadwire.dsp.resample import decimate
+from leadwire.node.web.viewer.stretch import Stretch
 
 FLOOR_DB = -60  # of a heatmap, below its strongest point
 LONGEST_SCALOGRAM_S = 160  # beyond this a beat is narrower than a column, and the cost adds up
@@ -23,6 +24,11 @@ class Piece:
     values: Floats
     rate_hz: float
     start_s: float
+
+    @classmethod
+    def of(cls, stretch: Stretch) -> "Piece":
+        rate_hz = stretch.source.about.rate_hz
+        return cls(stretch.values(stretch.leads[0]), rate_hz, stretch.start / rate_hz)
 
     @property
     def end_s(self) -> float:
@@ -63,8 +69,8 @@ class Heatmap:
     levels_db: list[list[int]]
 
 
-def spectrum(piece: Piece) -> Spectrum:
-    piece = piece.slowed(SOUND_RATE_HZ)
+def spectrum(stretch: Stretch) -> Spectrum:
+    piece = Piece.of(stretch).slowed(SOUND_RATE_HZ)
     if piece.is_blank:
         return Spectrum([], [])
     window_s = min(SPECTRUM_WINDOW_S, 2 * SPECTRUM_BINS / piece.rate_hz)
@@ -72,18 +78,20 @@ def spectrum(piece: Piece) -> Spectrum:
     return Spectrum(hz.round(3).tolist(), _decibels(density).round(1).tolist())
 
 
-def scalogram(piece: Piece, columns: int) -> Heatmap:
-    too_long = piece.end_s - piece.start_s > LONGEST_SCALOGRAM_S
-    if too_long or (slow := piece.slowed(SCALOGRAM_RATE_HZ)).is_blank:
-        return Heatmap(piece.start_s, piece.end_s, [], [])
+def scalogram(stretch: Stretch, columns: int) -> Heatmap:
+    start_s, end_s = (at / stretch.source.about.rate_hz for at in (stretch.start, stretch.stop))
+    too_long = end_s - start_s > LONGEST_SCALOGRAM_S
+    if too_long or (slow := Piece.of(stretch).slowed(SCALOGRAM_RATE_HZ)).is_blank:
+        return Heatmap(start_s, end_s, [], [])
     hz, amplitude = views.scalogram(slow.values, slow.rate_hz)
-    return _heatmap(piece.start_s, piece.end_s, hz, amplitude.astype(float) ** 2, columns)
+    return _heatmap(start_s, end_s, hz, amplitude.astype(float) ** 2, columns)
 
 
-def spectrogram(piece: Piece, columns: int) -> Heatmap:
-    if (slow := piece.slowed(SOUND_RATE_HZ)).is_blank:
+def spectrogram(stretch: Stretch, columns: int) -> Heatmap:
+    piece = Piece.of(stretch).slowed(SOUND_RATE_HZ)
+    if piece.is_blank:
         return Heatmap(piece.start_s, piece.end_s, [], [])
-    times_s, hz, density = views.spectrogram(slow.values, slow.rate_hz, SOUND_WINDOW_S)
+    times_s, hz, density = views.spectrogram(piece.values, piece.rate_hz, SOUND_WINDOW_S)
     heard = hz <= SOUND_TOP_HZ
     start_s, end_s = piece.start_s + times_s[[0, -1]]
     return _heatmap(float(start_s), float(end_s), hz[heard], density[heard], columns)

@@ -1,16 +1,12 @@
-"""Samples as a screen takes them: filtered if asked, and thinned without losing a peak."""
+"""Samples as a screen takes them: thinned without losing a peak."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.codecs.recording import Lead, Recording
+from leadwire.codecs.recording import Lead
 from leadwire.dsp.arrays import Floats
-from leadwire.dsp.filters import choose_filter, filtered_view
-from leadwire.node.web.viewer.source import Choices
-
-CHOOSING_S = 20  # of signal is enough to choose a filter from
 
 
 @dataclass(frozen=True)
@@ -20,19 +16,6 @@ class Trace:
     name: str
     unit: str
     values: list[float | None]
-
-
-def shown_signal(recording: Recording, lead: int, choices: Choices) -> Floats:
-    """A lead through the edge's filters or, for an ECG that came without any, through our own."""
-    values = recording.signal(lead)
-    if recording.kind != "ecg":
-        return values
-    return filtered_view(values, recording.rate_hz, choices or own_choice(recording, lead))
-
-
-def own_choice(recording: Recording, lead: int) -> Choices:
-    beginning = recording.cut(0, round(CHOOSING_S * recording.rate_hz))
-    return [(0, choose_filter(beginning.signal(lead), recording.rate_hz))]
 
 
 def bucket_for(samples: int, columns: int) -> int:

@@ -1,24 +1,19 @@
 """What is on screen: a stretch of signal with its findings, or the whole as a timeline."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
 from leadwire.codecs.recording import GapReason
-from leadwire.dsp.arrays import Floats
-from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Beat, Episode, Measurements
 from leadwire.node.store.findings import POINTS
 from leadwire.node.web.viewer.source import Source
-from leadwire.node.web.viewer.traces import Trace, bucket_for, own_choice, shown_signal, trace_of
+from leadwire.node.web.viewer.stretch import Stretch
+from leadwire.node.web.viewer.traces import Trace, bucket_for, trace_of
 
-MAX_WINDOW_S = 1800
-MAX_WINDOW_VALUES = 16_000_000  # over all leads; it bounds the memory that a request takes
 MAX_TRACE_VALUES = 500_000  # in one answer
-SETTLING_S = 3  # read on either side, so that the filter's start-up is off the screen
 TIMELINE_COLUMNS = 1500
 SHORTEST_COLUMN_S = 6  # every such stretch holds the start of a segment, and so a heart rate
 
@@ -69,22 +64,15 @@ class Timeline:
     gaps_s: list[tuple[float, float]]
 
 
-def read_window(
-    source: Source, start: int, stop: int, leads: Sequence[int], filtered: bool, columns: int
-) -> Window:
-    about, rate_hz = source.about, source.about.rate_hz
-    bucket = bucket_for(stop - start, min(columns, MAX_TRACE_VALUES // (2 * len(leads))))
-    start -= start % bucket  # the same buckets wherever the window starts, so nothing shimmers
-    signals = read_leads(source, start, stop, leads, filtered)
-    thinned = [
-        trace_of(about.leads[lead], values, bucket)
-        for lead, values in zip(leads, signals, strict=True)
-    ]
-    recording, found, start_s = (
-        source.signal(start, stop),
-        source.findings(start, stop),
-        start / rate_hz,
-    )
+def read_window(stretch: Stretch, columns: int) -> Window:
+    source, about, rate_hz = stretch.source, stretch.source.about, stretch.source.about.rate_hz
+    columns = min(columns, MAX_TRACE_VALUES // (2 * len(stretch.leads)))
+    bucket = bucket_for(stretch.stop - stretch.start, columns)
+    # The same buckets wherever the window starts, so that nothing shimmers as it moves.
+    stretch = replace(stretch, start=stretch.start - stretch.start % bucket)
+    start, stop, start_s = stretch.start, stretch.stop, stretch.start / rate_hz
+    thinned = [trace_of(about.leads[lead], stretch.values(lead), bucket) for lead in stretch.leads]
+    recording, found = stretch.recording, source.findings(start, stop)
     return Window(
         start_s,
         stop / rate_hz,
@@ -99,29 +87,8 @@ def read_window(
             if gap.lead in (None, about.main_lead)
         ],
         found.measurements,
-        _filter_at(source, (start + stop) // 2, stop) if about.kind == "ecg" else None,
+        _filter_of(stretch) if about.kind == "ecg" else None,
     )
-
-
-def read_leads(
-    source: Source, start: int, stop: int, leads: Sequence[int], filtered: bool
-) -> list[Floats]:
-    about = source.about
-    longest_s = min(MAX_WINDOW_S, MAX_WINDOW_VALUES / len(about.leads) / about.rate_hz)
-    if stop - start > (longest_s + 1) * about.rate_hz:
-        raise LeadwireError(f"at most {longest_s:.0f} s can be shown at once; download the rest")
-    if not all(0 <= lead < len(about.leads) for lead in leads):
-        raise LeadwireError(f"the leads are numbered 0 to {len(about.leads) - 1}")
-    margin_s = SETTLING_S if filtered else 0
-    low, high = about.samples_between(
-        start / about.rate_hz - margin_s, stop / about.rate_hz + margin_s
-    )
-    low = min(low, start)
-    recording, inner = source.signal(low, high), slice(start - low, stop - low)
-    if not filtered:
-        return [recording.signal(lead)[inner] for lead in leads]
-    choices = source.choices(low, high)
-    return [shown_signal(recording, lead, choices)[inner] for lead in leads]
 
 
 def read_timeline(source: Source) -> Timeline:
@@ -142,10 +109,7 @@ def moved(beat: Beat, by: int) -> Beat:
     return Beat(beat.sample + by, beat.label, *(None if at is None else at + by for at in points))
 
 
-def _filter_at(source: Source, sample: int, stop: int) -> Filter:
-    by_edge = source.choices(sample, sample + 1)
-    if not by_edge:
-        reach = round(SETTLING_S * source.about.rate_hz)
-        around = source.signal(max(0, sample - reach), min(stop, sample + reach))
-    _, choice = (by_edge or own_choice(around, source.about.main_lead))[-1]
-    return Filter(choice.describe(), bool(by_edge), choice.snr_in_db, choice.snr_out_db)
+def _filter_of(stretch: Stretch) -> Filter:
+    _, choice = stretch.choices[len(stretch.choices) // 2]
+    by_edge = bool(stretch.edge_choices)
+    return Filter(choice.describe(), by_edge, choice.snr_in_db, choice.snr_out_db)

@@ -14,6 +14,10 @@ from leadwire.node.web.ward.alarms import AlarmReport, waiting_alarms
 from leadwire.node.web.ward.tiles import Strip, Tile, run_shown, strip_of, tile_of
 
 TICK_S = 1.0
+# The receiver's acknowledgements come first. On a ward too large for these two, strips go
+# unfiltered and ticks come later, though never so late that the page thinks itself cut off.
+FILTERING_S = 0.3  # of CPU in one tick
+LONGEST_REST_S = 2.0  # a slow tick is followed by a rest as long as itself, up to this
 
 
 @dataclass(frozen=True)
@@ -46,12 +50,15 @@ class Feed:
     async def current(self) -> Snapshot:
         async with self._lock:
             if time.monotonic() >= self._due_s:
-                self._due_s = time.monotonic() + TICK_S
+                began_s = time.monotonic()
+                self._due_s = began_s + TICK_S
                 try:
                     self._snapshot = await anyio.to_thread.run_sync(self._take)
                 except BaseException:
                     self.expire()  # or the next viewer would get the old snapshot as a new one
                     raise
+                if (took_s := time.monotonic() - began_s) > TICK_S / 2:
+                    self._due_s = time.monotonic() + min(took_s, LONGEST_REST_S)
             return self._snapshot
 
     async def after(self, seen: Snapshot | None) -> Snapshot:
@@ -70,9 +77,10 @@ class Feed:
             statuses = [each for each in device_statuses(db, at) if each.state != "revoked"]
             tiles = [tile_of(db, status) for status in statuses]
             alarms = waiting_alarms(db)
+            filter_until_s = time.thread_time() + FILTERING_S
             for run in filter(None, map(run_shown, statuses)):
-                key = run.id, run.stored_samples
-                strips[key] = self._snapshot.strips.get(key) or _json(strip_of(db, run))
+                key, filtered = (run.id, run.stored_samples), time.thread_time() < filter_until_s
+                strips[key] = self._snapshot.strips.get(key) or _json(strip_of(db, run, filtered))
         return Snapshot(_json({"at": at, "tiles": tiles, "alarms": alarms}), strips)
 
 

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.recording import Kind, Patient
 from leadwire.dsp import ecg
+from leadwire.dsp.filters import filtered_view
 from leadwire.dsp.findings import Findings
 from leadwire.node.alarm_kinds import PRIORITIES, Priority
 from leadwire.node.receiver.status import NEWEST_S, SILENT_AFTER, DeviceStatus, State
@@ -15,7 +16,8 @@ from leadwire.node.store.signal import filter_choices, read_signal
 from leadwire.node.store.tables import findings
 from leadwire.node.web.people import Person, person
 from leadwire.node.web.viewer.source import decoded_choices
-from leadwire.node.web.viewer.traces import Trace, bucket_for, shown_signal, trace_of
+from leadwire.node.web.viewer.stretch import own_choice
+from leadwire.node.web.viewer.traces import Trace, bucket_for, trace_of
 from leadwire.node.web.ward.alarms import WORDS, urgency
 
 STRIP_S = 16  # the page plays a segment and a bit behind, and shows some seconds before that
@@ -99,14 +101,16 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
     )
 
 
-def strip_of(db: sa.Connection, run: Run) -> Strip:
+def strip_of(db: sa.Connection, run: Run, filtered: bool) -> Strip:
     bucket = bucket_for(round(run.rate_hz), COLUMNS_PER_S)
     start = max(run.first_sample, run.stop_sample - round(STRIP_S * run.rate_hz))
     start -= start % bucket
     recording = read_signal(db, run, start, run.stop_sample)
-    choices = decoded_choices(filter_choices(db, run, start, run.stop_sample))
     lead = ecg.best_lead([each.name for each in run.leads])
-    values = shown_signal(recording, lead, choices)
+    values = recording.signal(lead)
+    if filtered and run.kind == "ecg":
+        choices = decoded_choices(filter_choices(db, run, start, run.stop_sample))
+        values = filtered_view(values, run.rate_hz, choices or own_choice(recording, lead))
     trace, step = trace_of(run.leads[lead], values, bucket, STRIP_DIGITS)
     return Strip(str(run.id), start / run.rate_hz, step / run.rate_hz, trace)
 

@@ -53,6 +53,15 @@ def test_a_flat_line_is_never_called_a_rhythm(web, held_clock):
     assert (tile["heart_rate_bpm"], tile["rhythm_priority"]) == (None, "high")
 
 
+def test_a_ward_too_large_to_filter_still_gets_its_strips(web, monkeypatch):
+    monkeypatch.setattr(feed, "FILTERING_S", 0)
+    signal = heartbeat(10)
+    web.live(PairedDevice(web.store), replace(signal, samples=signal.samples + 1000))
+    assert max(web.get("ward")["strips"][0]["trace"]["values"]) == pytest.approx(
+        5 + signal.signal(0).max(), abs=0.01
+    )
+
+
 def test_a_device_given_to_another_patient_drops_the_last_ones_signal(web, held_clock):
     device = PairedDevice(web.store)
     web.live(device, heartbeat(10))

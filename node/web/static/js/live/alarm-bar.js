@@ -47,7 +47,12 @@ function chip(first) {
     link.href = alarmHref(alarm);
     button.ariaLabel = `Acknowledge ${alarm.text}, ${patientName(alarm.patient)}`;
     setText(what, alarm.count > 1 ? `${alarm.text} ×${alarm.count}` : alarm.text);
-    setText(who, [alarm.bed, patientName(alarm.patient)].filter(Boolean).join(" · "));
+    setText(
+      who,
+      [alarm.bed || (!alarm.patient.id && alarm.device_id), patientName(alarm.patient)]
+        .filter(Boolean)
+        .join(" · "),
+    );
     setText(when, `${duration(alarm.age_s)} ago${alarm.delay_s > LATE_S ? ", came late" : ""}`);
   };
   return { element: h("li", { "data-priority": alarm.priority }, mark, link, button), update };

@@ -66,7 +66,7 @@ export class Tile {
     const texts = {
       bed: tile.label,
       name: patientName(tile.patient),
-      id: tile.conflict || (tile.patient.name && tile.patient.id),
+      id: tile.conflict || (tile.patient.name && tile.patient.id) || nameless(tile),
       state: text,
       lead: strip ? `${strip.trace.name} · ${this.#sweep.gain}`.replace(/ · $/, "") : "",
       notice: notice(tile, ward, this.#live),
@@ -106,6 +106,11 @@ function notice(tile, ward, live) {
   return `Not live · last signal ${duration(tile.behind_s)} ago`;
 }
 
+/** With no label and no patient, only its ID tells one device from another. */
+function nameless(tile) {
+  return tile.label || tile.patient.id ? "" : `device ${tile.device_id}`;
+}
+
 function kindInWords(tile) {
-  return tile.kind && tile.kind !== "ecg" ? KINDS[tile.kind] : "";
+  return tile.kind === "breath" ? KINDS.breath : "";
 }

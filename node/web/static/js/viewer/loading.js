@@ -4,7 +4,7 @@ import { get, oneAtATime } from "../api.js";
 import { report } from "../widgets.js";
 import { PLACE } from "./view.js";
 
-const MARGIN = 0.5; // screens loaded on either side, so that dragging shows no edge
+const MARGIN = 0.25; // screens loaded on either side, so that dragging shows no edge
 const AHEAD_S = 10; // while following, reach the newest signal however narrow the screen
 const COLUMNS_PER_PX = 2;
 const MAX_COLUMNS = 20_000;
@@ -40,6 +40,7 @@ export function keepLoaded(view, signal) {
     dueMs = performance.now() + (1000 * (view.about.end_s - view.about.start_s)) / TIMELINE_PIXELS;
     await get(`${path}/timeline`, {}, signal).then((timeline) => view.set({ timeline }), report);
   });
+  // After the signal, which is wanted first.
+  view.on(["window"], () => view.timeline || loadTimeline());
   view.on(["about"], loadTimeline);
-  loadTimeline();
 }

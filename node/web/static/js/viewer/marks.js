@@ -15,6 +15,11 @@ export const EPISODES = {
   leads_off: ["Leads off", "low"],
   noise: ["Noise", "stale"],
 };
+const SHORT_NAMES = {
+  "Ventricular fibrillation": "VF",
+  "Ventricular tachycardia": "VT",
+  "Atrial fibrillation": "AF",
+};
 const BAND_PX = 18;
 const CROWDED_MM_PER_S = 10; // any slower, and only abnormal beats are labelled
 const WAVES = { P: ["p_on", "p_off"], QRS: ["qrs_on", "qrs_off"], T: ["t_on", "t_off"] };
@@ -84,6 +89,6 @@ function drawBand(surface, x, width, name, tone) {
   surface.box(left, 0, Math.max(2, x + width - left), BAND_PX, colour(tone));
   surface.pen.font = BOLD_FONT;
   const fits = (words) => surface.pen.measureText(words).width + 8 <= x + width - left;
-  const label = [name, name.split(",")[0]].find(fits) ?? "";
+  const label = [name, name.split(",")[0], SHORT_NAMES[name] ?? ""].find(fits) ?? "";
   surface.text(label, left + 5, 13, tone === "high" ? "#fff" : "#000", "left", BOLD_FONT);
 }

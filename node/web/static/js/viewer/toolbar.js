@@ -29,7 +29,7 @@ export function toolbarOf(view, signal) {
     ),
     speedMenu(view),
     gainMenu(view),
-    leads.length > 1 && h("button", { onclick: () => chooseLeads(view) }, "Leads"),
+    leads.length > 1 && leadsButton(view),
     h(
       "div",
       { class: "group" },
@@ -99,6 +99,14 @@ function gainMenu(view) {
   });
   label.lastChild.value = view.gain;
   return label;
+}
+
+function leadsButton(view) {
+  const button = h("button", { onclick: () => chooseLeads(view) });
+  const showState = () => fill(button, `${view.leads.length} of ${view.about.leads.length} leads`);
+  view.on(["leads"], showState);
+  showState();
+  return button;
 }
 
 function chooseLeads(view) {
