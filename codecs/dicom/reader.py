@@ -46,8 +46,12 @@ class Waveform:
     filter_choice: str = ""
 
 
-def read_waveform(data: bytes, *, zone: tzinfo = UTC) -> Waveform:
-    """The rhythm of a waveform object. Times without a zone are taken to be in `zone`."""
+def read_waveform(data: bytes, *, zone: tzinfo = UTC, limit_bytes: int | None = None) -> Waveform:
+    """The rhythm of a waveform object. Times without a zone are taken to be in `zone`.
+
+    `limit_bytes` caps what samples packed beside the standard ones may unpack to.
+    """
+    limit_bytes = limit_bytes or max(MIN_UNPACKED_BYTES, MAX_GROWTH * len(data))
     dataset = datasets.parse(data)
     with datasets.refusing_damage():
         sop_class_uid = text(dataset, "SOPClassUID")
@@ -58,9 +62,7 @@ def read_waveform(data: bytes, *, zone: tzinfo = UTC) -> Waveform:
         identity = datasets.read_identity(dataset, zone)
         if exact and identity.device == NO_SERIAL_NUMBER:
             identity = replace(identity, device="")
-        recording = _recording(
-            dataset, exact, zone, max(MIN_UNPACKED_BYTES, MAX_GROWTH * len(data))
-        )
+        recording = _recording(dataset, exact, zone, limit_bytes)
         return Waveform(recording, identity, sop_class_uid, exact.filter_choice if exact else "")
 
 

@@ -1,6 +1,7 @@
 """The table of commands, and the one place where errors become exit codes."""
 
 import importlib
+import io
 import logging
 import os
 import sys
@@ -92,6 +93,8 @@ def main() -> None:
     # The arrays here are small; a pool of BLAS threads would only spin.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name that the locale cannot spell is no error
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s")
     logging.getLogger("leadwire").setLevel(logging.INFO)
     sys.exit(run(sys.argv[1:]))

@@ -8,7 +8,7 @@ from datetime import timedelta
 import sqlalchemy as sa
 
 from leadwire.codecs import dicom, hl7
-from leadwire.codecs.wire.bundle import unpack_bundle
+from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, unpack_bundle
 from leadwire.codecs.wire.messages import Flags, Name, Receipt, Sending, Verdict
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Episode
@@ -52,7 +52,8 @@ def unpack(frame: Frame) -> Parcel:
     segment = sending.segment
     try:
         dicom_bytes, hl7_bytes = unpack_bundle(segment.bundle)
-        waveform, observation = dicom.read_waveform(dicom_bytes), hl7.read_oru(hl7_bytes)
+        waveform = dicom.read_waveform(dicom_bytes, limit_bytes=MAX_SAMPLE_BYTES)
+        observation = hl7.read_oru(hl7_bytes)
         if segment.first_sample > MAX_FIRST_SAMPLE or len(observation.episodes) > MAX_EPISODES:
             raise FormatError("its position or its number of episodes is absurd")
     except Exception as error:  # whatever a device sends, the others must still be served

@@ -2,6 +2,7 @@ import random
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from leadwire.codecs import dicom
@@ -73,6 +74,13 @@ def test_a_bad_segment_is_quarantined_and_blocks_nothing(store, device):
     with store.reading() as db:
         assert len(quarantined(db)) == 5
     assert stored_runs(store)[0].stored_samples == 2500
+
+
+def test_a_bomb_hidden_beside_the_standard_samples_is_rejected(store, device):
+    (segment,) = device.segments(heartbeat(5))
+    dense = replace(heartbeat(5), samples=np.zeros((1, 2_000_000), np.int16), rate_hz=100_000)
+    bundle = pack_bundle(dicom.write_waveform(dense), unpack_bundle(segment.bundle)[1])
+    assert device.deliver(replace(segment, bundle=bundle)) == [Verdict.UNUSABLE]
 
 
 def test_a_device_cannot_write_into_the_run_of_another(store, device):
