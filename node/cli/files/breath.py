@@ -2,14 +2,15 @@
 
 import json
 import logging
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
 from leadwire.node.cli.experiments import check_plot, numbers, percent, table
-from leadwire.node.cli.options import Json, Plot, Seed
+from leadwire.node.cli.groups import grouped
+from leadwire.node.cli.options import Json, Plot, Seed, positive
 
 if TYPE_CHECKING:
     from leadwire.dsp.breath.simulation import Breathing
@@ -25,45 +26,72 @@ Preset = Annotated[
     Literal["normal", "abnormal", "wheezing"],
     typer.Option(help="The parameters to start from; the other options change them."),
 ]
-Seconds = Annotated[float, typer.Option(min=1, max=600, help="The length of the sound.")]
-SampleRate = Annotated[
-    int, typer.Option("--rate", metavar="HZ", min=4000, max=48000, help="Samples a second.")
-]
-BreathingRate = Annotated[
-    float | None, typer.Option(metavar="PER_MIN", min=2, max=120, help="Mean breaths a minute.")
-]
-Pitch = Annotated[
-    float | None, typer.Option(metavar="HZ", min=20, max=1900, help="The pitch of the wheeze.")
-]
-Amplitudes = Annotated[str | None, typer.Option(metavar="A,A,A", help=f"Mean peaks, {WAVES}.")]
-Shares = Annotated[str | None, typer.Option(metavar="T,T,T", help=f"Relative lengths, {WAVES}.")]
-Decays = Annotated[str | None, typer.Option(metavar="K,K,K", help=f"Decay a second, {WAVES}.")]
-Variation = Annotated[
-    float | None, typer.Option(help="The standard deviation of each A and T over its mean.")
-]
-Background = Annotated[
-    float | None, typer.Option(max=100, help="Steady noise, in the unit of the amplitudes.")
+Seconds = Annotated[
+    float, typer.Option(min=1, max=600, callback=positive, help="The length of the sound.")
 ]
 
 
+@dataclass(frozen=True)
+class SoundOptions:
+    rate_hz: Annotated[
+        int, typer.Option("--rate", metavar="HZ", min=4000, max=48000, help="Samples a second.")
+    ] = 8000
+    breathing_rate: Annotated[
+        float | None, typer.Option(metavar="PER_MIN", min=2, max=120, help="Mean breaths a minute.")
+    ] = None
+    pitch: Annotated[
+        float | None, typer.Option(metavar="HZ", min=20, max=1900, help="The pitch of the wheeze.")
+    ] = None
+    amplitudes: Annotated[
+        str | None, typer.Option(metavar="A,A,A", help=f"Mean peaks, {WAVES}.")
+    ] = None
+    shares: Annotated[
+        str | None, typer.Option(metavar="T,T,T", help=f"Relative lengths, {WAVES}.")
+    ] = None
+    decays: Annotated[
+        str | None, typer.Option(metavar="K,K,K", help=f"Decay a second, {WAVES}.")
+    ] = None
+    variation: Annotated[
+        float | None, typer.Option(help="The standard deviation of each A and T over its mean.")
+    ] = None
+    background: Annotated[
+        float | None, typer.Option(max=100, help="Steady noise, in the unit of the amplitudes.")
+    ] = None
+
+    def breathing(self, preset: str, wheeze_db: float | None = None) -> "Breathing":
+        """The preset, changed by the options that were given."""
+        from leadwire.dsp.breath.simulation import PRESETS
+        from leadwire.dsp.errors import SignalError
+
+        given: dict[str, Any] = {
+            "rate_per_min": self.breathing_rate,
+            "amplitudes": _waves(self.amplitudes, "--amplitudes"),
+            "shares": _waves(self.shares, "--shares"),
+            "decays_per_s": _waves(self.decays, "--decays"),
+            "variation": self.variation,
+            "wheeze_db": wheeze_db,
+            "pitch_hz": self.pitch,
+            "background": self.background,
+        }
+        try:
+            return replace(PRESETS[preset], **{k: v for k, v in given.items() if v is not None})
+        except SignalError as error:
+            raise typer.BadParameter(str(error)) from None
+
+
+@grouped
 def simulate(
+    *,
     out: Annotated[Path, typer.Argument(metavar="OUT.wav", help="The file to write.")],
     preset: Preset = "normal",
     seconds: Seconds = 30,
-    rate_hz: SampleRate = 8000,
-    breathing_rate: BreathingRate = None,
     wheeze_db: Annotated[
         float | None,
         typer.Option(
             metavar="DB", min=-MOST_DB, max=MOST_DB, help="Add a tone this far over the breath out."
         ),
     ] = None,
-    pitch: Pitch = None,
-    amplitudes: Amplitudes = None,
-    shares: Shares = None,
-    decays: Decays = None,
-    variation: Variation = None,
-    background: Background = None,
+    options: SoundOptions,
     seed: Seed = 0,
     plot: Plot = None,
     as_json: Json = False,
@@ -76,18 +104,11 @@ def simulate(
     from leadwire.dsp.breath import analyze, simulation
 
     check_plot(plot)
-    breathing = _breathing(
-        preset,
-        (amplitudes, shares, decays),
-        rate_per_min=breathing_rate,
-        wheeze_db=wheeze_db,
-        pitch_hz=pitch,
-        variation=variation,
-        background=background,
-    )
-    if pitch is not None and breathing.wheeze_db is None:
+    breathing = options.breathing(preset, wheeze_db)
+    rate_hz = options.rate_hz
+    if options.pitch is not None and breathing.wheeze_db is None:
         raise typer.BadParameter("--pitch needs a wheeze: add --wheeze-db or --preset wheezing")
-    breaths = simulation.simulate(breathing, _finite(seconds), rate_hz, np.random.default_rng(seed))
+    breaths = simulation.simulate(breathing, seconds, rate_hz, np.random.default_rng(seed))
     scale = PEAK * FULL_SCALE / (np.abs(breaths.sound).max() or 1)
     samples = np.round(scale * breaths.sound).astype(np.int16)
     files.write(Recording(samples[None], rate_hz, (Lead("Sound"),), kind="breath"), out)
@@ -110,7 +131,9 @@ def simulate(
         plot_breath(breaths.sound, rate_hz, analyze(breaths.sound, rate_hz), plot, out.name)
 
 
+@grouped
 def trial(
+    *,
     method: Annotated[
         Literal["default", "autocorrelation", "both"], typer.Option(help="The detector to try.")
     ] = "both",
@@ -120,14 +143,7 @@ def trial(
     draws: Annotated[int, typer.Option(min=1, help="Sounds for each level.")] = 50,
     preset: Preset = "wheezing",
     seconds: Seconds = 10,
-    rate_hz: SampleRate = 8000,
-    breathing_rate: BreathingRate = None,
-    pitch: Pitch = None,
-    amplitudes: Amplitudes = None,
-    shares: Shares = None,
-    decays: Decays = None,
-    variation: Variation = None,
-    background: Background = None,
+    options: SoundOptions,
     seed: Seed = 0,
     plot: Plot = None,
     as_json: Json = False,
@@ -141,15 +157,9 @@ def trial(
 
     check_plot(plot)
     levels_db = numbers(wheeze_db, "--wheeze-db", -MOST_DB, MOST_DB)
-    breathing = _breathing(
-        preset,
-        (amplitudes, shares, decays),
-        rate_per_min=breathing_rate,
-        pitch_hz=pitch,
-        variation=variation,
-        background=background,
-    )
-    setting = lab.Setting(breathing, _finite(seconds), rate_hz, fixed_pitch=pitch is not None)
+    breathing = options.breathing(preset)
+    rate_hz = options.rate_hz
+    setting = lab.Setting(breathing, seconds, rate_hz, fixed_pitch=options.pitch is not None)
     points = []
     for name in METHODS if method == "both" else (method,):
         log.info("trying %s on %d draws", name, draws * (len(levels_db) + 1))
@@ -174,23 +184,10 @@ def trial(
         plot_trial(points, sound, rate_hz, analyze(sound, rate_hz, method=points[0].method), plot)
 
 
-def _breathing(preset: str, waves: tuple[str | None, ...], **given: Any) -> "Breathing":
-    """A preset with the options that were given. `waves` are the amplitudes, shares and decays."""
-    from leadwire.dsp.breath.simulation import PRESETS
-    from leadwire.dsp.errors import SignalError
-
-    fields = {"amplitudes": "--amplitudes", "shares": "--shares", "decays_per_s": "--decays"}
-    for (field, option), text in zip(fields.items(), waves, strict=True):
-        if text is not None:
-            given[field] = tuple(numbers(text, option, 0, 100))
-            if len(given[field]) != 3:
-                raise typer.BadParameter(f"give three numbers, {WAVES}", param_hint=option)
-    try:
-        return replace(PRESETS[preset], **{k: v for k, v in given.items() if v is not None})
-    except SignalError as error:
-        raise typer.BadParameter(str(error)) from None
-
-
-def _finite(seconds: float) -> float:
-    """The range check of an option lets `nan` through."""
-    return numbers(str(seconds), "--seconds", 1, 600)[0]
+def _waves(text: str | None, option: str) -> tuple[float, ...] | None:
+    if text is None:
+        return None
+    values = tuple(numbers(text, option, 0, 100))
+    if len(values) != 3:
+        raise typer.BadParameter(f"give three numbers, {WAVES}", param_hint=option)
+    return values
