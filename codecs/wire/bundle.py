@@ -2,6 +2,7 @@
 
 The samples are lifted out of the object and packed as numbers. The rest is much the same in every
 segment, so it is compressed against a dictionary that is part of the format and never changes.
+It was trained on segments of generated signals with made-up identifiers.
 """
 
 import re
@@ -20,7 +21,7 @@ HEADER = struct.Struct(">BI")  # version, size of the compressed text
 SEAMS = struct.Struct(">II")  # where in the text the samples belong, and where the HL7 begins
 MAX_TEXT_BYTES = 2**21
 MAX_SAMPLE_BYTES = 2**21
-LEVEL = 12  # higher levels save about 1 % of a segment for several times the work
+LEVEL = 19  # the text is short, so the slowest search costs about a millisecond
 
 # Explicit VR Little Endian: tag, VR, length. A wrong match costs size, never correctness.
 CHANNEL_COUNT = re.compile(rb"\x3a\x00\x05\x00US\x02\x00(..)", re.DOTALL)  # (003A,0005)
@@ -31,7 +32,9 @@ def pack_bundle(dicom: bytes, hl7: bytes) -> bytes:
     start, stop, channels = _find_samples(dicom)
     samples = np.frombuffer(dicom[start:stop], "<i2").reshape(-1, channels).T
     rest = dicom[:start] + dicom[stop:]
-    compressor = zstandard.ZstdCompressor(LEVEL, _dictionary(), write_content_size=False)
+    compressor = zstandard.ZstdCompressor(
+        LEVEL, _dictionary(), write_content_size=False, write_dict_id=False
+    )
     text = compressor.compress(SEAMS.pack(start, len(rest)) + rest + hl7)
     return HEADER.pack(VERSION, len(text)) + text + pack_samples(samples)
 
@@ -66,4 +69,4 @@ def _find_samples(dicom: bytes) -> tuple[int, int, int]:
 @cache
 def _dictionary() -> zstandard.ZstdCompressionDict:
     content = files(__package__).joinpath("bundle_v1.dict").read_bytes()
-    return zstandard.ZstdCompressionDict(content, zstandard.DICT_TYPE_RAWCONTENT)
+    return zstandard.ZstdCompressionDict(content)

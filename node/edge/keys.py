@@ -87,7 +87,7 @@ def load_keys(folder: Path) -> Keys:
             saved["shared_secret"] and bytes.fromhex(saved["shared_secret"]),
             tuple(saved["used_codes"]),
             attempt,
-            attempt and saved["attempt"]["code"],
+            saved["attempt"]["code"] if attempt else None,
         )
     except (ValueError, KeyError, TypeError):
         raise LeadwireError(f"{path} is damaged; restore it from a backup") from None

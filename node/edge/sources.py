@@ -117,7 +117,10 @@ class BoardSource:
 
     def _chunks(self, stop: Event) -> Iterator[Chunk | None]:
         while not stop.is_set():
-            yield from self.board.read(STEP_S) or [None]
+            chunks = self.board.read(STEP_S)
+            yield from chunks
+            if not chunks:
+                yield None
         yield from self.board.flush()
 
 

@@ -86,7 +86,7 @@ def read_timeline(db: sa.Connection, run: Run) -> Timeline:
 
 
 def _episodes(
-    rows: Sequence[sa.Row[Any]], rate_hz: float, start: int, stop: int
+    rows: Sequence[sa.Row[*tuple[Any, ...]]], rate_hz: float, start: int, stop: int
 ) -> tuple[Episode, ...]:
     """Episodes put together again from the pieces that each segment holds."""
     joined: list[Episode] = []

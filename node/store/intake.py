@@ -76,7 +76,7 @@ _RUN = sa.select(runs).where(
 )
 _NEW_RUN = runs.insert().returning(runs)
 _GROW_RUN = runs.update().where(runs.c.id == sa.bindparam("run_id"))
-_NEW_SEGMENT = segments.insert()
+_NEW_SEGMENT = segments.insert().returning(segments.c.id)
 _AWAIT_ANALYSIS = unanalysed.insert()
 
 
@@ -90,7 +90,7 @@ def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = UNASSIGNED
     run = _correct_clock(db, _run_for(db, arrival, wearer), arrival)
     start_at = arrival.start + timedelta(seconds=run.clock_offset_s)
     stop_sample = arrival.first_sample + signal.length
-    added = db.execute(
+    segment_id = db.scalar(
         _NEW_SEGMENT,
         {
             "run_id": run.id,
@@ -108,7 +108,6 @@ def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = UNASSIGNED
             "original": arrival.original,
         },
     )
-    (segment_id,) = added.inserted_primary_key or ()
     db.execute(_AWAIT_ANALYSIS, {"segment_id": segment_id, "run_id": run.id})
     missing = instants_missing((gap.start, gap.stop) for gap in signal.gaps)
     grown: dict[str, Any] = {

@@ -101,7 +101,7 @@ def _anchor(
 
 
 def _lay_out(
-    rows: Iterable[sa.Row[Any]], leads: int, start: int, stop: int
+    rows: Iterable[sa.Row[*tuple[Any, ...]]], leads: int, start: int, stop: int
 ) -> tuple[Integers, tuple[Gap, ...]]:
     samples: Integers = np.zeros((leads, stop - start), np.int16)
     gaps: list[Gap] = []

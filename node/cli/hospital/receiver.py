@@ -1,6 +1,5 @@
 """`leadwire receiver`."""
 
-import logging
 from datetime import timedelta
 from typing import Annotated
 
@@ -12,8 +11,6 @@ from leadwire.node.cli.groups import grouped
 from leadwire.node.cli.hospital.exchange_options import HospitalOptions
 from leadwire.node.cli.hospital.web_options import WebOptions
 from leadwire.node.cli.limits import LimitOptions
-
-log = logging.getLogger(__name__)
 
 
 @grouped
@@ -44,7 +41,5 @@ def receiver(
     address, keep = broker.parse(), timedelta(days=keep_days) if keep_days else None
     with open_store(state, db) as store:
         node = Receiver(store, address, keep=keep, limits=limits.limits())
-        with hospital.serve(store), web.serve(store, node.health) as page:
-            if page:
-                log.info("the ward view is at %s", page)
+        with hospital.serve(store), web.serve(store, node.health):
             node.run(stop)
