@@ -16,7 +16,7 @@ CYCLE_S = 180
 COUNTS_PER_UNIT = 1000
 BEFORE_R_S = 0.35  # a quiet moment, at which an ECG can be joined to itself
 # In the form of `signals.NORMAL_BEAT`: wide, with no P wave, and a T wave that points away.
-VENTRICULAR_BEAT = ((0.0, 0.032, 1.35), (0.075, 0.03, -0.35), (0.22, 0.055, -0.5))
+VENTRICULAR_BEAT = ((-0.04, 0.015, 0.25), (0.0, 0.028, -1.4), (0.2, 0.05, 0.55))
 
 
 def twelve_leads() -> Recording:
@@ -34,7 +34,7 @@ def twelve_leads() -> Recording:
 def ventricular_runs(rng: Generator, rate_hz: float = 360) -> Recording:
     """Sinus rhythm with single ectopic beats, and once a cycle a run of ventricular tachycardia."""
     sinus_s = _beat_times_s(rng.normal(0.75, 0.015, 2 * CYCLE_S))
-    run_s = np.arange(sinus_s[12] + 0.45, sinus_s[12] + 5, 0.34)
+    run_s = np.arange(sinus_s[12] + 0.45, sinus_s[12] + 5, 0.38)
     sinus_s = sinus_s[(sinus_s < run_s[0]) | (sinus_s > run_s[-1] + 0.7)]
     early = np.arange(len(sinus_s)) % 9 == 6
     length = _whole_beats(sinus_s, rate_hz)

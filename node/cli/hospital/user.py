@@ -124,7 +124,7 @@ def audit_log(
 
 def _ask_password(from_stdin: bool) -> str:
     if from_stdin or not sys.stdin.isatty():
-        return sys.stdin.readline().removeprefix("\ufeff").rstrip("\r\n")
+        return sys.stdin.buffer.readline().decode("utf-8-sig", "surrogateescape").rstrip("\r\n")
     return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
 
 

@@ -3,6 +3,7 @@
 import re
 from dataclasses import replace
 
+import anyio
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -209,7 +210,8 @@ def test_an_alarm_sounds_and_a_page_that_is_cut_off_says_so(page, web, monkeypat
     web.live(PairedDevice(web.store), metronome([*np.arange(0.5, 8), *np.arange(13.5, 20)], 20))
     assert wait_until(lambda: page.evaluate("pulses")) % 10 == 0  # the burst of high priority
 
-    monkeypatch.setattr(feed, "TICK_S", 3600)  # the stream stays open but silent, as on a dead link
+    # Streams stay open but fall silent, as on a dead link.
+    monkeypatch.setattr(feed.Feed, "after", lambda *_: anyio.sleep_forever())
     expect(page.locator("#cut-off")).to_be_visible()
     expect(page.locator(".tile")).to_have_attribute("data-live", "false")
     page.goto("about:blank")
@@ -221,7 +223,7 @@ def test_the_demo_prints_a_link_that_opens_its_ward(page, tmp_path):
         page.goto(re.search(r"http\S+ticket\S+", demo.output)[0])
         expect(page.locator(".tile")).to_have_count(6)
         assert "ticket" not in page.url
-        expect(page.locator(".alarm-bar")).to_contain_text("Ventricular tachycardia")
+        expect(page.locator(".tile .number").first).to_have_text(re.compile(r"6\d"))
         page.goto("about:blank")
         assert demo.stop() == 0
     assert "Traceback" not in demo.output

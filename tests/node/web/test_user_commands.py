@@ -13,7 +13,8 @@ from support.web import PASSWORD, USER
 @pytest.fixture
 def user(web, monkeypatch, capsys):
     def call(*arguments, typed=""):
-        monkeypatch.setattr("sys.stdin", io.StringIO(typed))
+        typed = typed if isinstance(typed, bytes) else typed.encode()
+        monkeypatch.setattr("sys.stdin", io.TextIOWrapper(io.BytesIO(typed)))
         code = run(["user", *arguments, "--db", web.store.url])
         printed = capsys.readouterr()
         return code, printed.err if code else printed.out
@@ -41,20 +42,18 @@ def test_a_new_password_ends_the_old_one_and_its_sessions(web, user):
     assert not signs_in(web, USER, "another one")
 
 
-@pytest.mark.parametrize(
-    ("arguments", "typed", "words"),
-    [
+def test_a_mistake_gets_one_line_and_changes_nothing(user):
+    for arguments, typed, words in (
         (("add", "new"), "", "8 to 256 characters"),
-        (("add", "new"), "p\0a\0s\0s\0w\0o\0r\0d\0", "UTF-8"),
+        (("add", "new"), PASSWORD.encode("utf-16"), "UTF-8"),
+        (("add", "new"), "пароль 1234".encode("cp1251"), "UTF-8"),
         (("add", " "), PASSWORD, "1 to 64"),
         (("add", USER.upper()), PASSWORD, "exists already"),
         (("passwd", "nobody"), PASSWORD, "no user nobody"),
         (("remove", "nobody"), "", "no user nobody"),
-    ],
-)
-def test_a_mistake_gets_one_line_and_changes_nothing(user, arguments, typed, words):
-    code, message = user(*arguments, typed=typed)
-    assert (code, message.count("\n"), words in message) == (1, 1, True)
+    ):
+        code, message = user(*arguments, typed=typed)
+        assert (code, message.count("\n"), words in message) == (1, 1, True), message
     assert user("list") == (0, f"{USER}\n")
 
 

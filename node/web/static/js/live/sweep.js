@@ -36,6 +36,9 @@ export class Sweep {
     if (scale !== this.#scale || this.#drawnS === null) {
       this.#scale = scale;
       this.#standStill();
+    } else {
+      // All of it anew: two strips are filtered apart, and a step between them would mislead.
+      this.#drawnS = -Infinity;
     }
   }
 
