@@ -1,6 +1,7 @@
 """Noise to train against: recorded and synthetic."""
 
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -18,7 +19,7 @@ def _recorded(name):
     if name == "em":
         minute = 60 * RECORDED_HZ
         parts = [leads[:, start * minute : stop * minute] for start, stop in UNTESTED_MINUTES]
-        for before, part in zip(parts, parts[1:], strict=False):  # noqa: RUF007
+        for before, part in pairwise(parts):
             part += before[:, -1:] - part[:, :1]
         leads = np.concatenate(parts, axis=1)
     leads = leads - leads.mean(axis=1, keepdims=True)

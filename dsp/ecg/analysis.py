@@ -18,7 +18,7 @@ from leadwire.dsp.findings import Beat, Episode, EpisodeKind, Findings, Measurem
 
 CONTEXT_S = 60.0  # signal either side of a stretch that settles its beats and labels
 WATCH_S = 30.0  # a trailing window that holds enough for every alarm
-TALLEST_QRS_MV = 20.0
+TALLEST_QRS_MV = 20.0  # twice what any heart gives
 SHORTEST_S = 3.0  # less signal than this supports no measurement
 
 Delineator = Literal["default", "cwt"]
@@ -51,14 +51,8 @@ def analyze(
     at = found.beats["sample"]
     # A log of the amplifier's output in volts has a unit, but not the heart's.
     in_mv = in_mv and not (len(at) and np.median(found.beats["height"]) > TALLEST_QRS_MV)
-    chances = classes.class_chances(source, found.beats)
-    chances[intervals.overlaps(at, at + 1, found.sustained_vt)] = np.eye(len(classes.LABELS))[
-        classes.V
-    ]
-    labels = chances.argmax(axis=1)
-    clear = ~intervals.overlaps(at, at + 1, found.noise)
-    labels[~clear & (found.beats["chance"] < quality.LIKELY)] = classes.Q
-    stretches = _rhythm(found, chances[:, classes.V], rate_hz, limits)
+    labels, v_chance = _classify(source, found)
+    stretches = _rhythm(found, v_chance, rate_hz, limits)
 
     marks: Floats = np.full((len(at), len(points.POINTS)), np.nan)
     if waves and len(at):
@@ -73,6 +67,7 @@ def analyze(
 
     figures = Measurements()
     if len(source) >= SHORTEST_S * rate_hz:
+        clear = ~intervals.overlaps(at, at + 1, found.noise)
         typical = measurements.typical_beats((labels == classes.N) & clear) & clear
         st_mv = measurements.st_level(source, at[typical], marks[typical]) if in_mv else None
         figures = measurements.summarise(at, marks[typical], found.readable, rate_hz, st_mv)
@@ -80,11 +75,22 @@ def analyze(
     return Findings(_beats(at, labels, marks), _episodes(stretches, rate_hz), figures, (*notes,))
 
 
+def _classify(source: Source, found: Detection) -> tuple[Integers, Floats]:
+    """The class of each beat, and its chance of being V."""
+    at, chances = found.beats["sample"], classes.class_chances(source, found.beats)
+    certain = np.eye(len(classes.LABELS))
+    guessed = intervals.overlaps(at, at + 1, found.noise) & (found.beats["chance"] < quality.LIKELY)
+    chances[guessed] = certain[classes.Q]
+    chances[intervals.overlaps(at, at + 1, found.sustained_vt)] = certain[classes.V]
+    return chances.argmax(axis=1), chances[:, classes.V]
+
+
 def _rhythm(
     found: Detection, v_chance: Floats, rate_hz: float, limits: Limits
 ) -> dict[EpisodeKind, Integers]:
     at, readable = found.beats["sample"], found.readable
-    vt = at[ventricular.tachycardia(at / rate_hz, v_chance, found.beats["noise"], readable, limits)]
+    noise = found.beats["noise"] * ~intervals.overlaps(at, at + 1, found.sustained_vt)
+    vt = at[ventricular.tachycardia(at / rate_hz, v_chance, noise, readable, limits)]
     outside_vt = readable & ~intervals.overlaps(at[:-1], at[1:], vt)
     return {
         "vf": found.vf,
@@ -99,7 +105,9 @@ def _rhythm(
 
 
 def _beats(at: Integers, labels: Integers, marks: Floats) -> tuple[Beat, ...]:
-    columns = [np.where(np.isnan(c), None, np.nan_to_num(c).astype(int)).tolist() for c in marks.T]  # type: ignore[call-overload]
+    table = np.nan_to_num(marks).astype(int).astype(object)
+    table[np.isnan(marks)] = None
+    columns = table.T.tolist()
     return tuple(map(Beat, at.tolist(), [classes.LABELS[i] for i in labels.tolist()], *columns))
 
 

@@ -37,9 +37,10 @@ def leads_off(source: Source) -> Integers:
     return intervals.NONE if mask is None else _blockwise(len(mask), lambda a, b: mask[a:b] != 0)
 
 
-def noise(scan: Scan) -> Integers:
-    """The stretches in which noise rivals the beats."""
-    return scan.convincing("noise", NOISE_GRAINS, NOISE_SURE, NOISE_GOES_ON)
+def noise(scan: Scan, without_beats: Integers, rate_hz: float) -> Integers:
+    """The stretches in which noise rivals the beats, joined to those where it hides them."""
+    loud = scan.convincing("noise", NOISE_GRAINS, NOISE_SURE, NOISE_GOES_ON)
+    return intervals.union(loud, without_beats, bridging=NOISE_BRIDGED_S * rate_hz)
 
 
 def believable(beats: Table, source: Source, in_mv: bool) -> Table:
@@ -53,7 +54,8 @@ def believable(beats: Table, source: Source, in_mv: bool) -> Table:
     at, reach = beats["sample"], COMPANY_S * source.rate_hz
     likely = at[beats["chance"] > LIKELY]
     company = np.searchsorted(likely, at + reach) - np.searchsorted(likely, at - reach)
-    return beats[(beats["noise"] <= NOISE_GOES_ON) | (company >= COMPANY)]
+    keep: Mask = (beats["noise"] <= NOISE_GOES_ON) | (company >= COMPANY)
+    return beats[keep]
 
 
 def _hiss(beats: Table, rate_hz: float) -> Mask:
@@ -68,8 +70,8 @@ def _hiss(beats: Table, rate_hz: float) -> Mask:
     latest = np.searchsorted(clear["sample"], beats["sample"]) - 1
     recent = (latest >= 0) & (beats["sample"] - clear["sample"][latest] < MEMORY_S * rate_hz)
     heights = clear["height"].take(latest[:, None] - np.arange(MEMORY_BEATS), mode="clip")
-    small: Mask = beats["height"] < QUIET * np.median(heights, axis=1)
-    return doubtful & recent & small
+    hiss: Mask = doubtful & recent & (beats["height"] < QUIET * np.median(heights, axis=1))
+    return hiss
 
 
 def outside(beats: Table, stretches: Integers, margin: float = 0) -> Table:

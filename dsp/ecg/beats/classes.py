@@ -61,7 +61,7 @@ def _features(rows: Floats, beats: Table, rate_hz: float) -> Floats:
     usual_rr = usual @ before
     timing = [before - usual_rr, after - usual_rr, np.append(0, (before - usual_rr)[:-1])]
     own = np.column_stack([*_shape(rows, usual @ rows), *(3 * np.array(timing)), ventricular / 4])
-    neighbours = [np.diagonal(likeness, 1)] * 2
+    to_next = np.diagonal(likeness, 1)
     columns = [
         own,
         _mean(kin, own),
@@ -71,8 +71,8 @@ def _features(rows: Floats, beats: Table, rate_hz: float) -> Floats:
         np.log(kin.sum(axis=1) / near.sum(axis=1) + TINY),
         np.log(kin.sum(axis=1) + TINY),
         _mean(near, opinion[:, V]),
-        _unlikeness(np.append(1, neighbours[0])),
-        _unlikeness(np.append(neighbours[1], 1)),
+        _unlikeness(np.append(1, to_next)),
+        _unlikeness(np.append(to_next, 1)),
         np.log(opinion + 1e-3) / 3,
         np.minimum(beats["chance"], 1),
         beats["noise"],

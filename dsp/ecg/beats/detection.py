@@ -61,30 +61,15 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
 
     leads_off = intervals.union(told_off, silences["leads_off"])
     blind = intervals.union(blind, leads_off)
-    noise = intervals.without(
-        intervals.union(
-            quality.noise(seen),
-            silences["noise"],
-            bridging=quality.NOISE_BRIDGED_S * source.rate_hz,
-        ),
-        intervals.union(blind, vf, silences["asystole"]),
-    )
+    asystole, pause, at = silences["asystole"], silences["pause"], beats["sample"]
+    beatless = intervals.union(blind, vf, asystole)
+    noise = quality.noise(seen, silences["noise"], source.rate_hz)
+    noise = intervals.without(noise, intervals.union(beatless, sustained_vt))
     noise = intervals.lasting(noise, source.rate_hz)
-    breaks, at = intervals.union(blind, vf, noise, silences["asystole"]), beats["sample"]
-    readable = ~intervals.overlaps(at[:-1], at[1:], breaks)
+    readable = ~intervals.overlaps(at[:-1], at[1:], intervals.union(beatless, noise))
     if np.diff(noise).sum() > quality.HOPELESS * len(source):
         readable &= readable.sum() >= quality.FEW_INTERVALS
-    return Detection(
-        beats,
-        readable,
-        blind,
-        leads_off,
-        noise,
-        vf,
-        sustained_vt,
-        silences["asystole"],
-        silences["pause"],
-    )
+    return Detection(beats, readable, blind, leads_off, noise, vf, sustained_vt, asystole, pause)
 
 
 def _wavelet_beats(source: Source, seen: Scan) -> Table:

@@ -6,6 +6,7 @@ signal then lay the same grids, wherever they start, and find the very same beat
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def pieces(source: Source) -> list[Piece]:
     length, grain = len(source), trace.grain_samples(source.rate_hz)
     # A short signal is tied to its end, where the newest beat is.
     marks = (length > WHOLE_S * source.rate_hz and _landmarks(source)) or [length]
-    edges = [0, *((a + b) // 2 for a, b in zip(marks, marks[1:], strict=False)), length]  # noqa: RUF007
+    edges = [0, *((a + b) // 2 for a, b in pairwise(marks)), length]
     found = []
     for mark, first, last in zip(marks, edges, edges[1:], strict=False):
         for start in range(first, last, LONGEST_GRAINS * grain):

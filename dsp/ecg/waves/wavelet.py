@@ -88,4 +88,5 @@ def _kernel(scale_s: float) -> Floats:
     reach = int(np.ceil(2.5 * columns))  # the wavelet is zero beyond 2.5 scales of its centre
     borders = centre + (np.arange(-reach, reach + 2) - 0.5) / columns
     kernel: Floats = np.diff(np.interp(borders, axis, np.cumsum(wavelet) * axis[1]))
-    return kernel - kernel.mean()
+    kernel -= kernel.mean()
+    return kernel
