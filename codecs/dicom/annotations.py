@@ -87,7 +87,8 @@ def read_annotations(dataset: Dataset, group: int, recording: Recording) -> tupl
         if not words or "NumericValue" in item or (groups and group + 1 not in groups):
             continue
         samples = [position - 1 for position in _numbers(item, "ReferencedSamplePositions")] or [
-            offset_s * recording.rate_hz for offset_s in _numbers(item, "ReferencedTimeOffsets")
+            float(offset_s.replace(",", ".")) * recording.rate_hz  # as in `datasets.number`
+            for offset_s in filter(None, text(item, "ReferencedTimeOffsets").split("\\"))
         ]
         if "SEGMENT" in text(item, "TemporalRangeType"):
             notes += [

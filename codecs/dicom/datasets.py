@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, date, datetime, tzinfo
 from functools import cache
 
+import numpy as np
 from pydicom import config
 from pydicom.datadict import dictionary_VR
 from pydicom.dataelem import DataElement
@@ -30,6 +31,7 @@ from leadwire.dsp.errors import FormatError
 MAX_INFLATED_BYTES = 256 * 2**20  # a day of two leads at 500 Hz is 173 MB
 _PREAMBLE_BYTES = 132
 _ESCAPE = b"\x1b"  # switches character sets within a value
+_WORD_BYTES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 _tag = cache(Tag)
 
 # Real files break the rules for values, and pydicom's warning would put the value in the log.
@@ -57,7 +59,7 @@ def is_dicom(start: bytes) -> bool:
 
 
 def parse(data: bytes) -> Dataset:
-    """A DICOM file, or a bare data set, as pydicom reads it."""
+    """A DICOM file, or a bare data set, as pydicom reads it, but always little endian."""
     if not is_dicom(data):
         raise FormatError("this is not a DICOM file: it lacks the DICM mark")
     with refusing_damage():
@@ -66,7 +68,11 @@ def parse(data: bytes) -> Dataset:
         elif data[:2] == b"\x02\x00":
             return parse(bytes(_PREAMBLE_BYTES - 4) + b"DICM" + data)
         dataset = dcmread(io.BytesIO(data), force=True)
-        if "TransferSyntaxUID" not in dataset.file_meta:
+        if dataset.original_encoding[1] is False:
+            _make_little_endian(dataset)
+            dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+            dataset.preamble = None  # it is no longer the file that was read
+        elif "TransferSyntaxUID" not in dataset.file_meta:
             implicit = dataset.original_encoding[0]
             syntax = ImplicitVRLittleEndian if implicit else ExplicitVRLittleEndian
             dataset.file_meta.TransferSyntaxUID = syntax
@@ -164,6 +170,14 @@ def _whole(dataset: Dataset, keyword: str) -> int:
     with suppress(ValueError, OverflowError):
         return int(text(dataset, keyword))
     return 1
+
+
+def _make_little_endian(dataset: Dataset) -> None:
+    """Big endian is retired, so many peers refuse it, and pydicom leaves binary values alone."""
+    for element in dataset.iterall():
+        if (size := _WORD_BYTES.get(element.VR)) and element.value:
+            element.value = np.frombuffer(element.value, f">u{size}").byteswap().tobytes()
+    dataset.set_original_encoding(False, True, dataset.original_character_set)
 
 
 def _refuse_bomb(data: bytes) -> None:

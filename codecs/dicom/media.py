@@ -53,8 +53,6 @@ def for_media(data: bytes) -> bytes:
     with refusing_damage():
         if not text(dataset, "SOPClassUID").startswith(WAVEFORM_ROOT):
             raise FormatError("it is not a waveform object")
-        if dataset.original_encoding[1] is False:
-            raise FormatError("it is big endian; `leadwire convert` rewrites it")
         if dataset.preamble and dataset.file_meta.TransferSyntaxUID == EXPLICIT_LITTLE_ENDIAN:
             return data
         dataset.file_meta = FileMetaDataset()

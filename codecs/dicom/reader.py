@@ -1,18 +1,19 @@
 """The recording in a DICOM waveform object, ours or a cart's."""
 
 from dataclasses import dataclass, replace
-from datetime import UTC, timedelta, tzinfo
+from datetime import UTC, tzinfo
 
 import numpy as np
 from pydicom.dataset import Dataset
 from pydicom.uid import UID
 
-from leadwire.codecs.dicom import datasets
+from leadwire.codecs.dicom import datasets, groups
 from leadwire.codecs.dicom.annotations import read_annotations
-from leadwire.codecs.dicom.channels import coded_name, read_channel
+from leadwire.codecs.dicom.channels import read_channel
 from leadwire.codecs.dicom.datasets import number, text
 from leadwire.codecs.dicom.identity import Identity
 from leadwire.codecs.dicom.private import Exact, exact_patient, read_exact
+from leadwire.codecs.dicom.storage_classes import WAVEFORM_ROOT
 from leadwire.codecs.dicom.writer import NO_SERIAL_NUMBER
 from leadwire.codecs.packing import unpack_samples
 from leadwire.codecs.recording import Kind, Recording, gaps_in
@@ -22,6 +23,7 @@ from leadwire.dsp.errors import FormatError
 KINDS: dict[str, Kind] = {
     "ECG": "ecg", "HD": "ecg", "EPS": "ecg", "": "ecg", "EEG": "eeg", "AU": "breath",
 }  # fmt: skip
+ECG_ROOT = WAVEFORM_ROOT + "1."
 # Sample interpretation -> the type as stored, and a signed one that holds it.
 SAMPLE_TYPES = {
     "SB": ("i1", "i2"),
@@ -67,58 +69,64 @@ def read_waveform(data: bytes, *, zone: tzinfo = UTC, limit_bytes: int | None = 
 
 
 def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo, limit_bytes: int) -> Recording:
-    modality = text(dataset, "Modality")
-    if modality not in KINDS:
-        raise FormatError(f"the waveform is of modality {modality[:16]!r}, not ECG, EEG or audio")
-    groups = dataset.WaveformSequence
-    index = max(range(len(groups)), key=lambda at: _rank(groups[at])) if len(groups) > 1 else 0
-    group = groups[index]
-    rate_hz = number(group, "SamplingFrequency") or 0.0
-    samples, missing = _samples(group, rate_hz, dataset.original_encoding[1] is not False)
-    leads = tuple(
-        read_channel(channel, position, trust_label=exact is not None)
-        for position, channel in enumerate(group.get("ChannelDefinitionSequence") or ())
-    )
-    gaps = () if missing is None else gaps_in(missing)
-    start, patient = datasets.read_start(dataset, zone), datasets.read_patient(dataset)
-    if start and (offset_ms := number(group, "MultiplexGroupTimeOffset")):
-        start += timedelta(milliseconds=offset_ms)
+    kind, items = _kind(dataset), dataset.WaveformSequence
     if exact is None:
-        recording = Recording(samples, rate_hz, leads, start, patient, gaps, KINDS[modality])
-        return replace(recording, annotations=read_annotations(dataset, index, recording))
+        parts = {
+            index: (groups.offset(items[index]), _foreign(dataset, index, kind, zone))
+            for index in groups.rhythm_groups(items)
+        }
+        return groups.combined(parts)
+    shown = _group(dataset, 0, kind, zone, trust_labels=True)
     return Recording(
-        unpack_samples(exact.packed_samples, limit_bytes) if exact.packed_samples else samples,
-        exact.rate_hz or rate_hz,
-        exact.leads or leads,
-        None if exact.undated else start,
-        exact_patient(patient, exact),
-        exact.gaps or gaps,
-        KINDS[modality],
+        unpack_samples(packed, limit_bytes) if (packed := exact.packed_samples) else shown.samples,
+        exact.rate_hz or shown.rate_hz,
+        exact.leads or shown.leads,
+        None if exact.undated else shown.start,
+        exact_patient(shown.patient, exact),
+        exact.gaps or shown.gaps,
+        kind,
         exact.annotations,
     )
 
 
-def _rank(group: Dataset) -> tuple[bool, bool, bool, float, int]:
-    """Orders multiplex groups so that the rhythm beats a median beat or a pressure curve."""
-    label = text(group, "MultiplexGroupLabel").upper()
-    channels = group.get("ChannelDefinitionSequence") or ()
-    length = group.get("NumberOfWaveformSamples") or 0
-    return (
-        not any(word in label for word in ("MEDIAN", "AVERAGE", "REPRESENT")),
-        any(map(coded_name, channels)),
-        "RHYTHM" in label,
-        length / (number(group, "SamplingFrequency") or np.inf),
-        len(channels),
+def _kind(dataset: Dataset) -> Kind:
+    """By the modality, or by the class where a converter has left that at OT or misspelt it."""
+    modality = text(dataset, "Modality")
+    if kind := KINDS.get(modality.upper()):
+        return kind
+    if text(dataset, "SOPClassUID").startswith(ECG_ROOT):
+        return "ecg"
+    raise FormatError(f"the waveform is of modality {modality[:16]!r}, not ECG, EEG or audio")
+
+
+def _foreign(dataset: Dataset, index: int, kind: Kind, zone: tzinfo) -> Recording:
+    recording = _group(dataset, index, kind, zone, trust_labels=False)
+    return replace(recording, annotations=read_annotations(dataset, index, recording))
+
+
+def _group(
+    dataset: Dataset, index: int, kind: Kind, zone: tzinfo, *, trust_labels: bool
+) -> Recording:
+    group = dataset.WaveformSequence[index]
+    rate_hz = number(group, "SamplingFrequency") or 0.0
+    samples, missing = _samples(group, rate_hz)
+    leads = tuple(
+        read_channel(channel, position, trust_label=trust_labels)
+        for position, channel in enumerate(group.get("ChannelDefinitionSequence") or ())
     )
+    gaps = () if missing is None else gaps_in(missing)
+    start = datasets.read_start(dataset, zone)
+    start = start and start + groups.offset(group)
+    return Recording(samples, rate_hz, leads, start, datasets.read_patient(dataset), gaps, kind)
 
 
-def _samples(group: Dataset, rate_hz: float, little_endian: bool) -> tuple[Integers, Mask | None]:
+def _samples(group: Dataset, rate_hz: float) -> tuple[Integers, Mask | None]:
     """One row a channel, with zeros where the mask says that the samples are padding."""
     interpretation = text(group, "WaveformSampleInterpretation")
     if interpretation not in SAMPLE_TYPES:
         raise FormatError(f"waveform samples of type {interpretation[:16]!r} cannot be read")
     stored_as, held_as = SAMPLE_TYPES[interpretation]
-    stored = np.dtype(("<" if little_endian else ">") + stored_as)
+    stored = np.dtype("<" + stored_as)
     channels, length = int(group.NumberOfWaveformChannels), int(group.NumberOfWaveformSamples)
     data = group.get("WaveformData") or b""
     if group.get("WaveformBitsAllocated") != stored.itemsize * 8:

@@ -58,7 +58,9 @@ def read_ack(data: bytes) -> Ack:
     return Ack(answer.get(1).upper(), answer.get(2), text)
 
 
-def write_ack(message: Message | None, now: datetime, problem: Problem | None = None) -> bytes:
+def write_ack(
+    message: Message | None, now: datetime, problem: Problem | None = None, control_id: str = ""
+) -> bytes:
     """The answer to a message, or to bytes that were none, in the sender's own dialect."""
     header = message.header if message else Segment(("MSH",))
     syntax = header.syntax if message else STANDARD
@@ -78,7 +80,7 @@ def write_ack(message: Message | None, now: datetime, problem: Problem | None = 
         12: version,
         18: header.raw(18),
     }
-    answer: dict[int, Field] = {1: _code(header, problem), 2: header.raw(10)}
+    answer: dict[int, Field] = {1: _code(header, problem), 2: header.raw(10) or control_id}
     if not problem:
         return syntax.message([syntax.segment("MSH", fields), syntax.segment("MSA", answer)])
     answer[3] = str(problem)[:MSA_TEXT_CHARACTERS].rstrip()
@@ -89,6 +91,13 @@ def write_ack(message: Message | None, now: datetime, problem: Problem | None = 
     )
     parts = {"MSH": fields, "MSA": answer, "ERR": error}
     return syntax.message(syntax.segment(name, values) for name, values in parts.items())
+
+
+def write_batch(acks: list[bytes], now: datetime) -> bytes:
+    """The answer to a batch: a batch of the answers to its messages."""
+    sent = timestamp(now.replace(microsecond=0))
+    header = f"BHS|^~\\&|{APPLICATION}||||{sent}\r"
+    return b"".join([header.encode(), *acks, f"BTS|{len(acks)}\r".encode()])
 
 
 def _code(header: Segment, problem: Problem | None) -> str:

@@ -69,6 +69,8 @@ def _content(message: Message) -> Iterator[Problem]:
         yield Problem("a merge or change of ID needs the former ID", FIELD_MISSING, "MRG", 1)
     if message.type in incoming.ORDER_TYPES and not incoming.read_orders(message):
         yield Problem("an order needs an ORC segment", segment="ORC")
+    if message.type in incoming.ORDER_TYPES and len({news.patient.id for news in patients}) > 1:
+        yield Problem("an order message is about one patient", segment="PID")
     if message.type == "ORU" and not message.all("OBR"):
         yield Problem("a result should have an OBR segment", segment="OBR", fatal=False)
     if message.type == "ACK" and not message.first("MSA").get(1):

@@ -171,7 +171,8 @@ def parse(data: bytes) -> Message:
     if not lines or not re.match(r"MSH[^\w\s]", lines[0]):
         raise FormatError("this is not an HL7 v2 message: it does not start with an MSH segment")
     separator = lines[0][3]
-    marks = _nth(lines[0], separator, 1)
+    # Samples copied out of source code or a web page keep their own escapes here.
+    marks = _nth(lines[0], separator, 1).replace("\\\\", "\\").replace("&amp;", "&")
     if not 2 <= len(set(marks)) == len(marks) <= 5 or re.search(r"[\w\s]", marks):
         raise FormatError(r"MSH-2 must hold the encoding characters, usually ^~\&")
     spare = [mark for mark in "\\&^~#" if mark not in marks + separator]
@@ -186,6 +187,16 @@ def parse(data: bytes) -> Message:
 def parse_header(data: bytes) -> Message:
     """Enough of a message to know its MSH, however long the rest is."""
     return parse(data[:HEADER_BYTES])
+
+
+def guess_control_id(data: bytes) -> str:
+    """MSH-10 of what cannot be parsed, so that its sender can match our refusal to it."""
+    header = re.search(rb"MSH\|[^\r\n]*", data[:HEADER_BYTES])
+    return _nth(header[0].decode("latin-1"), "|", 9) if header else ""
+
+
+def is_batch(data: bytes) -> bool:
+    return data[:HEADER_BYTES].decode(errors="replace").lstrip(_FRAMING).startswith(_BATCH)
 
 
 def split_messages(data: bytes) -> list[bytes]:

@@ -42,9 +42,10 @@ MAX_LEADS = 1024
 MAX_GAPS = 500_000
 MDC_POTENTIALS = 256  # lead I is term 1, and its electric potential term 257
 OTHER_RESOLUTION, INVALID_VALUE = "MDC_ATTR_NU_MSMT_RES", "MDC_EVT_INOP"
-_ATTRIBUTES = {SAMPLE_RATE[1], RESOLUTION[1], OTHER_RESOLUTION, INVALID_VALUE} | {
-    code[0] for code in (EXACT_START, EXACT_RATE, LEAD_NAME, GAIN, BASELINE, UNIT)
-}
+OTHER_RATE, PERIOD = "MDC_ATTR_SAMPLE_RATE", "MDC_ATTR_TIME_PD_SAMP"
+SECONDS = {"s": 1.0, "264320": 1.0, "ms": 1e-3, "264338": 1e-3, "us": 1e-6, "264339": 1e-6}
+_ATTRIBUTES = {SAMPLE_RATE[1], OTHER_RATE, PERIOD, RESOLUTION[1], OTHER_RESOLUTION, INVALID_VALUE}
+_ATTRIBUTES |= {code[0] for code in (EXACT_START, EXACT_RATE, LEAD_NAME, GAIN, BASELINE, UNIT)}
 
 Attributes = dict[str, Segment]
 
@@ -87,7 +88,7 @@ def read_recording(message: Message, kind: Kind, zone: tzinfo) -> Recording | No
         return None
     if len({pid.get(3) for pid in message.all("PID")}) > 1:
         raise FormatError("the message has waveforms and several patients; send one at a time")
-    rates = [_number(known, EXACT_RATE[0]) or _number(known, SAMPLE_RATE[1]) for _, known in arrays]
+    rates = [_rate_hz(known) for _, known in arrays]
     if not rates[0]:
         raise FormatError("the waveform has no sampling rate: add an OBX for MDC_ATTR_SAMP_RATE")
     rows, masks, leads = [], [], []
@@ -197,6 +198,16 @@ def _lead(array: Segment, known: Attributes, scale: int) -> Lead:
     code = (resolution or array).get(6)
     unit = MDC_VOLTS.get(code) or ("" if code.isdigit() else unit_from_ucum(code))
     return Lead(name, scale / step, unit=unit) if unit and step else Lead(name)
+
+
+def _rate_hz(known: Attributes) -> float | None:
+    for name in (EXACT_RATE[0], SAMPLE_RATE[1], OTHER_RATE):
+        if rate_hz := _number(known, name):
+            return rate_hz
+    if not (period := _number(known, PERIOD)):
+        return None
+    period_s = period * SECONDS.get(known[PERIOD].get(6), 0.0)
+    return float(f"{1 / period_s:.6g}") if period_s else None  # 3.333333 ms means 300 Hz
 
 
 def _start(message: Message, array: Segment, known: Attributes, zone: tzinfo) -> datetime | None:

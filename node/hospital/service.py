@@ -5,11 +5,10 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
-from ssl import SSLContext
 
+from leadwire.node.hospital.exchange import Exchange
 from leadwire.node.hospital.inbound import hl7
 from leadwire.node.hospital.inbound.archive import Archive
 from leadwire.node.hospital.outbound import queues
@@ -25,7 +24,7 @@ from leadwire.transport import mllp
 from leadwire.transport.dicom import provider
 from leadwire.transport.dicom.user import Call
 from leadwire.transport.tcp.listener import Gate
-from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, TIMEOUT_S, Address
+from leadwire.transport.tcp.peers import Address
 
 log = logging.getLogger(__name__)
 
@@ -34,31 +33,6 @@ ERROR_WAIT_S = 5
 STOP_WAIT_S = 3  # a send that takes longer is repeated after the next start
 
 Step = Callable[[], bool]  # True if it did something, and may have more to do
-
-
-@dataclass(frozen=True)
-class Exchange:
-    """The hospital systems that one receiver deals with."""
-
-    hl7_listen: Address | None = None
-    hl7_gate: Gate = field(default_factory=Gate)
-    forward_hl7: tuple[Address, ...] = ()
-    hl7_tls: SSLContext | None = None
-    hl7_waveform: bool = False
-    dicom_listen: Address | None = None
-    dicom_gate: Gate = field(default_factory=Gate)
-    allowed_titles: tuple[str, ...] = ()
-    forward_dicom: tuple[Address, ...] = ()
-    move_destinations: tuple[Address, ...] = ()
-    worklist: Address | None = None
-    dicom_tls: SSLContext | None = None
-    ae_title: str = DEFAULT_AE_TITLE
-    object_s: float = 60
-    silent_after_s: float = 30
-    timeout_s: float = TIMEOUT_S
-
-    def call(self, peer: Address) -> Call:
-        return Call(peer, self.ae_title, self.dicom_tls, self.timeout_s)
 
 
 @contextmanager
@@ -100,7 +74,7 @@ def _announce(protocol: str, address: Address, gate: Gate) -> None:
 
 
 def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[str, Step]:
-    routes = [dicom_route(exchange.call(peer)) for peer in exchange.forward_dicom]
+    routes = [dicom_route(_call(exchange, peer)) for peer in exchange.forward_dicom]
     routes += [hl7_route(to, exchange.hl7_tls, exchange.timeout_s) for to in exchange.forward_hl7]
     with store.writing() as db:
         for route in routes:
@@ -111,13 +85,17 @@ def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[
     steps["following merges"] = partial(_follow_merges, store)
     if routes or exchange.dicom_listen or exchange.worklist:
         peer = exchange.worklist
-        consult = Worklist(store, exchange.call(peer)).consult if peer else None
+        consult = Worklist(store, _call(exchange, peer)).consult if peer else None
         steps["filing"] = Filer(store, exchange.object_s, consult).step
     if exchange.forward_hl7:
         silent_after = timedelta(seconds=exchange.silent_after_s)
         steps["reporting results"] = partial(report_objects, store, exchange.hl7_waveform)
         steps["reporting alarms"] = partial(report_alarms, store, silent_after, now())
     return steps
+
+
+def _call(exchange: Exchange, peer: Address) -> Call:
+    return Call(peer, exchange.ae_title, exchange.dicom_tls, exchange.timeout_s)
 
 
 def _follow_merges(store: Store) -> bool:

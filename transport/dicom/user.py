@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from pydicom.dataset import Dataset
-from pydicom.uid import UID, ImplicitVRLittleEndian
+from pydicom.uid import UID, ExplicitVRLittleEndian, ImplicitVRLittleEndian
 from pynetdicom import evt
 from pynetdicom.association import Association
 from pynetdicom.events import Event, EventHandlerType
@@ -106,6 +106,9 @@ def storing(call: Call) -> Iterator[Callable[[bytes], None]]:
             raise Rejected(f"{call.peer} cannot be sent the object: {cause}") from None
         except RuntimeError:  # aborted just now
             status = Dataset()
+        # Orthanc answers "out of resources" to such an object, which would be tried for ever.
+        if status.get("Status") == OUT_OF_RESOURCES and (lacking := _lacking_uid(dataset)):
+            raise Rejected(f"{call.peer} did not store the object, which has no {lacking}")
         _check(call, status)
 
     # With Verification, a peer that takes no waveform still associates, and can be told apart.
@@ -118,12 +121,17 @@ def storage_contexts() -> list[PresentationContext]:
     return [
         build_context(sop_class, syntax)
         for sop_class in WAVEFORM_CLASSES
-        for syntax in associations.TRANSFER_SYNTAXES
+        for syntax in (ExplicitVRLittleEndian, ImplicitVRLittleEndian)
     ]
 
 
+def _lacking_uid(dataset: Dataset) -> str | None:
+    keywords = ("StudyInstanceUID", "SeriesInstanceUID")
+    return next((keyword for keyword in keywords if not text(dataset, keyword)), None)
+
+
 def _context(sop_class: str) -> PresentationContext:
-    return build_context(sop_class, [associations.TRANSFER_SYNTAXES[0], ImplicitVRLittleEndian])
+    return build_context(sop_class, [ExplicitVRLittleEndian, ImplicitVRLittleEndian])
 
 
 @contextmanager

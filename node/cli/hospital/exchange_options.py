@@ -14,7 +14,7 @@ from leadwire.node.cli.options import positive
 if TYPE_CHECKING:
     from ssl import SSLContext
 
-    from leadwire.node.hospital.service import Exchange
+    from leadwire.node.hospital.exchange import Exchange
     from leadwire.node.store.database import Store
     from leadwire.transport.tcp.listener import Gate
 
@@ -122,6 +122,9 @@ class HospitalOptions:
         Path | None, _option("PEM", "Require of callers a certificate that this CA signed.")
     ] = None
 
+    def __post_init__(self) -> None:
+        self.exchange()  # a wrong call is refused before a store is made or migrated
+
     def serve(self, store: "Store") -> AbstractContextManager[object]:
         listens = self.hl7_listen or self.dicom_listen
         if not (listens or self.forward_dicom or self.forward_hl7 or self.worklist):
@@ -131,7 +134,7 @@ class HospitalOptions:
         return serve(store, self.exchange())
 
     def exchange(self) -> "Exchange":
-        from leadwire.node.hospital.service import Exchange
+        from leadwire.node.hospital.exchange import Exchange
         from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, Address, ae_title
 
         self._check_tls()

@@ -6,9 +6,9 @@ from hashlib import sha256
 import sqlalchemy as sa
 
 from leadwire.codecs.hl7 import incoming
-from leadwire.codecs.hl7.ack import DATA_TYPE, INTERNAL, Problem, write_ack
+from leadwire.codecs.hl7.ack import DATA_TYPE, INTERNAL, Problem, write_ack, write_batch
 from leadwire.codecs.hl7.check import find_problems
-from leadwire.codecs.hl7.er7 import Message, parse
+from leadwire.codecs.hl7.er7 import Message, guess_control_id, is_batch, parse, split_messages
 from leadwire.codecs.hl7.oru import read_signal
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound.signal import take_recording
@@ -25,12 +25,19 @@ MAX_SENDER_CHARACTERS = 64
 
 
 def answer(store: Store, data: bytes) -> bytes | None:
-    """The acknowledgement of a message; none for one that is itself an acknowledgement."""
+    """The acknowledgement of a frame, which holds one message or a batch of them."""
+    if is_batch(data) and len(messages := split_messages(data)) > 1:
+        return write_batch([ack for each in messages if (ack := _answer(store, each))], now())
+    return _answer(store, data)
+
+
+def _answer(store: Store, data: bytes) -> bytes | None:
+    """None for a message that is itself an acknowledgement."""
     try:
         message = parse(data)
     except FormatError as error:
         log.warning("refused an HL7 message: %s", error)
-        return write_ack(None, now(), Problem(str(error)))
+        return write_ack(None, now(), Problem(str(error)), guess_control_id(data))
     if message.type == "ACK":
         return None
     problem = next((each for each in find_problems(message) if each.fatal), None)
@@ -69,6 +76,10 @@ def _apply(db: sa.Connection, message: Message, data: bytes, token: str) -> None
         if patient_id := registry.introduce(db, patients[0].patient, data):
             for order in incoming.read_orders(message, LOCAL_ZONE):
                 orders.keep_order(db, patient_id, order)
+    elif message.type in incoming.ORDER_TYPES:
+        for order in incoming.read_orders(message):
+            if order.closed:
+                orders.close_order(db, order)
     elif message.type == "ORU":
         recording = read_signal(message, LOCAL_ZONE)
         if recording and not _is_our_own(db, message):

@@ -42,11 +42,15 @@ class Filer:
     # What came before we started has not been waiting for its neighbours, but for us.
     started_at: datetime = field(default_factory=now)
     _failed_at: dict[int, datetime] = field(default_factory=dict)
+    _held: set[int] = field(default_factory=set)  # the runs that have been logged as such
 
     def step(self) -> bool:
         """Give each run with unfiled signal a turn. False if none had anything ready."""
         with self.store.reading() as db:
             rows = db.execute(sa.select(runs).where(UNFILED, runs.c.patient_id != "")).all()
+            nameless = db.scalars(sa.select(runs.c.id).where(runs.c.patient_id == "")).all()
+        for run_id in nameless:
+            self._note_held(run_id, "it names no patient")
         worked = False
         for run in map(Run.from_row, rows):
             if run.id in self._failed_at and now() - self._failed_at[run.id] < FAILURE_WAIT:
@@ -71,6 +75,7 @@ class Filer:
             if too_little and not (run.ended or self._is_stale(run.received_at)):
                 return False
             if (found := identify(db, run.patient)).doubt:
+                self._note_held(run.id, "its patient is in doubt")
                 return False
             original = _original(db, run, found.patient)
             end = run.stop_sample if run.ended else None
@@ -85,6 +90,11 @@ class Filer:
             with self.store.writing(durable=False) as db:
                 mark_complete(db, run)
         return bool(ready)
+
+    def _note_held(self, run_id: int, why: str) -> None:
+        if run_id not in self._held:
+            self._held.add(run_id)
+            log.warning("run %d is not forwarded: %s; see `leadwire forward settle`", run_id, why)
 
     def _is_stale(self, received_at: datetime) -> bool:
         return now() - max(received_at, self.started_at) > QUIET

@@ -8,7 +8,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from leadwire.codecs.order import Order
-from leadwire.node.hospital.tables import orders
+from leadwire.node.hospital.tables import dicom_objects, orders
 from leadwire.node.store.runs import Run
 from leadwire.node.store.tables import now
 
@@ -26,9 +26,7 @@ def keep_order(
     db: sa.Connection, patient_id: str, order: Order, *, from_worklist: bool = False
 ) -> int | None:
     """Add an order, or update the one with its number. One without a number is of no use."""
-    numbers = {"accession": order.accession, "placer": order.placer, "study_uid": order.study_uid}
-    same = [orders.c[name] == number for name, number in numbers.items() if number]
-    if not same:
+    if not (same := _same_number(order)):
         return None
     query = sa.select(orders.c.id, orders.c.accession).where(sa.or_(*same))
     for known in db.execute(query.where(orders.c.patient_id == patient_id)).all():
@@ -46,6 +44,12 @@ def keep_order(
     return int(db.execute(adding).scalar_one())
 
 
+def close_order(db: sa.Connection, order: Order) -> None:
+    """A cancellation need not name the patient."""
+    if same := _same_number(order):
+        db.execute(orders.update().where(sa.or_(*same)).values(closed=True))
+
+
 def close_unlisted(db: sa.Connection, patient_id: str, listed: Sequence[int]) -> None:
     """A worklist cancels an order by no longer listing it."""
     gone = sa.and_(orders.c.from_worklist, orders.c.id.not_in(listed))
@@ -54,11 +58,13 @@ def close_unlisted(db: sa.Connection, patient_id: str, listed: Sequence[int]) ->
 
 def candidates(db: sa.Connection, run: Run, patient_id: str) -> list[OpenOrder]:
     """The open orders that fit a run best. More than one would make a choice a guess."""
+    # A merge starts a new study in mid-run, which still answers the same order.
+    its_own = sa.select(dicom_objects.c.order_id).where(dicom_objects.c.run_id == run.id)
     rows = db.execute(
         sa.select(orders).where(
             orders.c.patient_id == patient_id,
             ~orders.c.closed,
-            ~orders.c.used,
+            ~orders.c.used | orders.c.id.in_(its_own),
             orders.c.received_at > now() - SHELF_LIFE,
             orders.c.scheduled.is_(None) | (orders.c.scheduled < now() + 2 * DUE_WITHIN),
         )
@@ -83,6 +89,11 @@ def get_order(db: sa.Connection, order_id: int | None) -> Order:
 
 def use_order(db: sa.Connection, order_id: int) -> None:
     db.execute(orders.update().where(orders.c.id == order_id).values(used=True))
+
+
+def _same_number(order: Order) -> list[sa.ColumnElement[bool]]:
+    numbers = {"accession": order.accession, "placer": order.placer, "study_uid": order.study_uid}
+    return [orders.c[name] == number for name, number in numbers.items() if number]
 
 
 def _order(row: sa.Row[Any]) -> Order:

@@ -1,4 +1,5 @@
 import io
+from dataclasses import replace
 from datetime import timedelta, timezone
 
 import numpy as np
@@ -6,6 +7,7 @@ import pydicom
 import pytest
 
 from leadwire.codecs.dicom import datasets, read_waveform, write_waveform
+from leadwire.codecs.dicom.media import for_media
 from leadwire.codecs.dicom.summary import same_content
 from leadwire.codecs.recording import Gap
 from leadwire.dsp.errors import FormatError
@@ -149,3 +151,58 @@ def test_a_deflated_file_cannot_grow_without_bound(monkeypatch):
     monkeypatch.setattr(datasets, "MAX_INFLATED_BYTES", 100_000)
     with pytest.raises(FormatError, match="too large"):
         read_waveform(saved(dataset))
+
+
+def in_groups(source, *layout):
+    """A cart's object with a group for each (rows, first sample, stop sample, label)."""
+    dataset, items = foreign(source), []
+    for rows, start, stop, label in layout:
+        leads = tuple(source.leads[row] for row in rows)
+        part = replace(source, samples=source.samples[rows, start:stop], leads=leads)
+        items.append(group := foreign(part).WaveformSequence[0])
+        group.MultiplexGroupLabel = label
+        group.MultiplexGroupTimeOffset = 1000 * start / source.rate_hz
+    dataset.WaveformSequence = items
+    return read_waveform(saved(dataset)).recording
+
+
+@pytest.mark.parametrize("rhythm", [[], [([1], 0, 2000, "RHYTHM")]])
+def test_four_strips_of_three_leads_are_twelve_leads(rhythm):
+    source = recording(2000, 200.0, TWELVE)
+    strips = [([3 * n, 3 * n + 1, 3 * n + 2], 500 * n, 500 * n + 500, "") for n in range(4)]
+    back = in_groups(source, *strips, *rhythm)
+    assert (back.leads, back.start) == (source.leads, source.start)
+    for lead in range(12):
+        expected = source.physical(lead)
+        if not (rhythm and lead == 1):
+            expected[np.arange(2000) // 500 != lead // 3] = np.nan
+        assert np.array_equal(back.physical(lead), expected, equal_nan=True)
+
+
+def test_simultaneous_groups_are_joined_but_not_with_a_median_beat():
+    source = recording(2000, 200.0, TWELVE)
+    limbs, chest = list(range(6)), list(range(6, 12))
+    assert in_groups(source, (limbs, 0, 2000, ""), (chest, 0, 2000, "")).same_signal(source)
+    for median in ((chest, 0, 240, ""), (chest, 0, 600, "MEDIAN")):
+        assert in_groups(source, median, (limbs, 0, 2000, "")).leads == source.leads[:6]
+
+
+def test_a_big_endian_copy_of_32_bit_samples_is_the_same_object(tmp_path):
+    values = np.array([-70_000, 1, 2, 70_000], "<i4")
+    dataset = foreign(recording(4))
+    group = dataset.WaveformSequence[0]
+    group.WaveformSampleInterpretation, group.WaveformBitsAllocated = "SL", 32
+    group.WaveformData = values.tobytes()
+    (tmp_path / "a").write_bytes(little := saved(dataset))
+    tool("dcmconv", "+tb", tmp_path / "a", tmp_path / "b")
+    big = (tmp_path / "b").read_bytes()
+    for each in (big, for_media(big)):
+        assert read_waveform(each).recording.samples.tolist() == [values.tolist()]
+        assert same_content(little, each)
+    assert pydicom.dcmread(io.BytesIO(for_media(big))).original_encoding == (False, True)
+
+
+def test_an_ecg_class_is_an_ecg_whatever_its_modality():
+    dataset = foreign(recording())
+    dataset.Modality = "OT"
+    assert read_waveform(saved(dataset)).recording.kind == "ecg"

@@ -3,6 +3,7 @@ from datetime import date
 import hl7
 import pytest
 
+from leadwire.codecs.hl7 import read_oru
 from leadwire.codecs.hl7.ack import read_ack, write_ack
 from leadwire.codecs.hl7.check import find_problems
 from leadwire.codecs.hl7.er7 import parse, split_messages
@@ -32,6 +33,8 @@ DIALECTS = {
     "batch": f"FHS|^~\\&\rBHS|^~\\&\r{ADMIT}BTS|1\rFTS|1\r".encode(),
     "other delimiters": ADMIT.translate(str.maketrans("|^~\\&", "#$*!@")).encode(),
     "truncation character": ADMIT.replace("\\&", "\\&#").encode(),
+    "backslash doubled": ADMIT.replace("\\", "\\\\").encode(),
+    "from a web page": ADMIT.replace("&", "&amp;").encode(),
     "Latin-1": declaring("8859/1").encode("latin-1"),
     "Latin-1 undeclared": ADMIT.encode("latin-1"),
     "UTF-8 declared as Latin-1": declaring("8859/1").encode(),
@@ -83,6 +86,7 @@ def test_what_is_no_message(raw):
         (message("ADT^A01", "PID|1"), "AE", "PID-3"),
         (message("ADT^A40", "PID|||1"), "AE", "MRG-1"),
         (message("ORM^O01", "PID|||1"), "AE", "ORC"),
+        (message("ORM^O01", "PID|||1", "ORC|NW|a", "PID|||2", "ORC|NW|b"), "AE", "PID"),
         (message("SIU^S12"), "AR", "MSH-9"),
         (message("ADT^A01", "PID|||1", control_id=""), "AR", "MSH-10"),
         (message("ADT^A01", "PID|||1") * 2, "AR", "MSH"),
@@ -94,6 +98,15 @@ def test_a_fault_is_named_in_the_answer(raw, code, place):
     ack = read_ack(write_ack(parse(raw), START, problem))
     assert (ack.code, ack.accepted) == (code, False)
     assert ack.text.startswith(f"{place}: ")
+
+
+@pytest.mark.parametrize(
+    "rate",
+    ["67981^MDC_ATTR_TIME_PD_SAMP^MDC||3.333333|ms^ms^UCUM", "68320^MDC_ATTR_SAMPLE_RATE^MDC||300"],
+)
+def test_other_ways_to_give_the_rate(rate):
+    raw = message("ORU^R01", "OBX|1|NA|131330||1^2|uV", f"OBX|2|NM|{rate}")
+    assert read_oru(raw).recording.rate_hz == 300
 
 
 def test_doubtful_values_are_warnings():

@@ -126,6 +126,8 @@ def test_echoscu_storescu_findscu_and_getscu(tmp_path):
     paths = sorted(data("dicom").glob("[egm]*.dcm"))
     with archive_at(tmp_path, OBJECTS) as address:
         dcmtk("echoscu", address)
+        tool("dcmconv", "+tb", paths[0], tmp_path / "big")
+        dcmtk("storescu", address, "-xb", tmp_path / "big")
         dcmtk("storescu", address, *paths)
         dcmtk("storescu", address, "-xi", *paths)  # a repeat, in another syntax
         listed = dcmtk("findscu", address, "-P", "-k", "0008,0052=PATIENT", "-k", "PatientName")

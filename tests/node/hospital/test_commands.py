@@ -112,7 +112,12 @@ def test_the_clients_over_tls_and_a_uid_that_tries_to_be_a_path(command, tmp_pat
 )
 def test_a_wrong_receiver_option(options, cause):
     with pytest.raises(typer.BadParameter, match=cause):
-        HospitalOptions(**options).exchange()
+        HospitalOptions(**options)
+
+
+def test_a_wrong_receiver_option_leaves_no_state_behind(command, tmp_path):
+    command("receiver", "--state", tmp_path / "state", "--forward-dicom", "pacs:104", code=2)
+    assert not (tmp_path / "state").exists()
 
 
 def test_media_is_read_by_others_and_by_us(command, tmp_path):

@@ -77,7 +77,7 @@ def test_a_live_run_is_still_filed_after_its_beginning_has_expired(ward):
     assert seconds(ward.file()) == [(20, 20)]
 
 
-def test_filing_waits_for_analysis_and_for_a_patient(ward):
+def test_filing_waits_for_analysis_and_for_a_patient(ward, caplog):
     ward.play(recording(patient=Patient()), token="nobody's")
     run = ward.play(recording())
     with ward.store.writing() as db:
@@ -87,6 +87,7 @@ def test_filing_waits_for_analysis_and_for_a_patient(ward):
         db.execute(unanalysed.delete())
     assert len(ward.file()) == 1
     assert ward.status()["held_runs"][0]["reason"] == "it names no patient"
+    assert caplog.text.count("run 1 is not forwarded") == 1
 
 
 def test_a_change_of_rate_is_a_new_series_of_the_same_study(ward):

@@ -3,8 +3,11 @@ from datetime import date
 import pytest
 
 from leadwire.codecs.hl7 import write_oru
+from leadwire.codecs.hl7.ack import read_ack
+from leadwire.codecs.hl7.er7 import split_messages
 from leadwire.codecs.recording import Patient
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.hospital.inbound import hl7
 from leadwire.node.hospital.patients import registry
 from leadwire.node.hospital.patients.likeness import names_agree
 from leadwire.node.store.runs import find_runs
@@ -58,6 +61,25 @@ def test_signal_and_orders_follow_a_merge(ward, event):
     assert filed.identity.accession == "ACC"
     ward.play(recording(patient=ONLY_ID), token="the edge still has the old ID")
     assert ward.file()[0].recording.patient.id == "2"
+
+
+def test_a_run_keeps_its_order_through_a_merge(ward):
+    ward.tell(order("P1", "A"))
+    ward.play(source := recording(360 * 40), range(4))
+    (before,) = ward.file()
+    ward.tell(message("ADT^A40", "PID|||2", "MRG|P1"))
+    ward.play(source, range(4, 8))
+    (after,) = ward.file()
+    assert after.recording.patient.id == "2"
+    assert before.identity.accession == after.identity.accession == "A"
+
+
+def test_each_message_of_a_batch_is_applied_and_answered(ward):
+    bad = message("ADT^A01", "PID|1", control_id="2")
+    answer = hl7.answer(ward.store, b"FHS|^~\\&\rBHS|^~\\&\r" + bad + ADMIT + b"BTS|2\rFTS|1\r")
+    acks = [read_ack(each) for each in split_messages(answer)]
+    assert [(ack.code, ack.control_id) for ack in acks] == [("AE", "2"), ("AA", "1")]
+    assert (answer[:4], answer[-6:], ward.knows(ONLY_ID)) == (b"BHS|", b"BTS|2\r", LUCY)
 
 
 def test_merges_chain_and_can_be_turned_round(ward):
@@ -123,6 +145,7 @@ def test_an_order_introduces_a_patient_but_does_not_overrule_adt(ward):
         ([order("P1", "A")], "A", 0),
         ([order("P1", "A"), order("P1", "A", "XO")], "A", 0),
         ([order("P1", "A"), message("ORM^O01", "PID|||P1", "ORC|CA|PL-A")], "", 0),
+        ([order("P1", "A"), message("ORM^O01", "ORC|CA|PL-A")], "", 0),
         ([order("P1", "A", service="1^Head", modality="CT")], "", 0),
         ([order("P1", "A", service="1^Whatever"), order("P1", "B")], "B", 0),
         ([order("P1", "A"), order("P1", "B")], "", 1),
@@ -155,6 +178,8 @@ def test_a_waveform_in_a_result_is_stored_once(ward):
 
 def test_awkward_values_never_go_unanswered(ward):
     assert ward.tell(b"nonsense") == "AR"
+    garbled = read_ack(hl7.answer(ward.store, ADMIT.replace(b"^~", b"^^")))
+    assert (garbled.code, garbled.control_id) == ("AR", "1")
     assert ward.tell(message("ADT^A01", "PID|||" + "9" * 9000)) == "AE"
     assert ward.tell(message("ADT^A01", "PID|||1||a\\X00\\b||00000000")) in ("AA", "AE")
     assert ward.tell(message("ORU^R01", "OBX|1|NA|131329||1^2")) == "AE"
