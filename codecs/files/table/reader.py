@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from itertools import chain
+from pathlib import Path
 
 import numpy as np
 
@@ -40,7 +41,7 @@ def read(request: Request) -> Recording:
         roles = assign(stated.headings, head.values, table.layout, request)
         scales = [stated.leads[at] for at in roles.signals]
         blocks: Iterator[Rows] = chain([head], table.blocks)
-        if not any(scales):
+        if not any(scales) or (stated.in_counts and _ends_mid_line(request.path)):
             blocks = without_cut_lines(blocks, roles, request)
         printed = [Lead("") if stated.in_counts else scale for scale in scales]
         gathered = gather(blocks, roles, printed, request)
@@ -51,6 +52,13 @@ def read(request: Request) -> Recording:
     start = stated.start or _start(gathered, table, request)
     kind = stated.kind or kind_of([lead.name for lead in leads])
     return blanked(Recording(samples, timing.rate_hz, leads, start, gaps=gaps, kind=kind))
+
+
+def _ends_mid_line(path: Path) -> bool:
+    """As a log that was being written does, after a power cut."""
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 2**16, 0))
+        return file.read().rstrip(b"\0")[-1:].isdigit()
 
 
 def _timing(

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.codecs.files.names import is_ecg, is_eeg, standard_lead
+from leadwire.codecs.files.names import is_ecg, is_eeg, standard_lead, volt_unit
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.files.table.headings import Heading
 from leadwire.codecs.files.text import Layout
@@ -18,11 +18,13 @@ FEWEST_RISES = 16  # fewer could be the upstroke of a wave
 FEWEST_WRAPPED = 5
 WRAPPED_RATIO = 0.7  # the next cell is clearly nearer in value than the one below
 FLAG_LEVELS = 3
+SAME_SIGNAL = 0.99  # a correlation that leaves room for volts printed to two decimals
 SLOW_SHARE = 0.05  # a heart rate or a battery level changes in fewer rows than this
 
 _TIME = re.compile(r"time|stamp|elapsed|epoch|clock|zeit|temps|tiempo|tempo|время|час|^ts?$", re.I)
 _INDEX = re.compile(r"index|idx|seq|counter|^(n|#|no\.?|nr\.?|id|row)$|sample ?(#|n)", re.I)
 _LEADS_OFF = re.compile(r"leads?[ _-]?off|^lo(ff|d)?[ _]?([-+pmn12]|plus|minus|pos|neg)?$", re.I)
+_COUNTS = re.compile(r"raw|adc|counts?", re.I)
 _DERIVED = re.compile(
     r"bpm|^hr\b|rate|pulse|^rr|^ibi|spo2|temp\b|batt|rssi|label|peak|thresh", re.I
 )
@@ -114,6 +116,7 @@ def _signals(
         likely = [at for at in likely if not _DERIVED.search(names[at])] or likely
         likely = [at for at in likely if not _is_slow(columns[at])] or likely
         likely = [at for at in likely if is_ecg(names[at])] or likely
+        likely = [at for at in likely if not _is_in_volts(at, likely, headings, columns)]
         if len(likely) > 1:
             choices = listed([f"{at} {names[at]}".strip() for at in likely])
             raise FormatError(
@@ -125,6 +128,24 @@ def _signals(
         others = listed([names[at] or f"column {at}" for at in left])
         request.warn(f"left out {others}: not taken for signal; --column picks any column")
     return likely
+
+
+def _is_in_volts(
+    at: int, others: list[int], headings: Sequence[Heading], columns: dict[int, Floats]
+) -> bool:
+    """Whether a column only repeats, as a voltage, the converter's counts in another."""
+
+    def voltage(heading: Heading) -> bool:
+        return bool(volt_unit(heading.unit)) or "volt" in heading.name.lower()
+
+    return voltage(headings[at]) and any(
+        _COUNTS.search(headings[other].name)
+        and not voltage(headings[other])
+        and len(columns[other]) == len(columns[at])
+        and min(_levels(columns[at]), _levels(columns[other])) > FLAG_LEVELS
+        and np.corrcoef(columns[at], columns[other])[0, 1] > SAME_SIGNAL
+        for other in others
+    )
 
 
 def _is_slow(values: Floats) -> bool:

@@ -3,14 +3,14 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from leadwire.codecs.files.blocks import Progress, blocks
+from leadwire.codecs.files.blocks import Progress, blocks, unwatched
 from leadwire.codecs.files.description import describe
 from leadwire.codecs.files.losses import without
 from leadwire.codecs.files.names import kind_of, shortest
@@ -62,18 +62,27 @@ def _write_csv(recording: Recording, path: Path, progress: Progress) -> None:
 
 def _write_log(recording: Recording, path: Path, progress: Progress) -> None:
     """What a simple sketch prints, under one line that says what the numbers are."""
-    off = [(g.start, g.stop) for g in recording.gaps if g.reason == "leads_off" and g.lead is None]
     with path.open("wb") as file:
-        file.write(f"# {describe(recording, ('rate_hz', 'leads', 'start', 'kind'))}\n".encode())
-        for start, samples, missing in blocks(recording, progress):
-            columns = [_printed(row.astype(np.float64), 0) for row in samples]
-            is_off = np.zeros(samples.shape[1], bool)
-            for first, stop in off:
-                is_off[max(first - start, 0) : max(stop - start, 0)] = True
-            for column, absent in zip(columns, missing, strict=True):
-                _overwrite(column, absent, b"nan")
-                _overwrite(column, is_off, b"!")
-            file.write(_lines(columns))
+        file.write(log_heading(recording))
+        file.writelines(log_lines(recording, progress))
+
+
+def log_heading(recording: Recording) -> bytes:
+    return f"# {describe(recording, ('rate_hz', 'leads', 'start', 'kind'))}\n".encode()
+
+
+def log_lines(recording: Recording, progress: Progress = unwatched) -> Iterator[bytes]:
+    """Whole lines, a block at a time. Those of the next piece of signal can simply follow."""
+    off = [(g.start, g.stop) for g in recording.gaps if g.reason == "leads_off" and g.lead is None]
+    for start, samples, missing in blocks(recording, progress):
+        columns = [_printed(row.astype(np.float64), 0) for row in samples]
+        is_off = np.zeros(samples.shape[1], bool)
+        for first, stop in off:
+            is_off[max(first - start, 0) : max(stop - start, 0)] = True
+        for column, absent in zip(columns, missing, strict=True):
+            _overwrite(column, absent, b"nan")
+            _overwrite(column, is_off, b"!")
+        yield _lines(columns)
 
 
 def _headings(recording: Recording) -> list[Heading]:

@@ -23,7 +23,11 @@ _MISSING = re.compile(
 )
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
 _UNIT = re.compile(r"(?<=\d) ?(?:[mµμun]?[Vv]|[mµμun]?s)$")
-_LEADS_OFF = re.compile(r"!+|\W*(?:leads?|electrodes?)[ _-]?(?:are |is )?off\W*", re.I)
+_LEADS_OFF = re.compile(
+    r"!+|\W*(?:(?:warning|error|ecg)\W+)?(?:leads?|electrodes?)[ _-]?(?:are |is )?"
+    r"(?:off|disconnected|not connected)(?: detected)?(?:\W+(?:please )?check\b\D*|\W*)",
+    re.I,
+)
 _WORD = re.compile(r"[^\W\d_]{3}")
 _LABELLED = re.compile(
     rf"(.*?)(?<![\w.])({NUMBER}|nan\b)(?:\s?([mµμun]?V|[mµμu]?s)\b(?![\"']?\s*[:=]))?", re.I

@@ -10,7 +10,9 @@ import numpy as np
 
 from leadwire.codecs.files.text import cells
 from leadwire.codecs.files.text.layout import CLOCK_LABEL, Layout
-from leadwire.dsp.arrays import Floats
+from leadwire.dsp.arrays import Floats, spans
+
+FEWEST_EMPTY_CELLS = 3  # people and programs set rows apart with one or two empty lines
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,12 @@ class Rows:
 
 
 def parse(lines: Sequence[str], layout: Layout) -> Rows:
+    end = len(lines)
+    while end > 1 and not lines[end - 1].strip():
+        end -= 1
+    lines = lines[:end]
+    if layout.width == 1 and not layout.labels and "" in lines:
+        lines = _with_empty_cells(lines)
     if layout.clock_column is not None:
         lines = [layout.unstamped(line) for line in lines]
     if layout.labels:
@@ -33,6 +41,18 @@ def parse(lines: Sequence[str], layout: Layout) -> Rows:
     if values is None:
         return _by_position(lines, layout)
     return Rows(values, blank=len(lines) - len(values))
+
+
+def _with_empty_cells(lines: Sequence[str]) -> list[str]:
+    """In one column, an empty cell looks like an empty row. A stretch of them is lost signal."""
+    marked = list(lines)
+    stretches = spans(np.array([not line for line in lines]))
+    if 2 * len(stretches) < len(lines) - np.diff(stretches).sum():  # else it is how rows are spaced
+        for start, stop in stretches.tolist():
+            around = [*lines[max(start - 1, 0) : start], *lines[stop : stop + 1]]
+            if stop - start >= FEWEST_EMPTY_CELLS and all(map(cells.is_value, around)):
+                marked[start:stop] = ["nan"] * (stop - start)
+    return marked
 
 
 def _all_numbers(lines: Sequence[str], layout: Layout) -> Floats | None:
@@ -58,6 +78,8 @@ def _by_position(lines: Sequence[str], layout: Layout) -> Rows:
     for line in lines:
         if not line.strip():
             blank += 1
+            continue
+        if line.strip() == '"':  # closes a cell that was saved with the board's line end in it
             continue
         row = layout.split(line)
         found = [cells.number(cell, layout.grouping) for cell in row]
@@ -87,11 +109,11 @@ def _by_position(lines: Sequence[str], layout: Layout) -> Rows:
 
 
 def _says_leads_off(line: str, row: Sequence[str], layout: Layout) -> bool:
-    if "!" not in line and "off" not in line.lower():
+    if not re.search(r"!|off|connected", line, re.I):
         return False
     rest = " ".join(cell for cell in row if not cells.is_value(cell))
     whole = len(row) >= layout.width and layout.text_columns
-    return not whole and (cells.says_leads_off(rest) or any(map(cells.says_leads_off, row)))
+    return not whole and any(map(cells.says_leads_off, (rest, *row)))
 
 
 def _is_message(

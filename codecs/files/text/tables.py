@@ -24,6 +24,9 @@ LYING_CELLS = 100  # a line with this many cells, in a file with few lines, is a
 LYING_LINES = 64
 MAX_LINE_CHARACTERS = 2**14  # of a table that stands up; bounds the time that a pattern can take
 
+# Before a list of samples: `{"fs":250,"ecg":[`, `int ecg[500] = {`, or a bracket and any name.
+_OPENING = re.compile(r"^(?:\{.{0,500}?:\s*|[^,;]{0,100}=\s*|[^\d,;]*)[\[{]")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -47,7 +50,10 @@ def open_table(path: Path, progress: Progress = unwatched) -> Iterator[Table]:
 
         def line_blocks() -> Iterator[list[str]]:
             while text := file.read(BLOCK_CHARACTERS):
-                yield cells.tidy(text + file.readline()).removesuffix("\n").split("\n")
+                ending = [file.readline()]
+                while ending[-1] == "\n":  # what empty lines mean depends on what follows them
+                    ending.append(file.readline())
+                yield cells.tidy(text + "".join(ending)).removesuffix("\n").split("\n")
                 progress(raw.tell() / size)
 
         yield _table(line_blocks())
@@ -106,7 +112,7 @@ def _stood_up(lines: Sequence[str]) -> Iterator[list[str]]:
 
 
 def _cells(line: str) -> Iterator[str]:
-    line = re.sub(r"^[^\d,;]*[\[{]", "", line).strip().rstrip("]};").removesuffix(",")
+    line = _OPENING.sub("", line).strip().rstrip("]};").removesuffix(",")
     head = line[:MAX_LINE_CHARACTERS]
     decimal_commas = len(re.findall(r"\d,\d+ +-?\d", head)) > LYING_CELLS / 4
     marks = [mark for mark in "\t;|" + "," * (not decimal_commas) if head.count(mark) > 50]

@@ -222,3 +222,13 @@ def test_reading_imports_nothing_that_the_edge_cannot_afford(tmp_path):
     script = "import sys; from leadwire.codecs.files import read; list(map(read, sys.argv[1:]));"
     script += "print({'wfdb', 'pandas', 'scipy', 'pydicom'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script, *paths]).strip() == b"set()"
+
+
+def test_dicom_reports_progress_before_the_end(tmp_path, monkeypatch):
+    monkeypatch.setattr("leadwire.codecs.files.dicom.BLOCK_BYTES", 500)
+    written, got = [], []
+    write(FULL, tmp_path / "r.dcm", progress=written.append)
+    read(tmp_path / "r.dcm", progress=got.append)
+    for shares in written, got:
+        assert shares == sorted(shares) and shares[-1] == 1
+        assert 0 < shares[0] < shares[1] < 1

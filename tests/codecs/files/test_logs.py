@@ -52,6 +52,12 @@ UNTIMED = {
     "cut first line": table(lambda i, v: f"{v}", PUTTY + "47\n"),
     "cut last line": table(lambda i, v: f"{v}") + "18",
     "double spaced": table(lambda i, v: f"{v}\r\r"),
+    "spaced wider": table(lambda i, v: f"{v}\n\n\n"),
+    "empty rows": table(lambda i, v: f"{v}" + "\n" * {300: 1, 600: 2, 1499: 9}.get(i, 0)),
+    "line ends in quotes": table(lambda i, v: f'"{v}\r\n"\r'),
+    "counts and their volts": table(lambda i, v: f"{v},{v / 1241:.2f}", "raw,voltage\n"),
+    "a list in JSON": f'{{"id":7,"ecg":{ADC}}}',
+    "an array in C": f"int ecg[1500] = {{{str(ADC)[1:-1]}}};",
     "trailing comma": table(lambda i, v: f"{v},"),
     "colours": table(lambda i, v: f"\x1b[0;32m{v}\x1b[0m"),
     "plotter": table(lambda i, v: f"ECG:{v}", BOOT),
@@ -344,6 +350,24 @@ def test_how_a_table_was_saved_does_not_matter(
     recording = read(tmp_path / "t.csv")
     assert (recording.rate_hz, recording.gaps, recording.leads[0].unit) == (250, (), "mV")
     assert (recording.samples + 1850).tolist() == [ADC[:200]]
+
+
+@pytest.mark.parametrize(("cell", "count"), [('""', 1), ("", 3), ("", 400)])
+@pytest.mark.parametrize("block", [2**19, 1000])
+def test_empty_cells_in_a_single_column_are_a_gap(load, monkeypatch, cell, count, block):
+    monkeypatch.setattr(tables, "BLOCK_CHARACTERS", block)
+    text = table(lambda i, v: cell if 590 <= i < 590 + count else f"{v}", "ecg\n")
+    recording = load(text, rate_hz=250)
+    assert (recording.length, recording.gaps) == (1500, (Gap(590, 590 + count),))
+
+
+@pytest.mark.parametrize("label", ["", "ECG Value: "])
+@pytest.mark.parametrize(
+    "words", ["Lead off detected!", "Leads off! Check electrodes.", "Electrodes disconnected"]
+)
+def test_leads_off_in_a_sentence_keeps_its_time(load, label, words):
+    recording = load(table(lambda i, v: words if 300 <= i < 400 else f"{label}{v}"), rate_hz=250)
+    assert (recording.length, recording.gaps) == (1500, (Gap(300, 400, "leads_off"),))
 
 
 def test_the_captures_of_the_test_data(caplog):
