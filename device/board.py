@@ -23,7 +23,8 @@ class Board:
     The protocol is detected, and so is the baud rate unless it is given. `rate_hz` is asked of a
     board that can change its rate, and believed of one that cannot; without it the first is
     steered by the rate controller, if `adaptive`, and the second is timed. `gain` is in counts
-    per mV. Signal above `top_hz` is decimated. Start times are on the clock `now`.
+    per mV. Signal above `top_hz` is decimated. Start times are on the clock `now`. `columns`
+    picks one of several numbers on a line, by label or from 0.
     """
 
     def __init__(
@@ -34,16 +35,24 @@ class Board:
         rate_hz: float | None = None,
         gain: float | None = None,
         lead_names: Sequence[str] = (),
+        columns: Sequence[str] = (),
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
         adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
     ) -> None:
-        if len(lead_names) > 1:
-            raise LeadwireError("a board has one lead: give --lead-name once")
+        if len(lead_names) > 1 or len(columns) > 1:
+            flag = "--column" if len(columns) > 1 else "--lead-name"
+            raise LeadwireError(f"a board has one lead: give {flag} once")
         name = lead_names[0] if lead_names else "ECG"
         self._now, self._round_s = now, SEARCH_S
         self._acquisition = Acquisition(
-            baud=baud, rate_hz=rate_hz, gain=gain, lead_name=name, adaptive=adaptive, top_hz=top_hz
+            baud=baud,
+            rate_hz=rate_hz,
+            gain=gain,
+            lead_name=name,
+            columns=columns,
+            adaptive=adaptive,
+            top_hz=top_hz,
         )
         self._port = Port(url, self._acquisition.baud, self._now_s)
 

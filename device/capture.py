@@ -10,6 +10,7 @@ import numpy as np
 
 from leadwire.codecs import files
 from leadwire.codecs.recording import Gap, Recording, join
+from leadwire.device.journal import Journal
 from leadwire.device.reader.chunks import Chunk
 from leadwire.dsp.errors import LeadwireError
 
@@ -24,7 +25,8 @@ RESCUE_SUFFIX = ".csv"  # holds any rate and any value
 class Capture:
     """All that a board has sent: one recording, with gaps for its breaks, for each rate."""
 
-    def __init__(self) -> None:
+    def __init__(self, journal: Journal | None = None) -> None:
+        self._journal = journal
         self._runs: list[list[Recording]] = []
         self._ends_s: list[float] = []  # of each run, on the host's clock
         self.duration_s = 0.0
@@ -61,12 +63,16 @@ class Capture:
         if not (alike and -1 < break_s <= LONGEST_BRIDGE_S):
             self._runs.append([])
             self._ends_s.append(start_s)
+            if self._journal:
+                self._journal.begin(piece)
         elif (lost := round(break_s * piece.rate_hz)) > 0:
             self._append(
                 replace(piece, samples=np.zeros((1, lost), np.int16), gaps=(Gap(0, lost),))
             )
 
     def _append(self, piece: Recording) -> None:
+        if self._journal:
+            self._journal.add(piece)
         run = self._runs[-1]
         self.duration_s += piece.duration_s
         run.append(join([run.pop(), piece]) if run and run[-1].duration_s < PIECE_S else piece)

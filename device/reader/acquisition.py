@@ -1,6 +1,7 @@
 """The whole reader as one state machine: bytes and time in; chunks, commands and a baud out."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import dropwhile, groupby
 
@@ -34,6 +35,7 @@ class Acquisition:
         rate_hz: float | None = None,
         gain: float | None = None,
         lead_name: str = "ECG",
+        columns: Sequence[str] = (),
         adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
     ) -> None:
@@ -41,7 +43,8 @@ class Acquisition:
         self._adaptive = adaptive and not rate_hz
         self._lead = Lead(lead_name, gain)
         self._search = BaudSearch(baud)
-        self._frames, self._lines = FrameParser(), LineParser()
+        self._columns = columns
+        self._frames, self._lines = FrameParser(), LineParser(columns)
         self._frame: Frame | None = None  # the latest, if the board speaks in frames
         self._line_pace = Pace(rate_hz, counts_lines=True)
         self._frame_pace = Pace(1.0, counts_lines=False)
@@ -66,13 +69,15 @@ class Acquisition:
         before = self._frame
         if frames := self._frames.feed(data):
             items = frame_blocks(frames, before)
-            self._lines = LineParser()
+            self._lines = LineParser(self._columns)
         elif (items := self._lines.feed(data)) and before:
             items.insert(0, None)
         blocks = [block for block in items if block]
         if any(block.missing != "lost" for block in blocks):
             self._search.understood()
             self._heard_s, self._complained = now_s, False
+        elif self._lines.columns.steady:
+            self._search.understood()
         elif data and baud in (None, self.baud):
             self._search.not_understood(data, now_s)
         if not items:
@@ -100,7 +105,8 @@ class Acquisition:
             self._complained = True
             line = self._lines.last_unread
             if line and not self._timeline and not NOT_TEXT.search(line):
-                log.warning("The board prints %r, not one number a line.", line[:60].decode())
+                doubt = self._lines.columns.doubt or "that is no stream of samples"
+                log.warning("The board prints %r: %s.", line[:60].decode(), doubt)
             else:
                 log.warning("No samples come from the board: check its power, sketch and --baud.")
         return joined(self._chunks(self._timeline.wait(now_s))) if self._timeline else []
@@ -124,7 +130,7 @@ class Acquisition:
 
     def unplugged(self) -> list[Chunk]:
         """The port has gone. Frames will say how much was lost; text cannot, so its run ends."""
-        self._frames, self._lines = FrameParser(), LineParser()
+        self._frames, self._lines = FrameParser(), LineParser(self._columns)
         self._complained = True
         return [] if self._frame else self.flush()
 

@@ -1,4 +1,4 @@
-"""The plain-text protocol: one number a line, and `!` while an electrode is off.
+"""The plain-text protocol: a line for each sample, and `!` while an electrode is off.
 
 Text has no checksum, so a line is trusted when it looks like its neighbours.
 """
@@ -10,8 +10,11 @@ from itertools import groupby
 
 import numpy as np
 
+from leadwire.codecs.files.names import is_ecg
+from leadwire.codecs.files.text.cells import says_leads_off
 from leadwire.codecs.recording import GapReason
 from leadwire.device.reader.block import Block
+from leadwire.device.reader.columns import Columns, Form
 
 LINES_TO_BELIEVE = 8  # garbage at a wrong baud rate yields a number now and then, never so many
 LINES_TO_DOUBT = 64  # so many unreadable lines in a row, and the board is no longer the same
@@ -20,6 +23,7 @@ MOST_DECIMALS = 6
 INT16_LIMIT, INT32_LIMIT = 2**15, 2**31
 
 MARKS: dict[bytes, GapReason] = {b"!": "leads_off", b"nan": "lost", b"inf": "lost", b"ovf": "lost"}
+DAMAGED = b"0?"  # stands for a row that cannot be trusted, however sound its numbers look
 
 # A label is what the Arduino plotter and Teleplot put before a value: `ecg:1846`, `>ecg:1846`.
 READING = re.compile(rb"(>?[A-Za-z][\w ]{0,23}[:=][ \t]*)?([-+]?\d{1,10}(?:\.\d{1,20})?)[,;]?")
@@ -31,7 +35,8 @@ BOOT_BANNER = re.compile(rb"rst:0x|rst cause:|ESP-ROM:|ets [A-Z][a-z]{2} +\d")
 class LineParser:
     """Turns text into blocks. A None among them says that the board started afresh."""
 
-    def __init__(self) -> None:
+    def __init__(self, columns: Sequence[str] = ()) -> None:
+        self._asked = columns
         self.last_unread = b""
         self._partial = b""
         self._slots: list[int | GapReason] = []  # samples that are not yet in a block
@@ -39,10 +44,13 @@ class LineParser:
         self._start_afresh()
 
     def _start_afresh(self) -> None:
+        self.columns = Columns(self._asked)
+        self._form: Form | None = None  # if a line has more in it than a label and a number
         self._candidates: list[bytes] = []
         self._label: bytes | None = None  # None until the stream is believed
         self._previous = b""  # the last number taken
         self._unread = 0  # lines in a row that were not taken
+        self._broken = False  # whether the last line may have taken the start of this one
         self._count = 0
         self._decimals = 0
 
@@ -51,12 +59,12 @@ class LineParser:
         whole = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         data, self._partial = data[:whole], data[whole:][-LONGEST_LINE:]
         steady = self._label == b"" and self._previous and not (self._unread or self._decimals)
-        if steady and PLAIN_LINES.fullmatch(data) and (words := data.split()):
+        if steady and not self._form and PLAIN_LINES.fullmatch(data) and (words := data.split()):
             self._previous = words[-1]
             self._add_block([*map(int, words)], None)
         else:
             for line in filter(None, map(bytes.strip, data.splitlines())):
-                self._take(line)
+                self._take(b"!" if _says_leads_off(line) else line)
             self._close_blocks()
         blocks, self._blocks = self._blocks, []
         return blocks
@@ -67,12 +75,33 @@ class LineParser:
                 self._close_blocks()
                 self._blocks.append(None)
                 self._start_afresh()
-            elif not self._previous and READING.fullmatch(line):
+            elif not (self._previous or self._form) and READING.fullmatch(line):
                 self._label = None  # only `!` has come, which says nothing of the numbers' form
+        if not (self._previous or self._form) and self._hold(line):
+            return
         if self._label is None:
             self._consider(line)
         else:
             self._read(line)
+
+    def _hold(self, line: bytes) -> bool:
+        """Collect rows of several numbers until it is plain which is the ECG; then read them."""
+        if BOOT_BANNER.search(line):
+            self.columns = Columns(self._asked)
+        elif form := self.columns.add(line):
+            lines, self.columns = self.columns.lines(), Columns(self._asked)
+            self._form, self._label, self._unread = form, b"", 0
+            numbers = [*filter(READING.fullmatch, map(form.reading, lines))]
+            self._widen(max(map(_decimals, numbers), default=0))
+            if form.signal == 0 and len(numbers) > 1 and _unlike(*numbers[:2]):
+                lines = lines[form.reading(lines[0]) == numbers[0] :]  # it may have been cut
+            for held in lines:
+                self._read(held)
+            return True
+        elif self.columns.holding and not READING.fullmatch(line):
+            self.last_unread = line
+            return True
+        return False
 
     def _consider(self, line: bytes) -> None:
         """Collect lines until enough of them agree on a form; then read them all."""
@@ -88,6 +117,8 @@ class LineParser:
             self._label = b""
         elif labels[-LINES_TO_BELIEVE:] == labels[-1:] * LINES_TO_BELIEVE:
             self._label = labels[-1]
+        elif labels.count(labels[-1]) >= LINES_TO_BELIEVE and is_ecg(labels[-1].decode()):
+            self._label = labels[-1]  # its lines take turns with others, such as a heart rate's
         else:
             self.last_unread = line
             return
@@ -101,20 +132,23 @@ class LineParser:
             self._read(line)
 
     def _read(self, line: bytes) -> None:
+        if self._form and line not in MARKS:
+            line = self._form.reading(line) or (DAMAGED if self._form.was_a_row(line) else b"?")
         if line in MARKS:
             self._slots.append(MARKS[line])
-            self._unread = 0
+            self._unread, self._broken = 0, False
         elif number := self._number(line):
             self._slots.append(self._value(number))
-            self._previous, self._unread = number, 0
+            self._previous, self._unread, self._broken = number, 0, False
         else:
             self._slots += ["lost"] if _was_a_sample(line) else []
             self._unread += 1
+            self._broken = not (self._form or READING.fullmatch(line))
             self.last_unread = line
 
     def _value(self, number: bytes) -> int | GapReason:
         previous = self._previous or number
-        cut = self._unread and _unlike(number, previous)
+        cut = self._broken and _unlike(number, previous)
         run_together = abs(float(number)) >= INT16_LIMIT and len(number) > len(previous) + 2
         stray_point = _decimals(number) and not self._decimals and _far(number, previous)
         if cut or run_together or stray_point:
@@ -142,6 +176,10 @@ class LineParser:
         samples = np.array(values, np.int32)
         self._blocks.append(Block(self._count, samples, missing, decimals=self._decimals))
         self._count += len(samples)
+
+
+def _says_leads_off(line: bytes) -> bool:
+    return not line[-1:].isdigit() and says_leads_off(line[:LONGEST_LINE].decode("latin-1"))
 
 
 def _reason(slot: int | GapReason) -> GapReason | None:

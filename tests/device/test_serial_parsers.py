@@ -70,6 +70,7 @@ def test_any_numbers_come_through_unaltered_however_they_are_cut(values, end, cu
 
 
 PIECES = st.sampled_from([lines(SIGNAL), b"!\n" * 9, BOOT, b"1.5\n" * 9, b"9" * 300, b"a:1\n" * 9])
+PIECES |= st.just(b"".join(b"%d,%d\n" % (4 * n, n * n % 97) for n in range(70)))
 ODD_LINES = st.from_regex(rb"-?\d{1,11}(\.\d{1,8})?\n", fullmatch=True)
 
 
@@ -131,8 +132,80 @@ def test_decimals_are_kept_whenever_they_first_come(start):
     assert slots(b"".join(b"%g\n" % value for value in volts)) == volts
 
 
-def test_several_numbers_a_line_are_not_guessed_at(caplog):
-    reader = Acquisition()
+WAVE = np.random.default_rng(0).integers(1700, 2000, 200).tolist()
+
+
+def rows(form, values=WAVE):
+    return "".join(
+        form.format(n=n, ms=48_000 + 4 * n, v=v, volts=v / 1241, other=values[-n]) + "\r\n"
+        for n, v in enumerate(values)
+    ).encode()
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{ms},{v}",
+        "{v}\t{ms}",
+        "{n}; {v}; 72",
+        "0 4095 {v}",
+        "ECG:{v},BPM:72",
+        "Time: {ms} ms, Raw: {v}, Voltage: {volts:.3f} V",
+        '{{"t":{ms},"ecg":{v}}}',
+        '{{"ecg":{v}}}',
+        ">ecg:{v}\n>bpm:72",
+        "\x1b[0;32mI ({ms}) adc: value {v}\x1b[0m",
+    ],
+)
+@pytest.mark.parametrize("start", [b"", BOOT, b"time,ecg\n", b"46\n"])
+def test_the_ecg_is_found_among_several_numbers_a_line(form, start):
+    assert slots(start + rows(form), range(0, 3000, 170)) == WAVE
+
+
+@pytest.mark.parametrize("before", [20, 200])
+@pytest.mark.parametrize(
+    ("between", "read"),
+    [
+        (b"482111852\n", ["lost"]),
+        (b"1852\n", ["lost"]),
+        (b"48211,185248215,1853\n", ["lost"]),
+        (b"48211,18\xff2\n", ["lost"]),
+        (b"WiFi connected in 3 s\n", []),
+        (b"48211,!\n", ["leads_off"]),
+        (b"!\n" * 9 + b"Leads off! Check electrodes.\n", ["leads_off"] * 10),
+    ],
+)
+def test_a_damaged_row_is_a_gap_and_a_message_is_not(before, between, read):
+    sent = rows("{ms},{v}").splitlines(keepends=True)
+    text = b"".join([*sent[:before], between, *sent[before:], sent[-1]])
+    assert slots(text) == WAVE[:before] + read + WAVE[before:] + WAVE[-1:]
+
+
+def test_rows_may_follow_leads_off_and_may_flag_it():
+    text = b"!\n" * 20 + rows("ecg:{v},lo:0") + b"ecg:4095,lo:1\n"
+    assert slots(text) == ["leads_off"] * 20 + WAVE + ["leads_off"]
+    assert slots(b"!\n" * 20 + rows("{ms},{v}")) == ["leads_off"] * 20 + WAVE
+
+
+def test_a_leap_after_another_label_is_not_taken_for_a_cut_number():
+    beats = [500] * 9 + [700, 1300, 600] * 5
+    assert slots(rows("ecg:{v}\nbpm:72", beats)) == beats
+
+
+def test_a_first_row_that_was_cut_in_its_sample_is_skipped():
+    assert slots(rows("{v},{ms}")[2:]) == WAVE[1:]
+
+
+def test_a_wave_that_starts_by_rising_is_not_taken_for_a_clock():
+    rising = [*range(1000, 1100), *WAVE]
+    assert slots(rows("{ms},{v},72", rising)) == rising
+
+
+def test_two_signals_are_not_guessed_at_but_can_be_picked(caplog):
+    unsure, told, chunks = Acquisition(), Acquisition(columns=["1"], rate_hz=200), []
     for second in range(10):
-        assert reader.feed(b"48211,1852\n" * 100, second) == []
-    assert caplog.text.count("The board prints '48211,1852', not one number a line.") == 1
+        assert unsure.feed(rows("{other},{v}"), second) == []
+        chunks += told.feed(rows("{other},{v}"), second)
+    assert caplog.text.count("2 columns could be the signal (0, 1); pick with --column") == 1
+    assert unsure.baud == 115_200
+    assert [n for chunk in chunks + told.flush() for n in chunk.recording.samples[0]] == WAVE * 10

@@ -49,6 +49,14 @@ def test_capture_saves_when_it_is_stopped(port, tmp_path, stop):
         capture.send_signal(stop)
         assert capture.wait() == 0
     assert files.read(tmp_path / "a.csv").duration_s >= 1
+    assert [path.name for path in tmp_path.iterdir()] == ["a.csv"]
+
+
+def test_a_capture_that_is_killed_leaves_its_signal(port, tmp_path):
+    with started("device", "capture", port, "--out", tmp_path / "a.edf") as capture:
+        assert any("bpm" in line for line in iter(capture.stderr.readline, ""))
+    kept = files.read(tmp_path / "a.partial.txt")
+    assert (kept.rate_hz, kept.gaps) == (1000, ()) and kept.duration_s >= 5
 
 
 def test_capture_refuses_before_it_starts(tmp_path, capsys):

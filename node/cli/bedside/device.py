@@ -73,24 +73,35 @@ def capture(
     ] = None,
     gain: Gain = None,
     lead_names: LeadNames = None,
+    columns: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--column",
+            metavar="NAME|N",
+            help="Which of several numbers on a line is the ECG, from 0.  [default: detected]",
+        ),
+    ] = None,
     as_json: Json = False,
 ) -> None:
     """Watch a board's ECG and heart rate, and save it. Ctrl-C stops and saves."""
     from leadwire.device.board import Board
     from leadwire.device.capture import Capture, save
+    from leadwire.device.journal import Journal
     from leadwire.device.port import only_usb_port
     from leadwire.dsp.errors import LeadwireError
 
     path = _capture_path(out)
     port = port or only_usb_port()
     stopping = _stop_signals()
-    captured = Capture()
+    journal = Journal(path)
+    captured = Capture(journal)
     board = Board(
         port,
         baud=baud,
         rate_hz=rate,
         gain=gain,
         lead_names=lead_names or (),
+        columns=columns or (),
         now=lambda: datetime.now().astimezone(),
         adaptive=False,
         top_hz=float("inf"),
@@ -113,6 +124,7 @@ def capture(
         for chunk in board.flush():
             captured.add(chunk)
         saved = [(save(part, path), part) for part in captured.recordings(seconds)]
+        journal.discard()
     if not saved:
         raise LeadwireError(f"no samples came from {port}: check the board's sketch and --baud")
     for file, part in saved:
