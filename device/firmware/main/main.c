@@ -12,7 +12,7 @@
 #define QUEUED_BATCHES 100    /* half a second */
 #define UART_BUFFER_BYTES 8192
 
-#if CONFIG_IDF_TARGET_ESP32
+#if CONFIG_IDF_TARGET_ESP32 || CONFIG_IDF_TARGET_ESP32S2
 #define OUTPUT_FORMAT ADC_DIGI_OUTPUT_FORMAT_TYPE1
 #define VALUE(result) ((result).type1.data)
 #else
