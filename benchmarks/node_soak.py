@@ -4,8 +4,9 @@ import sys
 
 from public_data import DATA
 
-from leadwire.node.cli.app import run
+from leadwire.node.cli.app import main
 
 if __name__ == "__main__":
     source = str(DATA / "mitdb" / "101.hea")
-    sys.exit(run(["link", "soak", "--source", source, "--kills", "240", *sys.argv[1:]]))
+    sys.argv[1:1] = ["link", "soak", "--source", source, "--kills", "240"]
+    main()

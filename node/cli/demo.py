@@ -66,7 +66,7 @@ def demo(
     if serve:
         from leadwire.node.demo.ward import serve_ward
 
-        serve_ward(out, http, seconds)
+        serve_ward(http, seconds)
         return
     stop = stop_on_signals()
     from leadwire.codecs import files

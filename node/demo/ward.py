@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from pathlib import Path
 from threading import Event
 
 import numpy as np
@@ -55,8 +54,8 @@ class Looping:
             position += piece.length
 
 
-def serve_ward(out: Path, http: str | None, seconds: float | None) -> None:
-    """Run until Ctrl-C, SIGTERM or `seconds`. It leaves no file, in `out` or anywhere else."""
+def serve_ward(http: str | None, seconds: float | None) -> None:
+    """Run until Ctrl-C, SIGTERM or `seconds`. It leaves no file behind."""
     if http == "off":
         raise LeadwireError("--serve shows the ward view, so it needs an address for --http")
     stop = stop_on_signals()

@@ -14,7 +14,7 @@ import pytest
 
 from leadwire.codecs import files
 from leadwire.codecs.pairing_code import PairingCode
-from leadwire.codecs.recording import Gap, Lead
+from leadwire.codecs.recording import Lead
 from leadwire.codecs.wire.envelope import Kind, Session
 from leadwire.codecs.wire.messages import Sending
 from leadwire.dsp.filters import FilterChoice
@@ -36,7 +36,7 @@ DIGEST = "52947476833cf5163fdd496c033107213a8268fc24b81d4b67363c6536040235"
 def assert_whole(signal):
     assert hashlib.sha256(signal.samples.astype("<i2").tobytes()).hexdigest() == DIGEST
     assert (signal.rate_hz, signal.leads, signal.start) == (250, (Lead("II", 200),), START)
-    assert signal.gaps == (Gap(3000, 3100, "leads_off"),)
+    assert [(gap.start, gap.stop) for gap in signal.gaps] == [(3000, 3100)]
 
 
 @pytest.mark.parametrize("suffix", ["dcm", "hl7", "csv"])

@@ -9,6 +9,7 @@ import typer
 
 from leadwire.node.cli import options
 from leadwire.node.cli.daemons import stop_on_signals
+from leadwire.node.cli.experiments import check_plot
 
 if TYPE_CHECKING:
     from leadwire.codecs.recording import Recording
@@ -55,6 +56,7 @@ def soak(
     as_json: options.Json = False,
 ) -> None:
     """Send a signal over a bad link while killing edge, broker and receiver; count the damage."""
+    check_plot(plot)
     stop = stop_on_signals()
     from leadwire.codecs import files
     from leadwire.dsp.errors import LeadwireError
