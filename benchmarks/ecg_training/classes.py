@@ -15,13 +15,11 @@ BATCH = 512
 # Noise on each feature, so that no detail of one patient's shapes is learned. Timing carries over.
 JITTER, TIMING_JITTER = 0.4, 0.1
 TIMING = [8, 9, 10, 20, 21, 22]  # the columns that hold it
-V_WEIGHT = 1.4  # a new patient's V beats look less sure than those trained on
 
 
 def train(held_out, steps, folds):
     parts = [part for r in training(held_out, "mitdb", "svdb") for part in _examples(r, folds)]
     rows, truth, shares = (torch.from_numpy(np.concatenate(c)) for c in zip(*parts, strict=True))
-    shares[truth[:, CLASSES.index("V")]] *= V_WEIGHT
     draws = iter(torch.multinomial(shares, steps * BATCH, replacement=True).split(BATCH))
     jitter = torch.full((rows.shape[1],), JITTER)
     jitter[TIMING] = TIMING_JITTER

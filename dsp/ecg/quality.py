@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from leadwire.dsp.arrays import Integers, Mask, spans
+from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.ecg import intervals
 from leadwire.dsp.ecg.beats.scan import Scan, Table
 from leadwire.dsp.ecg.source import Source
@@ -19,9 +19,10 @@ COMPANY, COMPANY_S = 3, 4.0  # in noise, a beat needs this many likely ones with
 NOISE_BRIDGED_S = 3.0  # a shorter lull does not make the signal readable
 HOPELESS, FEW_INTERVALS = 0.8, 20  # so much noise with so few intervals is taken for noise alone
 EDGE_S = 0.025  # where the signal starts or stops, hum leaves a blip this long
+SURE, BESIDE_GAP_S = 0.8, 0.25
 STEP_S = 0.15  # this near a lead's falling off or coming back, a "beat" is the step itself
 NOISE_GRAINS = 8  # two seconds
-NOISE_SURE = 0.95
+NOISE_SURE = 0.8
 NOISE_GOES_ON = 0.5
 
 
@@ -74,7 +75,12 @@ def _hiss(beats: Table, rate_hz: float) -> Mask:
     return hiss
 
 
-def outside(beats: Table, stretches: Integers, margin: float = 0) -> Table:
+def clear_of_gaps(beats: Table, blind: Integers, rate_hz: float) -> Table:
+    """The beats less those in a gap, and the doubtful beside one: a P wave whose QRS was lost."""
+    return outside(beats, blind, np.where(beats["chance"] < SURE, BESIDE_GAP_S, EDGE_S) * rate_hz)
+
+
+def outside(beats: Table, stretches: Integers, margin: float | Floats = 0) -> Table:
     at = beats["sample"]
     return beats[~intervals.overlaps(at - margin, at + margin + 1, stretches)]
 

@@ -30,6 +30,7 @@ class Detection:
     noise: Integers
     vf: Integers
     sustained_vt: Integers  # its beats are V, though they look like all their neighbours
+    bursts: Integers  # like flutter, but too short to be called that
     asystole: Integers
     pause: Integers
 
@@ -54,7 +55,7 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
 
     beats = seen.beats if detector == "default" else _wavelet_beats(source, seen)
     beats = quality.outside(quality.believable(beats, source, in_mv), vf)
-    beats = quality.outside(beats, blind, quality.EDGE_S * source.rate_hz)
+    beats = quality.clear_of_gaps(beats, blind, source.rate_hz)
     beats = quality.outside(beats, told_off, step)
     silences = silence.explain(source, seen, beats, vf, blind, limits, in_mv)
     beats = quality.outside(beats, silences["leads_off"], step)
@@ -69,7 +70,10 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
     readable = ~intervals.overlaps(at[:-1], at[1:], intervals.union(beatless, noise))
     if np.diff(noise).sum() > quality.HOPELESS * len(source):
         readable &= readable.sum() >= quality.FEW_INTERVALS
-    return Detection(beats, readable, blind, leads_off, noise, vf, sustained_vt, asystole, pause)
+    bursts = ventricular.bursts(seen, intervals.union(beatless, sustained_vt), source.rate_hz, limits)
+    readable &= ~intervals.overlaps(at[:-1], at[1:], bursts)
+    noise = intervals.without(noise, bursts)
+    return Detection(beats, readable, blind, leads_off, noise, vf, sustained_vt, bursts, asystole, pause)
 
 
 def _wavelet_beats(source: Source, seen: Scan) -> Table:
