@@ -24,7 +24,7 @@ SLOW_SHARE = 0.05  # a heart rate or a battery level changes in fewer rows than 
 _TIME = re.compile(r"time|stamp|elapsed|epoch|clock|zeit|temps|tiempo|tempo|время|час|^ts?$", re.I)
 _INDEX = re.compile(r"index|idx|seq|counter|^(n|#|no\.?|nr\.?|id|row)$|sample ?(#|n)", re.I)
 _LEADS_OFF = re.compile(r"leads?[ _-]?off|^lo(ff|d)?[ _]?([-+pmn12]|plus|minus|pos|neg)?$", re.I)
-_COUNTS = re.compile(r"raw|adc|counts?", re.I)
+_COUNTS = re.compile(r"raw|adc|count|value", re.I)
 _DERIVED = re.compile(
     r"bpm|^hr\b|rate|pulse|^rr|^ibi|spo2|temp\b|batt|rssi|label|peak|thresh", re.I
 )

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from leadwire.codecs.files.request import Request
-from leadwire.codecs.files.table.holes import missing_samples
+from leadwire.codecs.files.table.holes import PIECES, missing_samples
 from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.errors import FormatError
 
@@ -21,6 +21,7 @@ RESTART_GAP_S = 1.0  # how long a reset took is not in the file; about this, for
 MAX_HOLE_S = 8 * 86_400.0
 BACKWARD_TICKS = 4  # a smaller step back is jitter
 STRAY_TICKS = 50  # a time this far from both its neighbours was garbled
+FEWEST_IN_BACKLOG = 20
 COARSE_SHARE = 0.2  # of rows with the time of the row before, in a clock coarser than the samples
 
 
@@ -34,7 +35,7 @@ def find_timing(
     rows: Integers, times: Floats, unit_s: float | None, counts_rows: bool, request: Request
 ) -> Timing:
     """`times[i]` is the time written in row `rows[i]`, in `unit_s` if that is known."""
-    rows, times = _without_strays(rows, times)
+    rows, times = _without_backlog(*_without_strays(rows, times))
     steps, gone = np.diff(times), np.diff(rows)
     rises = steps[(steps > 0) & (gone == 1)]
     if len(rises) < min(FEWEST_TICKS, max(len(steps), 1)):
@@ -72,6 +73,18 @@ def _without_strays(rows: Integers, times: Floats) -> tuple[Integers, Floats]:
     inner = jumps[:-1] & jumps[1:] & (np.abs(times[2:] - times[:-2]) <= far)
     stray = np.r_[jumps[0] and times[0] != 0, inner, jumps[-1] and steps[-1] < 0]
     return rows[~stray], times[~stray]
+
+
+def _without_backlog(rows: Integers, times: Floats) -> tuple[Integers, Floats]:
+    """Without the times of rows that waited in the port until a logger read them all at once."""
+    if len(rows) < 4 * PIECES:
+        return rows, times
+    marks = np.linspace(len(rows) // 2, len(rows) - 1, 4).astype(int)
+    period = np.median(np.diff(times[marks]) / np.diff(rows[marks]))
+    # This falls for as long as the rows come at over twice their later pace.
+    end = int(np.argmin(times - times[0] - (rows - rows[0]) * period / 2))
+    waited = FEWEST_IN_BACKLOG <= end < len(rows) / 2 and (np.diff(times[: end + 1]) >= 0).all()
+    return (rows[end:], times[end:]) if waited else (rows, times)
 
 
 def _unwrap(steps: Floats, tick: float, clock_wraps: tuple[float, ...]) -> Integers:

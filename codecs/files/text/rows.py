@@ -139,7 +139,9 @@ def _by_labels(lines: Sequence[str], layout: Layout) -> Rows:
     table: list[dict[str, float]] = []
     leads_off, garbled, skipped = [], [], []
     known = set(layout.labels) - {CLOCK_LABEL}
-    for line in filter(str.strip, lines):
+    for line in lines:
+        if not line.strip(" \t[]{},"):  # empty, or the brackets of indented JSON
+            continue
         values, rest = cells.labelled(line)
         labels = values.keys() - {CLOCK_LABEL}
         if layout.is_row(labels, rest):

@@ -81,6 +81,8 @@ def _table(blocks: Iterator[list[str]]) -> Table:
         head += block
         if len(head) > 2 * LYING_LINES:
             break
+    if len(head) == 1 and re.match(r"\s*\[\s*\{", head[0]):  # a JSON list of rows
+        head = re.split(r"(?<=\})\s*,\s*(?=\{)", head[0].strip()[1:])
     if len(head) <= 2 * LYING_LINES and any(map(_is_lying, head)):
         blocks = _stood_up(head)
         head = next(blocks)

@@ -1,6 +1,7 @@
 """Serial logs and tables of many kinds, each made from the same samples at 250 Hz."""
 
 import csv
+import json
 import logging
 from datetime import UTC, datetime, timedelta, timezone
 
@@ -368,6 +369,21 @@ def test_empty_cells_in_a_single_column_are_a_gap(load, monkeypatch, cell, count
 def test_leads_off_in_a_sentence_keeps_its_time(load, label, words):
     recording = load(table(lambda i, v: words if 300 <= i < 400 else f"{label}{v}"), rate_hz=250)
     assert (recording.length, recording.gaps) == (1500, (Gap(300, 400, "leads_off"),))
+
+
+@pytest.mark.parametrize("waited_s", [0.5, 2])
+def test_rows_that_waited_for_the_logger_do_not_raise_the_rate(load, waited_s):
+    text = table(
+        lambda i, v: f"{1.7e9 + max(i / 250, waited_s + i / 20_000):.6f},{v}", "time,ecg\n"
+    )
+    recording = load(text)
+    assert (recording.rate_hz, recording.samples.tolist()) == (250, [ADC])
+
+
+@pytest.mark.parametrize("indent", [None, 2])
+def test_a_json_list_of_rows(load, indent, caplog):
+    recording = load(json.dumps([{"t": 4 * i, "v": v} for i, v in enumerate(ADC)], indent=indent))
+    assert (recording.rate_hz, recording.samples.tolist(), caplog.text) == (250, [ADC], "")
 
 
 def test_the_captures_of_the_test_data(caplog):
