@@ -1,4 +1,7 @@
-"""The edge's CPU and memory for one lead at 1 kHz: a minute in real time, then a day at speed.
+"""The edge's CPU and memory for one lead at 1 kHz.
+
+    python benchmarks/node_edge_cost.py        # a minute in real time
+    python benchmarks/node_edge_cost.py 24     # so many hours of signal, as fast as it goes
 
 The peer is the least that such a program could be: pyserial reading the same board, line by line.
 """
@@ -60,7 +63,8 @@ def over_a_day(site: Site, hours: int) -> None:
     ):
         threading.Thread(target=board, args=[listener], daemon=True).start()
         url = f"socket://127.0.0.1:{listener.getsockname()[1]}"
-        edge = site.start(*site.edge_flags(url, "--rate", 1000, "--patient-id", "DAY"))
+        flags = ["--rate", 1000, "--patient-id", "DAY", "--code", site.invite()]
+        edge = site.start(*site.edge_flags(url, *flags))
         edge.says("connected")
         offered_s, marks = 0, sorted({1, hours // 4, hours // 2, hours} - {0})
         while marks:
@@ -72,11 +76,13 @@ def over_a_day(site: Site, hours: int) -> None:
             if stored_s >= marks[0] * 3600:
                 size_mb = psutil.Process(edge.popen.pid).memory_info().rss / 1e6
                 print(f"after {marks.pop(0)} h of signal: {size_mb:.0f} MB", flush=True)
-            time.sleep(0.05)
+            time.sleep(0.1)
 
 
 if __name__ == "__main__":
     with site_on_mosquitto() as running:
         running.receiver()
-        in_real_time(running)
-        over_a_day(running, int(sys.argv[1]) if sys.argv[1:] else 24)
+        if sys.argv[1:]:
+            over_a_day(running, int(sys.argv[1]))
+        else:
+            in_real_time(running)

@@ -70,6 +70,7 @@ class SourceOptions:
                 rate_hz=self.rate,
                 gain=self.gain,
                 lead_names=names,
+                columns=tuple(self.column or ()),
                 now=clock.now,
             ) as board:
                 yield BoardSource(board, self._patient(Patient()), self.seconds or math.inf)
