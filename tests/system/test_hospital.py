@@ -3,6 +3,7 @@
 import io
 import json
 import signal
+from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,11 @@ import pydicom
 from hl7.client import MLLPClient
 
 from leadwire.codecs import files
-from leadwire.codecs.dicom import read_waveform, write_waveform
+from leadwire.codecs.dicom import Identity, read_waveform, write_waveform
 from leadwire.codecs.dicom.datasets import query
 from leadwire.codecs.hl7 import read_oru
 from leadwire.codecs.recording import Patient, join
+from leadwire.node.cli.app import run
 from leadwire.node.hospital.patients.worklist import Worklist
 from leadwire.node.hospital.report import exchange_status
 from leadwire.node.store.database import open_store
@@ -37,10 +39,17 @@ from support.ward import Ward
 LEADWIRE_AE = "LEADWIRE@127.0.0.1:11112"
 
 
+def command(*arguments, code=0):
+    """What a client prints. It runs in this process, since starting one costs more than its job."""
+    with redirect_stdout(printed := io.StringIO()), redirect_stderr(logged := io.StringIO()):
+        assert run([str(each) for each in arguments]) == code, logged.getvalue()
+    return logged.getvalue() if code else printed.getvalue()
+
+
 class Site:
     def __init__(self, folder, broker):
         self.folder, self.broker, self.state = folder, broker, ("--state", folder / "hospital")
-        self.code = leadwire("invite", *self.state).stdout.strip()
+        self.code = command("invite", *self.state).strip()
 
     def receiver(self, *options):
         common = (*self.state, "--broker", self.broker, "--http", "off")
@@ -91,14 +100,8 @@ def test_everything_reaches_the_hospital_through_outages_and_a_crash(tmp_path):
             wait_until(lambda: site.queues()["dicom"]["sent"] == 5)
             assert receiver.stop() == 0
             for patient_id in ("P1", "P2"):
-                leadwire(
-                    "dicom",
-                    "get",
-                    Orthanc.address,
-                    tmp_path / patient_id,
-                    "--patient-id",
-                    patient_id,
-                )
+                out = tmp_path / patient_id
+                command("dicom", "get", Orthanc.address, out, "--patient-id", patient_id)
             assert len(json.loads(orthanc.get("studies"))) == 2
             in_pacs = {read_waveform(each).identity.instance_uid for each in orthanc.files()}
 
@@ -131,7 +134,7 @@ def test_breath_sounds_eeg_and_a_carts_ecg_reach_orthanc(tmp_path):
         with site.receiver(*options):
             for modality, path in sources.items():
                 site.play(path, modality)
-            leadwire("dicom", "send", LEADWIRE_AE, cart, "--ae-title", "CART")
+            command("dicom", "send", LEADWIRE_AE, cart, "--ae-title", "CART")
             wait_until(lambda: len(received) >= 3 and len(orthanc.files()) == 3)
         stored = {pydicom.dcmread(io.BytesIO(each)).Modality: each for each in orthanc.files()}
     for modality, path in sources.items():
@@ -148,21 +151,22 @@ def test_breath_sounds_eeg_and_a_carts_ecg_reach_orthanc(tmp_path):
 
 @isolated
 def test_the_clients_against_orthanc(tmp_path):
-    def dicom(command, *arguments, **options):
-        return leadwire("dicom", command, Orthanc.address, *arguments, **options)
+    def dicom(verb, *arguments, **options):
+        return command("dicom", verb, Orthanc.address, *arguments, **options)
 
     (tmp_path / "a.dcm").write_bytes(write_waveform(source := recording()))
     (moved := tmp_path / "moved").mkdir()
-    assert "Connection refused" in dicom("echo", check=False).stderr
+    assert "Connection refused" in dicom("echo", code=1)
     with Orthanc(tmp_path), dcmtk_server("storescp", "-od", moved, port=11113, folder=tmp_path):
-        assert "answers" in dicom("echo").stdout
+        assert "answers" in dicom("echo")
         dicom("send", tmp_path / "a.dcm", data("dicom/ge_maclab_hemodynamic.dcm"))
         keys = ("--patient-name", "Шев*", "--date", "2026-03-01..2026-03-04")
-        (found,) = json.loads(dicom("find", *keys, "--level", "image", "--json").stdout)
+        (found,) = json.loads(dicom("find", *keys, "--level", "image", "--json"))
         assert (found["patient_name"], found["modality"]) == ("Шевченко^Тарас", "ECG")
         dicom("get", "--study-uid", found["study_uid"], "--move-to", "SCP")
-        stranger = dicom("find", "--ae-title", "STRANGER", check=False)
-        assert (stranger.returncode, "STRANGER" in stranger.stderr) == (1, True)
+        assert "STRANGER" in dicom("find", "--ae-title", "STRANGER", code=1)
+        (tmp_path / "b.dcm").write_bytes(write_waveform(source, Identity("", "1.2", "1.3")))
+        assert "1 of 2 files" in dicom("send", tmp_path / "b.dcm", tmp_path / "a.dcm", code=1)
     assert joined(path.read_bytes() for path in moved.iterdir()).same_signal(source)
 
 
@@ -182,9 +186,7 @@ def test_the_worklist_gives_demographics_and_an_accession_number(tmp_path):
         item.save_as(folder / f"{id_}.wl", implicit_vr=True, little_endian=True)
     ris = "RIS@127.0.0.1:11114"
     with dcmtk_server("wlmscpfs", "-csk", "-dfp", tmp_path, port=11114, folder=tmp_path):
-        (row,) = json.loads(
-            leadwire("dicom", "worklist", ris, "--modality", "ECG", "--json").stdout
-        )
+        (row,) = json.loads(command("dicom", "worklist", ris, "--modality", "ECG", "--json"))
         assert (row["patient_name"], row["scheduled"]) == ("Шевченко^Тарас", "2026-03-04T09:00")
         with open_store(tmp_path / "state") as store:
             ward = Ward(store)

@@ -5,6 +5,7 @@ import socket
 import sys
 import threading
 from contextlib import suppress
+from typing import Any
 from weakref import WeakKeyDictionary
 
 from pydicom.uid import ExplicitVRBigEndian, ExplicitVRLittleEndian, ImplicitVRLittleEndian
@@ -14,6 +15,7 @@ from pynetdicom.association import Association
 from pynetdicom.dimse_primitives import C_STORE
 from pynetdicom.events import Event
 from pynetdicom.presentation import AllStoragePresentationContexts
+from pynetdicom.transport import AssociationSocket
 
 from leadwire.codecs.dicom.elements import file_header
 from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, IMPLEMENTATION_UID
@@ -55,8 +57,16 @@ _config.LOG_REQUEST_IDENTIFIERS = _config.LOG_RESPONSE_IDENTIFIERS = False
 logging.getLogger("pynetdicom").propagate = False
 
 
+class _Entity(ApplicationEntity):
+    """pynetdicom's thread for a connection would keep a stopped receiver's process alive."""
+
+    def _create_socket(self, assoc: Association, *rest: Any, **named: Any) -> AssociationSocket:
+        assoc.dul.daemon = True
+        return super()._create_socket(assoc, *rest, **named)
+
+
 def application_entity(title: str, timeout_s: float) -> ApplicationEntity:
-    entity = ApplicationEntity(title)
+    entity = _Entity(title)
     entity.implementation_class_uid = IMPLEMENTATION_UID
     entity.implementation_version_name = IMPLEMENTATION_NAME
     entity.maximum_pdu_size = MAX_PDU_BYTES // 8  # the most that DCMTK takes

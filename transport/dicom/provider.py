@@ -73,6 +73,7 @@ class _InThisThread(RequestHandler):
     def handle(self) -> None:
         association = self._create_association()
         evt.trigger(association, evt.EVT_CONN_OPEN, {"address": self.client_address})
+        association.dul.daemon = True  # or it could keep a stopped receiver alive
         association.start()
         association.join()
 

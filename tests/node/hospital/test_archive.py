@@ -1,6 +1,7 @@
 """The receiver's DICOM listener, as DCMTK's clients meet it."""
 
 import struct
+import threading
 from contextlib import contextmanager
 from datetime import timedelta
 
@@ -180,6 +181,12 @@ def test_a_bad_peer_is_dropped_and_others_are_served(tmp_path, said):
     with archive_at(tmp_path, timeout_s=0.3) as address, connect(address.port) as sock:
         sock.sendall(said)
         assert until_closed(sock)[:1] in (b"", b"\x07")  # at most an A-ABORT
+
+
+def test_an_open_association_cannot_keep_the_process_alive(tmp_path):
+    before = set(threading.enumerate())
+    with archive_at(tmp_path) as address, user.storing(user.Call(address)):
+        assert {thread.daemon for thread in set(threading.enumerate()) - before} == {True}
 
 
 def test_an_object_cannot_fill_the_memory(tmp_path, monkeypatch):
