@@ -95,5 +95,9 @@ if __name__ == "__main__":
     if parser.parse_args().day:
         whole_day(recordings[0])
     else:
-        beside_peers([recording.signal(0) for recording in recordings])
+        signals = [recording.signal(0) for recording in recordings]
+        print("half an hour at a time")
+        beside_peers(signals)
+        print("an hour at a time")
+        beside_peers([np.concatenate(signals[:2])])
         watch_window(recordings[0].signal(0))

@@ -41,7 +41,12 @@ def train(held_out, steps=STEPS, resume=None):
             0.7 * cross_entropy(logits[..., 3:][known], classes[known]),
         ]
 
-    return fit(resumed(UNet(1, WIDTHS, 4, 3 + len(CLASSES)), resume), losses, steps)
+    return fit(
+        resumed(UNet(1, WIDTHS, 4, 3 + len(CLASSES)), resume),
+        losses,
+        steps,
+        rate=0.003 if resume else 0.01,
+    )
 
 
 def _example(strip):

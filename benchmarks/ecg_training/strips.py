@@ -57,6 +57,8 @@ def draw(rng, tracks):
         _add_waves(rng, strip)
     if luck[1] < 0.08 and strip.labelled.all():
         _stop_heart(rng, strip)
+    elif luck[1] > 0.9 and strip.labelled.all():
+        _add_run(rng, strip)
     if luck[2] < 0.15:
         strip.signal *= 1 + (log_uniform(rng, 0.2, 4) - 1) * _burst(rng)
     if luck[3] < 0.06:
@@ -230,6 +232,27 @@ def _stop_heart(rng, strip):
         wave = _bumps(strip.beats_s[~beating] - 0.16, rng.uniform(0.018, 0.035))
         strip.signal += rng.normal(0, 0.12) * wave
     strip.beats_s, strip.classes = strip.beats_s[beating], strip.classes[beating]
+
+
+def _add_run(rng, strip):
+    """Ventricular tachycardia in smooth, wide beats, whose T waves run into the next."""
+    if len(strip.beats_s) < 4:
+        return
+    rr_s = rng.uniform(0.29, 0.5)
+    start_s = rng.choice(strip.beats_s) + rng.uniform(0.42, 0.6) if rng.random() < 0.85 else -1
+    steps_s = rr_s * rng.normal(1, rng.uniform(0, 0.04), int(log_uniform(rng, 3, 45)))
+    run_s = start_s + steps_s.cumsum() - steps_s[0]
+    strip.signal *= np.clip(
+        np.maximum(start_s - 0.1 - TIME_S, TIME_S - run_s[-1] - 0.5) / 0.05, 0, 1
+    )
+    width_s = rng.uniform(0.018, 0.04)
+    run = _bumps(run_s, width_s) - rng.uniform(0, 0.7) ** 2 * _bumps(run_s + 2 * width_s, width_s)
+    run -= rng.uniform(0.1, 0.55) * _bumps(run_s + rng.uniform(0.16, 0.28), rng.uniform(0.04, 0.07))
+    strip.signal += rng.choice([-1, 1]) * log_uniform(rng, 0.6, 2) * run
+    kept = (strip.beats_s < start_s - 0.1) | (strip.beats_s > run_s[-1] + 0.55)
+    run_s = run_s[(run_s >= 0) & (run_s < TIME_S[-1])]
+    strip.beats_s = np.append(strip.beats_s[kept], run_s)
+    strip.classes = np.append(strip.classes[kept], np.full(len(run_s), CLASSES.index("V")))
 
 
 def _remove_heart(rng, strip):

@@ -94,7 +94,7 @@ def _rhythm(
     outside_vt = readable & ~intervals.overlaps(at[:-1], at[1:], vt)
     return {
         "vf": found.vf,
-        "vt": intervals.union(vt, found.bursts),
+        "vt": vt,
         "asystole": found.asystole,
         "pause": found.pause,
         "bradycardia": rate.slow(at, readable, rate_hz, limits),

@@ -15,6 +15,7 @@ FEWEST = 2  # intervals or waves behind a figure
 LEAST_SHARE = 0.3  # of the beats must show a wave for it to be typical of them
 BREAK_RATIO = 3.5  # an interval this many times the median is taken for missing signal
 ST_AFTER_J_S = 0.06
+ST_BEATS = 300  # spread over the signal; more would not move their median
 ISOELECTRIC_S = 0.012  # before the QRS begins
 _LEVEL_COLUMNS = np.arange(-2, 3)  # 20 ms are averaged for each level
 UNREADABLE = ("vf", "asystole", "leads_off", "noise")
@@ -85,9 +86,10 @@ def summarise(
 
 def st_level(source: Source, beats: Integers, points: Floats) -> float | None:
     """The median height above the PR segment, 60 ms after the end of the QRS."""
-    known = ~np.isnan(points[:, QRS_ON])
-    if known.sum() < FEWEST:
+    known = np.flatnonzero(~np.isnan(points[:, QRS_ON]))
+    if len(known) < FEWEST:
         return None
+    known = known[:: 1 + len(known) // ST_BEATS]
     beats, points = beats[known], points[known]
     offsets_s = (points[:, [QRS_ON, QRS_OFF]] - beats[:, None]) / source.rate_hz
     offsets_s += (-ISOELECTRIC_S, ST_AFTER_J_S)

@@ -30,7 +30,6 @@ class Detection:
     noise: Integers
     vf: Integers
     sustained_vt: Integers  # its beats are V, though they look like all their neighbours
-    bursts: Integers  # like flutter, but too short to be called that
     asystole: Integers
     pause: Integers
 
@@ -70,10 +69,7 @@ def detect(source: Source, limits: Limits, in_mv: bool, detector: Detector) -> D
     readable = ~intervals.overlaps(at[:-1], at[1:], intervals.union(beatless, noise))
     if np.diff(noise).sum() > quality.HOPELESS * len(source):
         readable &= readable.sum() >= quality.FEW_INTERVALS
-    bursts = ventricular.bursts(seen, intervals.union(beatless, sustained_vt), source.rate_hz, limits)
-    readable &= ~intervals.overlaps(at[:-1], at[1:], bursts)
-    noise = intervals.without(noise, bursts)
-    return Detection(beats, readable, blind, leads_off, noise, vf, sustained_vt, bursts, asystole, pause)
+    return Detection(beats, readable, blind, leads_off, noise, vf, sustained_vt, asystole, pause)
 
 
 def _wavelet_beats(source: Source, seen: Scan) -> Table:

@@ -13,7 +13,7 @@ from leadwire.dsp.ecg.network import FRAME, GRAIN
 from leadwire.dsp.ecg.source import Source
 
 BEAT, FIBRILLATION, NOISE, CLASSES = 0, 1, 2, slice(3, None)  # the network's outputs
-GROUP_GRAINS = 900  # run together: enough to hide the cost of calls, few enough for the cache
+GROUP_GRAINS = 1400  # run together: enough to hide the cost of calls, few enough for the cache
 ROUNDING = 2e-5  # of the offset: what single precision makes of a flat line is well below it
 SEAM_S = 0.05  # both pieces report a beat this near their seam, and the likelier one stays
 

@@ -11,7 +11,6 @@ VF_GRAINS = 16  # 4.1 s must look like fibrillation before it is called that
 VF_SURE = 0.85  # their mean chance
 VF_GOES_ON = 0.4  # the chance down to which an episode, once sure, extends
 VF_BRIDGED_S = 2.0
-BURST_GRAINS, BURST_BPM = 6, 150.0  # 1.5 s; slower beats than this do not merge
 FLUTTER_BPM, SLOWEST_BPM = 220.0, 110.0
 EVEN = 0.12  # the share by which an interval of a tachycardia may differ from the median
 UNEVEN_S = 1.5  # its start and end need not be even
@@ -27,15 +26,6 @@ def fibrillation(scan: Scan, rate_hz: float) -> tuple[Integers, Integers]:
     likely = scan.convincing("vf", VF_GRAINS, VF_SURE, VF_GOES_ON, VF_BRIDGED_S * rate_hz)
     even = np.array([_is_tachycardia(scan, start, stop, rate_hz) for start, stop in likely], bool)
     return likely[~even], likely[even]
-
-
-def bursts(scan: Scan, explained: Integers, rate_hz: float, limits: Limits) -> Integers:
-    """Short runs so fast and smooth that their beats merge. They count as tachycardia."""
-    if limits.vt_bpm > BURST_BPM:
-        return intervals.NONE
-    found = scan.convincing("vf", BURST_GRAINS, VF_SURE, VF_GOES_ON)
-    found = intervals.lasting(found, limits.vt_beats * 60 / BURST_BPM * rate_hz)
-    return found[~intervals.overlaps(found[:, 0], found[:, 1], explained)]
 
 
 def _is_tachycardia(scan: Scan, start: int, stop: int, rate_hz: float) -> bool:
