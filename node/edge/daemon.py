@@ -58,7 +58,7 @@ class Outcome:
 class Edge:
     def __init__(self, settings: EdgeSettings, clock: SteadyClock | None = None) -> None:
         self._settings, self._clock = settings, clock or SteadyClock()
-        self._events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._events: queue.Queue[Event] = queue.Queue()
         self._recorded = 0
 
     def run(self, source: Source, stop: threading.Event) -> Outcome:

@@ -54,7 +54,8 @@ class Inbox:
         self.shed = 0  # dropped for want of room; their edges send them again
         self.reconnected = False
         self._store = store
-        self._unread: queue.SimpleQueue[tuple[Message, datetime]] = queue.SimpleQueue()
+        # Not a SimpleQueue, whose timeout is lost if a signal handler runs past it.
+        self._unread: queue.Queue[tuple[Message, datetime]] = queue.Queue()
         self._bytes_put = self._bytes_read = 0  # each is written by one thread only
         self._lanes: dict[str, deque[Frame]] = {}
 

@@ -1,4 +1,7 @@
 import os
+import signal
+import threading
+import time
 
 from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES, Kind, Session
 from leadwire.node.receiver.inbox import LANE_FRAMES, STRANGER, Inbox
@@ -26,3 +29,15 @@ def test_a_flooding_device_only_gets_its_turn(store):
     senders = [frame.device_id for frame in inbox.take(0, 60)]
     assert senders.index(quiet.id) == 1
     assert (len(senders), inbox.shed) == (LANE_FRAMES + 1, 1000 - LANE_FRAMES)
+
+
+def test_a_slow_signal_handler_does_not_turn_a_short_wait_into_an_endless_one(store):
+    inbox, waiter = Inbox(store), threading.get_ident()
+    before = signal.signal(signal.SIGUSR1, lambda *_: time.sleep(0.5))
+    sender = threading.Timer(0.1, signal.pthread_kill, [waiter, signal.SIGUSR1])
+    sender.start()
+    try:
+        assert list(inbox.take(0.3, 60)) == []
+    finally:
+        sender.join()
+        signal.signal(signal.SIGUSR1, before)
