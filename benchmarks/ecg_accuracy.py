@@ -1,6 +1,6 @@
 """Accuracy of the ECG analysis on the labelled public records.
 
-    python benchmarks/ecg_accuracy.py [beats waves af alarms] [--folds FOLDS] [--each]
+    python benchmarks/ecg_accuracy.py [beats waves af alarms watch delay] [--folds FOLDS] [--each]
 
 The models that ship were trained on these records. With --folds (see `ecg_train.py`) each patient
 is analysed by models that never saw them, which is the figure to expect on new patients.
@@ -142,43 +142,53 @@ def alarms(mask_of=covered):
         )
 
 
+def watch_window(record, now_s):
+    """What the edge sees at `now_s`: the kind, start and end of each episode in its window."""
+    from_s = max(now_s - WATCH_S, 0)
+    signal = record.leads[0][int(from_s * record.rate_hz) : int(now_s * record.rate_hz)]
+    episodes = run(record, signal, waves=False).episodes
+    return [(each.kind, from_s + each.start_s, from_s + each.end_s) for each in episodes]
+
+
 @cache
 def watched(record):
-    """What the edge sees: each episode in a trailing window, with the time that it ends at."""
-    signal, rate_hz, seen = record.leads[0], record.rate_hz, []
-    for now_s in range(args.every, int(len(signal) / rate_hz), args.every):
-        from_s = max(now_s - WATCH_S, 0)
-        found = run(record, signal[int(from_s * rate_hz) : int(now_s * rate_hz)], waves=False)
-        seen += [(e.kind, from_s + e.start_s, from_s + e.end_s, now_s) for e in found.episodes]
-    return seen
+    times_s = range(args.every, int(record.header.sig_len / record.rate_hz), args.every)
+    return [episode for now_s in times_s for episode in watch_window(record, now_s)]
 
 
 def watch():
-    """The alarms again, from a trailing window, and how long fibrillation takes to raise one."""
+    """The alarms again, from a trailing window."""
 
     def ever_covered(record, *kinds):
         mask = np.zeros(record.header.sig_len, bool)
-        for kind, start_s, end_s, _ in watched(record):
+        for kind, start_s, end_s in watched(record):
             mask[int(start_s * record.rate_hz) : int(end_s * record.rate_hz)] |= kind in kinds
         return mask
 
     alarms(ever_covered)
-    for kinds in (("vf",), ("vf", "vt")):
-        delays_s = []
-        for record in chosen("vfdb") + chosen("cudb"):
-            for start_s, stop_s in spans(record.fibrillation) / record.rate_hz:
-                if stop_s - start_s >= LONG_VF_S:
-                    times = [t for k, _, end, t in watched(record) if k in kinds and end > start_s]
-                    delays_s.append(min(times, default=np.inf) - start_s)
-        soon = [int(np.sum(np.array(delays_s) <= limit_s)) for limit_s in (7, 10)]
-        print(
-            f"{' or '.join(kinds)} alarm: median delay {np.median(delays_s):.1f} s;"
-            f" of {len(delays_s)}, {soon[0]} within 7 s and {soon[1]} within 10 s"
-        )
+
+
+def delay():
+    """How long fibrillation takes to raise `vf` or `vt`, when looked for each second."""
+
+    def delay_s(record, start_s):
+        for waited_s in range(1, 60):
+            seen = watch_window(record, start_s + waited_s)
+            if any(kind in ("vf", "vt") and end_s > start_s for kind, _, end_s in seen):
+                return waited_s
+        return np.inf
+
+    delays_s = [
+        delay_s(record, start_s)
+        for record in chosen("vfdb") + chosen("cudb")
+        for start_s, stop_s in spans(record.fibrillation) / record.rate_hz
+        if stop_s - start_s >= LONG_VF_S
+    ]
+    print(f"VF alarm after, in s: {sorted(delays_s)}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (beats, waves, af, alarms, watch)}
+    parts = {part.__name__: part for part in (beats, waves, af, alarms, watch, delay)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; watch is slow")
     parser.add_argument("--folds", type=Path, help="the models of each fold")

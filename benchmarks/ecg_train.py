@@ -1,9 +1,12 @@
 """Train a model of the ECG analysis. Needs PyTorch and SleepECG.
 
-    python benchmarks/ecg_train.py beats|waves|classes|af dsp/ecg/weights
-    python benchmarks/ecg_train.py beats|waves|classes|af FOLDS/0 --hold-out 0
+    python benchmarks/ecg_train.py beats|waves|af FOLDS/0 --hold-out 0    # and folds 1 and 2
+    python benchmarks/ecg_train.py classes FOLDS/0 --hold-out 0 --folds FOLDS
+    python benchmarks/ecg_train.py beats|waves dsp/ecg/weights --resume FOLDS/1/MODEL.npz
+    python benchmarks/ecg_train.py af dsp/ecg/weights
+    python benchmarks/ecg_train.py classes dsp/ecg/weights --folds FOLDS
 
-`classes` and `af` learn from what the models before them report, so keep that order.
+`classes` learns from what the beat networks of all three folds report, so those come first.
 `ecg_accuracy.py --folds FOLDS` scores each patient with the models that never saw them.
 """
 

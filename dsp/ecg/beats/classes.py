@@ -16,7 +16,7 @@ from leadwire.dsp.findings import BeatLabel
 LABELS: tuple[BeatLabel, ...] = ("N", "S", "V", "F", "Q")
 N, S, V, F, Q = range(len(LABELS))
 
-NEAR_BEATS, NEAR_S = 16, 11.0  # applied twice over, so a label rests on 22 s either side
+NEAR_BEATS, NEAR_S = 16, 11.0  # applied up to four times over, which stays within CONTEXT_S
 QRS = windows.span(-0.1, 0.12, 2)
 WHOLE = windows.span(-0.1, 0.38, 4)
 ATRIAL = windows.span(-0.28, -0.06, 2)
@@ -33,7 +33,7 @@ def class_chances(source: Source, beats: Table) -> Floats:
 def features(source: Source, beats: Table) -> Floats:
     parts = [
         _features(windows.cut(source, beats["sample"][batch]), beats[batch], source.rate_hz)[core]
-        for batch, core in windows.batches(beats["sample"], source.rate_hz, 2 * NEAR_BEATS + 1)
+        for batch, core in windows.batches(beats["sample"], source.rate_hz, 4 * NEAR_BEATS + 1)
     ]
     return np.concatenate(parts)
 

@@ -76,7 +76,7 @@ def test_early_beats_are_classed_by_their_shape():
     assert {i: label for i, label in enumerate(labels) if label != "N"} == {12: "S", 30: "V"}
 
 
-@pytest.mark.parametrize("name", ["mitdb/203", "mitdb/208", "nstdb/118e00"])
+@pytest.mark.parametrize("name", ["mitdb/203", "mitdb/207", "nstdb/118e_6"])
 def test_a_stretch_with_its_context_matches_the_whole_file(name):
     signal = public(name).signal(0)[: 900 * 360]
     whole = {(beat.sample, beat.label) for beat in ecg.analyze(signal, 360).beats}

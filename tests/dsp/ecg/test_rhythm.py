@@ -97,12 +97,15 @@ def test_a_sustained_rate_beyond_its_limit_is_an_episode(bpm, limits, expected):
     assert kinds(ecg.analyze(steady(10, bpm), RATE_HZ, limits=ecg.Limits(**limits))) == expected
 
 
-@pytest.mark.parametrize("beats", [6, 120])
-def test_a_fast_run_of_wide_beats_is_ventricular_tachycardia(beats):
+@pytest.mark.parametrize(
+    "shape", [WIDE, ((0, 0.032, 1.35), (0.075, 0.03, -0.35), (0.22, 0.055, -0.5))]
+)
+@pytest.mark.parametrize("beats", [6, 12, 120])
+def test_a_fast_run_of_wide_beats_is_ventricular_tachycardia(beats, shape):
     run_s = 20.1 + 0.38 * np.arange(beats)
     end_s = run_s[-1] + 15
     signal = made(np.r_[0.4:20:0.8, run_s[-1] + 1 : end_s - 0.5 : 0.8], end_s, NORMAL)
-    signal += made(run_s, end_s, WIDE)
+    signal += made(run_s, end_s, shape)
     first = ecg.analyze(signal, RATE_HZ).episodes[0]
     assert first.kind == "vt"
     assert first.start_s == pytest.approx(20.1, abs=0.1)
