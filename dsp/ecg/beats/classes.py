@@ -16,7 +16,8 @@ from leadwire.dsp.findings import BeatLabel
 LABELS: tuple[BeatLabel, ...] = ("N", "S", "V", "F", "Q")
 N, S, V, F, Q = range(len(LABELS))
 
-NEAR_BEATS, NEAR_S = 16, 11.0  # applied up to four times over, which stays within CONTEXT_S
+NEAR_BEATS, NEAR_S = 16, 11.0  # applied twice over; what lies further off weighs next to nothing
+SILENCE_S = 5.0
 QRS = windows.span(-0.1, 0.12, 2)
 WHOLE = windows.span(-0.1, 0.38, 4)
 ATRIAL = windows.span(-0.28, -0.06, 2)
@@ -33,7 +34,7 @@ def class_chances(source: Source, beats: Table) -> Floats:
 def features(source: Source, beats: Table) -> Floats:
     parts = [
         _features(windows.cut(source, beats["sample"][batch]), beats[batch], source.rate_hz)[core]
-        for batch, core in windows.batches(beats["sample"], source.rate_hz, 4 * NEAR_BEATS + 1)
+        for batch, core in windows.batches(beats["sample"], source.rate_hz, 2 * NEAR_BEATS + 1)
     ]
     return np.concatenate(parts)
 
@@ -51,7 +52,7 @@ def _features(rows: Floats, beats: Table, rate_hz: float) -> Floats:
     likeness = (shapes[0] @ shapes[0].T + shapes[1] @ shapes[1].T) / 2
     kin = near * np.exp(12 * (likeness - 1)) + TINY * near
     # The usual beat is the commonest shape among those that look conducted and come on time.
-    before, after = _log_intervals(times_s)
+    before, after, follows = _log_intervals(times_s)
     on_time = np.exp(2 * np.minimum(before - _mean(near, before), 0))
     conducted = ((1.02 - opinion[:, V] - opinion[:, F]) ** 2 * on_time).astype(np.float32)
     usual = near * (conducted * np.square(kin @ conducted) + TINY)
@@ -59,7 +60,7 @@ def _features(rows: Floats, beats: Table, rate_hz: float) -> Floats:
     usual /= usual.sum(axis=1, keepdims=True)
 
     usual_rr = usual @ before
-    timing = [before - usual_rr, after - usual_rr, np.append(0, (before - usual_rr)[:-1])]
+    timing = [before - usual_rr, after - usual_rr, np.roll(before - usual_rr, 1) * follows]
     own = np.column_stack([*_shape(rows, usual @ rows), *(3 * np.array(timing)), ventricular / 4])
     to_next = np.diagonal(likeness, 1)
     columns = [
@@ -71,8 +72,8 @@ def _features(rows: Floats, beats: Table, rate_hz: float) -> Floats:
         np.log(kin.sum(axis=1) / near.sum(axis=1) + TINY),
         np.log(kin.sum(axis=1) + TINY),
         _mean(near, opinion[:, V]),
-        _unlikeness(np.append(1, to_next)),
-        _unlikeness(np.append(to_next, 1)),
+        _unlikeness(np.where(follows, np.append(1, to_next), 1)),
+        _unlikeness(np.append(np.where(follows[1:], to_next, 1), 1)),
         np.log(opinion + 1e-3) / 3,
         np.minimum(beats["chance"], 1),
         beats["noise"],
@@ -80,11 +81,15 @@ def _features(rows: Floats, beats: Table, rate_hz: float) -> Floats:
     return np.column_stack(columns).clip(-6, 6).astype(np.float32)
 
 
-def _log_intervals(times_s: Floats) -> tuple[Floats, Floats]:
-    """The intervals before and after each beat. At the ends, the typical one nearby stands in."""
-    rr = np.log(np.diff(times_s).clip(0.2, 2.5)) if len(times_s) > 1 else np.zeros(1)
-    before, after = np.append(rr[:6].mean(), rr), np.append(rr, rr[-6:].mean())
-    return before[: len(times_s)], after[: len(times_s)]
+def _log_intervals(times_s: Floats) -> tuple[Floats, Floats, Mask]:
+    """The intervals before and after each beat, and whether it follows another closely.
+
+    A long silence counts like an end of the signal: the beat's other interval stands in.
+    """
+    rr_s = np.diff(times_s, prepend=-np.inf, append=np.inf)
+    known, log_rr = rr_s < SILENCE_S, np.log(rr_s.clip(0.2, 2.5))
+    before = np.where(known[:-1], log_rr[:-1], log_rr[1:])
+    return before, np.where(known[1:], log_rr[1:], before), known[:-1]
 
 
 def _shape(rows: Floats, usual: Floats) -> list[Floats]:
