@@ -27,7 +27,7 @@ DAMAGED = b"0?"  # stands for a row that cannot be trusted, however sound its nu
 
 # A label is what the Arduino plotter and Teleplot put before a value: `ecg:1846`, `>ecg:1846`.
 READING = re.compile(rb"(>?[A-Za-z][\w ]{0,23}[:=][ \t]*)?([-+]?\d{1,10}(?:\.\d{1,20})?)[,;]?")
-PLAIN_LINES = re.compile(rb"(?:[\r\n]*-?\d{1,4}[\r\n])*[\r\n]*")
+NOT_PLAIN = re.compile(rb"[^-\d\r\n]|\d{5}|[-\d]-|-[\r\n]")  # in lines of short whole numbers
 NOT_TEXT = re.compile(rb"[^\t\r\n\x1b -~]")
 BOOT_BANNER = re.compile(rb"rst:0x|rst cause:|ESP-ROM:|ets [A-Z][a-z]{2} +\d")
 
@@ -59,7 +59,7 @@ class LineParser:
         whole = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         data, self._partial = data[:whole], data[whole:][-LONGEST_LINE:]
         steady = self._label == b"" and self._previous and not (self._unread or self._decimals)
-        if steady and not self._form and PLAIN_LINES.fullmatch(data) and (words := data.split()):
+        if steady and not self._form and not NOT_PLAIN.search(data) and (words := data.split()):
             self._previous = words[-1]
             self._add_block([*map(int, words)], None)
         else:
