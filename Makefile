@@ -9,7 +9,7 @@ demo: $(VENV)/.installed
 	$(BIN)/leadwire demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: $(VENV)/.installed-test namespace
 	$(BIN)/ruff check .
