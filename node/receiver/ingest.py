@@ -11,7 +11,7 @@ from leadwire.codecs import dicom, hl7
 from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, unpack_bundle
 from leadwire.codecs.wire.messages import Flags, Name, Receipt, Sending, Verdict
 from leadwire.dsp.errors import FormatError
-from leadwire.dsp.findings import Episode
+from leadwire.dsp.findings import Findings
 from leadwire.node.alarm_kinds import PRIORITIES
 from leadwire.node.receiver.attribution import attribute
 from leadwire.node.receiver.inbox import Frame
@@ -42,7 +42,6 @@ class Parcel:
     frame: Frame
     sending: Sending
     arrival: Arrival | None
-    episodes: tuple[Episode, ...] = ()
     fault: str = ""
 
 
@@ -70,11 +69,12 @@ def unpack(frame: Frame) -> Parcel:
         digest=segment.digest,
         original=segment.bundle,
         filter_choice=waveform.filter_choice,
+        reported=Findings((), observation.episodes, observation.measurements),
         live=Flags.LIVE in segment.flags,
         last=Flags.LAST in segment.flags,
         edge_clock=Flags.EDGE_CLOCK in segment.flags,
     )
-    return Parcel(frame, sending, arrival, tuple(observation.episodes))
+    return Parcel(frame, sending, arrival)
 
 
 def commit(store: Store, parcels: list[Parcel]) -> list[Receipt]:
@@ -113,7 +113,7 @@ def _store_all(db: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
         elif parcel.arrival is None:
             verdict = _reject(db, parcel, Verdict.UNUSABLE, parcel.fault)
         else:
-            _store(db, *attribute(db, parcel.arrival, parcel.sending.age_in_doubt), parcel.episodes)
+            _store(db, *attribute(db, parcel.arrival, parcel.sending.age_in_doubt))
             stored[device_id] += 1
         receipts.append(Receipt(segment.name, verdict))
     heard = [
@@ -131,12 +131,10 @@ def _has_expired(db: sa.Connection, device_id: str, name: Name) -> bool:
     return any(first <= name.number <= last for first, last in ranges)
 
 
-def _store(
-    db: sa.Connection, arrival: Arrival, wearer: Wearer, episodes: tuple[Episode, ...]
-) -> None:
+def _store(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> None:
     run = add_segment(db, arrival, wearer)
     start = arrival.start + timedelta(seconds=run.clock_offset_s)
-    for episode in episodes:
+    for episode in arrival.reported.episodes:
         if run.kind == "ecg" and episode.kind in PRIORITIES:
             ends = (start + timedelta(seconds=at_s) for at_s in (episode.start_s, episode.end_s))
             raise_alarm(db, run, episode.kind, *ends)

@@ -10,6 +10,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import overlapping
@@ -18,6 +19,8 @@ from leadwire.node.store.tables import findings
 POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
 BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample
 ABSENT = -(2**31)
+
+_NEW_ROW = findings.insert()
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,20 @@ def findings_row(
         "measurements": json.dumps(figures, separators=(",", ":")),
         "beats": b"".join(_pack_beat(beat, start) for beat in found.beats[low:high]),
     }
+
+
+def add_reported(
+    db: sa.Connection, run: Run, segment_id: int, start: int, stop: int, reported: Findings
+) -> None:
+    """Keep the edge's own findings for a new segment. They stand until analysis replaces them."""
+    if run.kind == "eeg" or reported == Findings():
+        return
+    # The edge measures over half a minute, so it still has a rate for a heart that has stopped.
+    stopped = any(episode.kind in UNREADABLE for episode in reported.episodes)
+    measured = Measurements() if stopped else reported.measurements
+    place = {"run_id": run.id, "first_sample": start, "stop_sample": stop}
+    row = findings_row(reported, measured, run.rate_hz, 0, stop - start)
+    db.execute(_NEW_ROW, {"segment_id": segment_id, **place, **row})
 
 
 def read_findings(db: sa.Connection, run: Run, start: int, stop: int) -> Findings:

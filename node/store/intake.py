@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Iterable
-from dataclasses import astuple, dataclass, replace
+from dataclasses import astuple, dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -11,6 +11,8 @@ import sqlalchemy as sa
 from leadwire.codecs.packing import pack_samples
 from leadwire.codecs.recording import Patient, Recording
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.findings import Findings
+from leadwire.node.store.findings import add_reported
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables import alarms, now, runs, segments, unanalysed
@@ -36,6 +38,7 @@ class Arrival:
     digest: bytes = b""
     original: bytes | None = None
     filter_choice: str = ""
+    reported: Findings = field(default_factory=Findings)  # by the edge
     live: bool = False
     last: bool = False
     edge_clock: bool = False  # its start time was read off the edge's clock, not out of a file
@@ -109,6 +112,7 @@ def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = UNASSIGNED
         },
     )
     db.execute(_AWAIT_ANALYSIS, {"segment_id": segment_id, "run_id": run.id})
+    add_reported(db, run, segment_id, arrival.first_sample, stop_sample, arrival.reported)
     missing = instants_missing((gap.start, gap.stop) for gap in signal.gaps)
     grown: dict[str, Any] = {
         "stored_samples": run.stored_samples + signal.length,

@@ -143,7 +143,7 @@ unanalysed = Table(
     Column("run_id", sa.BigInteger, nullable=False, index=True),
 )
 
-# What analysis found in each segment, in samples counted from the segment's first.
+# What analysis, or until then the edge, found in each segment. Samples count from its first.
 findings = Table(
     "findings",
     metadata,

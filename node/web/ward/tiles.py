@@ -125,8 +125,8 @@ def _newest_findings(db: sa.Connection, run: Run) -> Findings | None:
 
 def _rhythm(found: Findings, run: Run) -> tuple[str, Priority | None]:
     ends_s = [each.end_s for each in found.episodes] + [b.sample / run.rate_hz for b in found.beats]
-    # Analysis sees only so far back, and so stops reporting an asystole that goes on.
-    if run.kind == "ecg" and not ends_s and run.stored_samples > 2 * NEWEST_S * run.rate_hz:
+    silent = not ends_s and found.measurements.heart_rate_bpm is None
+    if run.kind == "ecg" and silent and run.stored_samples > 2 * NEWEST_S * run.rate_hz:
         return "No heartbeat found", "high"
     ongoing = [each.kind for each in found.episodes if each.end_s > max(ends_s) - ONGOING_S]
     if ongoing:
@@ -141,4 +141,4 @@ def _rhythm(found: Findings, run: Run) -> tuple[str, Priority | None]:
         return "Unclassified beats", None
     if found.measurements.pr_ms is not None:
         return "Sinus rhythm", None
-    return "No arrhythmia found" if found.measurements.heart_rate_bpm else "", None
+    return "No arrhythmia found" if labels and found.measurements.heart_rate_bpm else "", None

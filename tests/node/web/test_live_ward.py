@@ -7,9 +7,12 @@ import pytest
 from leadwire.codecs.recording import Gap, Patient
 from leadwire.codecs.wire.messages import Flags
 from leadwire.device import vibration
+from leadwire.dsp.findings import Episode, Findings, Measurements
+from leadwire.node.edge.watch import Report
 from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.tables import now
 from leadwire.node.web.ward import feed
+from support import wait_until
 from support.bench import PATIENT, PairedDevice, heartbeat, stored_runs
 from support.web import USER, events
 
@@ -43,6 +46,29 @@ def test_each_tile_says_what_is_true_of_its_bed(web_on_each_database, held_clock
     assert [(tile["heart_rate_bpm"], tile["rhythm"]) for tile in (down, off)] == [(None, "")] * 2
     assert ward["strips"][2]["trace"]["values"][-1] is None
     assert max(ward["strips"][0]["trace"]["values"]) == pytest.approx(1.1, abs=0.15)
+
+
+@pytest.mark.parametrize(
+    ("episodes", "shown"),
+    [
+        ((), (130, "Sinus rhythm")),
+        ((Episode("tachycardia", -20, 4.8),), (130, "Tachycardia")),
+        ((Episode("asystole", -20, 5),), (None, "Asystole")),
+    ],
+)
+def test_the_edge_speaks_for_a_bed_until_analysis_catches_up(web, held_clock, episodes, shown):
+    device = PairedDevice(web.store)
+    report = Report(Findings((), episodes, Measurements(heart_rate_bpm=130, pr_ms=150)))
+    device.deliver(*device.segments(heartbeat(30), Flags.LIVE, report=report))
+    (tile,) = web.get("ward")["tiles"]
+    assert (tile["heart_rate_bpm"], tile["rhythm"]) == shown
+
+    web.analyse()
+    (tile,) = wait_until(
+        lambda: [each for each in web.get("ward")["tiles"] if each["heart_rate_bpm"] != shown[0]]
+    )
+    assert tile["heart_rate_bpm"] == pytest.approx(70, abs=3)
+    assert tile["rhythm"] == "Sinus rhythm"
 
 
 def test_a_flat_line_is_never_called_a_rhythm(web, held_clock):
