@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import timedelta
 
 import anyio
 import numpy as np
@@ -15,7 +16,7 @@ from leadwire.dsp.breath.simulation import Breathing, simulate
 from leadwire.node.web.guard import COOKIE
 from leadwire.node.web.ward import feed
 from support import free_port, leadwire, wait_until
-from support.bench import PATIENT, START, PairedDevice
+from support.bench import PATIENT, START, PairedDevice, heartbeat
 from support.ecg import RATE_HZ, made
 from support.servers import daemon, mosquitto
 from support.site import Site
@@ -201,12 +202,30 @@ def test_breath_sounds_play_and_an_uploaded_eeg_shows_its_channels(page, web, tm
         )
 
 
-def test_an_alarm_sounds_and_a_page_that_is_cut_off_says_so(page, web, monkeypatch):
+def listen(page, web):
+    """Open an empty ward with its sound on, and count the `pulses` that it plays."""
     page.add_init_script("pulses = 0; OscillatorNode.prototype.start = () => pulses++")
     page.add_init_script("OscillatorNode.prototype.stop = () => {}")
     visit(page, web)
     page.get_by_text("No device is paired yet").click()
     expect(page.get_by_role("button", name="Sound on")).to_be_visible()
+
+
+def test_a_link_that_goes_down_is_heard(page, web, monkeypatch):
+    listen(page, web)
+    moment = feed.now()
+    monkeypatch.setattr(feed, "now", lambda: moment)
+    web.live(PairedDevice(web.store), heartbeat(20))
+    expect(page.locator(".tile")).to_have_count(1)
+    assert page.evaluate("pulses") == 0
+    moment += timedelta(minutes=3)
+    expect(page.locator(".tile .state")).to_contain_text("Link down")
+    assert page.evaluate("pulses") == 2
+    page.goto("about:blank")
+
+
+def test_an_alarm_sounds_and_a_page_that_is_cut_off_says_so(page, web, monkeypatch):
+    listen(page, web)
     web.live(PairedDevice(web.store), metronome([*np.arange(0.5, 8), *np.arange(13.5, 20)], 20))
     assert wait_until(lambda: page.evaluate("pulses")) % 10 == 0  # the burst of high priority
 

@@ -14,6 +14,7 @@ const MUTED = "leadwire.muted";
 
 let audio; // browsers allow sound only once the page has been touched
 let last = { priority: null, atMs: 0 };
+let linked = new Set(); // the devices that were in touch at the last news
 
 export function soundAlarms(button) {
   const isOn = () => Boolean(audio) && !localStorage.getItem(MUTED);
@@ -38,9 +39,16 @@ export function soundAlarms(button) {
   showState();
   // Timed by the stream, since the timers of a hidden tab are slowed down.
   watchWard((ward) => {
-    const priority = ward.alarms[0]?.priority ?? (ward.connected ? null : "low");
+    const contactLost = aLinkWentDown(ward.tiles) || !ward.connected;
+    const priority = ward.alarms[0]?.priority ?? (contactLost ? "low" : null);
     sound(isOn() ? priority : null);
   });
+}
+
+function aLinkWentDown(tiles) {
+  const before = linked;
+  linked = new Set(tiles.filter((tile) => tile.state !== "link_down").map((t) => t.device_id));
+  return tiles.some((tile) => before.has(tile.device_id) && !linked.has(tile.device_id));
 }
 
 function sound(priority) {
