@@ -32,7 +32,7 @@ from support import wait_until
 from support.hospital import Orthanc
 from support.servers import postgres
 
-WARD_S = 180
+WARD_S = 240
 BURST = 3000  # segments for each figure of top speed
 IN_FLIGHT = 400
 BURST_DEVICES = 100
@@ -122,15 +122,14 @@ def speed() -> None:
     with site_on_mosquitto() as site, open_store(site.folder / "hospital") as store:
         fleet = Fleet(site, store, BURST_DEVICES)
         first, *filling, last = (fleet.prepare(each) for _ in range(11))
-        receiver = site.receiver()
+        for senders in (1, 4):
+            rate = orthanc(site, [segment for _, segment in first], senders)
+            print(f"Orthanc, {senders} storescu at once: {rate:.0f} objects/s", flush=True)
+        site.receiver()
         print(f"SQLite, empty: {fleet.burst(first):.0f} segments/s", flush=True)
         for prepared in filling:
             fleet.burst(prepared)
         print(f"SQLite, holding ten times that: {fleet.burst(last):.0f} segments/s", flush=True)
-        receiver.stop()
-        for senders in (1, 4):
-            rate = orthanc(site, [segment for _, segment in first], senders)
-            print(f"Orthanc, {senders} storescu at once: {rate:.0f} objects/s", flush=True)
     for count in (1, 2):
         with (
             postgres() as new_database,

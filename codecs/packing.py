@@ -22,8 +22,7 @@ def pack_samples(samples: Integers) -> bytes:
     """Pack signed integers, one row a lead. Arithmetic wraps, so every value comes back."""
     width = samples.dtype.itemsize
     samples = samples.astype(f"<i{width}", copy=False)
-    trial = samples[:, :TRIAL_SAMPLES]
-    order = min(ORDERS, key=lambda order: np.log2(1.0 + _residuals(trial, order)).sum())
+    order = _best_order(samples[:, :TRIAL_SAMPLES])
     planes = _residuals(samples, order).reshape(-1, 1).view(np.uint8).T
     compressor = zstandard.ZstdCompressor(compression_params=_ENTROPY_ONLY).compressobj()
     body = [
@@ -73,6 +72,15 @@ def inflate(
     if size > limit_bytes:
         raise FormatError(f"the packed data unpacks to more than {limit_bytes} bytes")
     return b"".join(pieces)
+
+
+def _best_order(samples: Integers) -> int:
+    """How many rounds of differences leave the fewest bits."""
+    rounds = np.empty((len(ORDERS), *samples.shape))
+    rounds[:] = samples
+    for order in ORDERS[1:]:
+        rounds[order, :, 1:] = rounds[order - 1, :, 1:] - rounds[order - 1, :, :-1]
+    return int(np.log2(0.5 + np.abs(rounds, dtype=np.float32)).sum(axis=(1, 2)).argmin())
 
 
 def _residuals(samples: Integers, order: int) -> np.ndarray:

@@ -30,6 +30,8 @@ from leadwire.dsp.errors import FormatError
 
 MAX_INFLATED_BYTES = 256 * 2**20  # a day of two leads at 500 Hz is 173 MB
 _PREAMBLE_BYTES = 132
+_USUAL_HEADER = re.compile(rb"DICM\x02\x00\x00\x00UL\x04\x00(..\x00\x00)", re.DOTALL)  # its length
+_EXPLICIT_LITTLE_ENDIAN = b"\x02\x00\x10\x00UI\x14\x00" + ExplicitVRLittleEndian.encode() + b"\0"
 _ESCAPE = b"\x1b"  # switches character sets within a value
 _WORD_BYTES = {"OW": 2, "OF": 4, "OL": 4, "OD": 8, "OV": 8}
 _tag = cache(Tag)
@@ -77,6 +79,18 @@ def parse(data: bytes) -> Dataset:
             syntax = ImplicitVRLittleEndian if implicit else ExplicitVRLittleEndian
             dataset.file_meta.TransferSyntaxUID = syntax
         return dataset
+
+
+def parse_body(data: bytes) -> Dataset:
+    """Like `parse`, but perhaps without the file's header, which takes a third of the time."""
+    header = _USUAL_HEADER.match(data, _PREAMBLE_BYTES - 4)
+    end = header.end() + int.from_bytes(header[1], "little") if header else 0
+    if _EXPLICIT_LITTLE_ENDIAN not in data[:end] or data[end : end + 2] != b"\x08\x00":
+        return parse(data)
+    with refusing_damage():
+        stream = io.BytesIO(data)
+        stream.seek(end)
+        return read_dataset(stream, is_implicit_VR=False, is_little_endian=True)
 
 
 def query(**keys: str) -> Dataset:

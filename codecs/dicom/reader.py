@@ -54,7 +54,7 @@ def read_waveform(data: bytes, *, zone: tzinfo = UTC, limit_bytes: int | None = 
     `limit_bytes` caps what samples packed beside the standard ones may unpack to.
     """
     limit_bytes = limit_bytes or max(MIN_UNPACKED_BYTES, MAX_GROWTH * len(data))
-    dataset = datasets.parse(data)
+    dataset = datasets.parse_body(data)
     with datasets.refusing_damage():
         sop_class_uid = text(dataset, "SOPClassUID")
         if not dataset.get("WaveformSequence"):

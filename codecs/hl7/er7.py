@@ -124,9 +124,12 @@ class Segment:
 
     def get(self, field: int, component: int = 1, repetition: int = 0) -> str:
         """The text of a component, or of its first subcomponent."""
+        if field >= len(self.fields):
+            return ""
         syntax = self.syntax
-        text = _nth(self.fields[field], syntax.repetition, repetition) if self.has(field) else ""
-        text = _nth(_nth(text, syntax.component, component - 1), syntax.subcomponent, 0).strip(" ")
+        text = _nth(self.fields[field], syntax.repetition, repetition)
+        text = _nth(text, syntax.component, component - 1).partition(syntax.subcomponent)[0]
+        text = text.strip(" ")
         return "" if text == NULL else syntax.unescape(text)
 
     def has(self, field: int) -> bool:

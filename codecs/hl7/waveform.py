@@ -82,7 +82,7 @@ def waveform_results(recording: Recording) -> list[Result]:
 def read_recording(message: Message, kind: Kind, zone: tzinfo) -> Recording | None:
     """The signal in a message. A monitor's other curves, such as pressures, are left out."""
     results = message.all("OBX")
-    arrays = _arrays(results)
+    arrays = _arrays(results) if any("NA" in each.raw(2) for each in results) else []
     arrays = [each for each in arrays if _is_ours(each[1]) or _is_ecg(each[0])]
     if not arrays:
         return None

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs import dicom, hl7
 from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, unpack_bundle
-from leadwire.codecs.wire.messages import Flags, Name, Receipt, Sending, Verdict
+from leadwire.codecs.wire.messages import Flags, Receipt, Sending, Verdict
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 from leadwire.node.alarm_kinds import PRIORITIES
@@ -19,20 +19,13 @@ from leadwire.node.store import tallies
 from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.intake import Arrival, Wearer, add_segment
-from leadwire.node.store.inventory import expired_ranges
+from leadwire.node.store.inventory import look_up
 from leadwire.node.store.quarantine import set_aside
-from leadwire.node.store.tables import segments
 
 log = logging.getLogger(__name__)
 
 MAX_FIRST_SAMPLE = 2**48  # far beyond any real run, and far within a 64-bit column
 MAX_EPISODES = 64
-
-_DIGEST = sa.select(segments.c.digest).where(
-    segments.c.device_id == sa.bindparam("device_id"),
-    segments.c.stream == sa.bindparam("stream"),
-    segments.c.number == sa.bindparam("number"),
-)
 
 
 @dataclass(frozen=True)
@@ -102,11 +95,9 @@ def _store_all(db: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
     receipts = []
     for parcel in parcels:
         device_id, segment = parcel.frame.device_id, parcel.sending.segment
-        name = {"stream": segment.name.stream.hex(), "number": segment.name.number}
-        digest, verdict = db.scalar(_DIGEST, {"device_id": device_id, **name}), Verdict.STORED
-        if digest == segment.digest or (
-            digest is None and _has_expired(db, device_id, segment.name)
-        ):
+        digest, has_expired = look_up(db, device_id, segment.name)
+        verdict = Verdict.STORED
+        if digest == segment.digest or (digest is None and has_expired):
             repeats[device_id] += 1
         elif digest is not None:
             verdict = _reject(db, parcel, Verdict.NAME_TAKEN, "its name is that of other content")
@@ -124,11 +115,6 @@ def _store_all(db: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
     ]
     tallies.note_heard(db, heard)
     return receipts
-
-
-def _has_expired(db: sa.Connection, device_id: str, name: Name) -> bool:
-    ranges = expired_ranges(db, device_id, name.stream.hex())
-    return any(first <= name.number <= last for first, last in ranges)
 
 
 def _store(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> None:

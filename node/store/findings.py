@@ -4,7 +4,7 @@ import json
 import struct
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, fields, replace
 from statistics import median
 from typing import Any
 
@@ -19,6 +19,7 @@ from leadwire.node.store.tables import findings
 POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
 BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample
 ABSENT = -(2**31)
+FIGURES = tuple(field.name for field in fields(Measurements))
 
 _NEW_ROW = findings.insert()
 
@@ -42,7 +43,7 @@ def findings_row(
         last = min(round(episode.end_s * rate_hz), stop)
         if first < last:
             episodes.append((episode.kind, first - start, last - start, episode.pitch_hz))
-    figures = {name: value for name, value in asdict(measured).items() if value is not None}
+    figures = {name: value for name in FIGURES if (value := getattr(measured, name)) is not None}
     return {
         "heart_rate_bpm": measured.heart_rate_bpm,
         "episodes": json.dumps(episodes) if episodes else "",

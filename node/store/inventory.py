@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import sqlalchemy as sa
 
-from leadwire.codecs.wire.messages import Span
+from leadwire.codecs.wire.messages import Name, Span
 from leadwire.node.store.tables import expired, segments
 
 _IN_SPAN = (
@@ -17,6 +17,20 @@ _NUMBERS = sa.select(segments.c.number).where(*_IN_SPAN)
 _EXPIRED = sa.select(expired.c.first_number, expired.c.last_number).where(
     expired.c.device_id == sa.bindparam("device_id"), expired.c.stream == sa.bindparam("stream")
 )
+_FATE = sa.select(
+    sa.select(segments.c.digest).where(*_IN_SPAN).scalar_subquery(),
+    _EXPIRED.where(
+        expired.c.first_number <= sa.bindparam("first"),
+        expired.c.last_number >= sa.bindparam("last"),
+    ).exists(),
+)
+
+
+def look_up(db: sa.Connection, device_id: str, name: Name) -> tuple[bytes | None, bool]:
+    """The digest of what is stored under a name, and whether retention has deleted the name."""
+    which = {"device_id": device_id, "stream": name.stream.hex()}
+    digest, deleted = db.execute(_FATE, which | {"first": name.number, "last": name.number}).one()
+    return digest, deleted
 
 
 def lacking(db: sa.Connection, device_id: str, span: Span) -> Iterator[Span]:
