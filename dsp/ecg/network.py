@@ -5,6 +5,7 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
+from numpy.lib.stride_tricks import as_strided
 
 from leadwire.dsp.arrays import Floats
 
@@ -32,14 +33,14 @@ def prepare(stored: Weights) -> Weights:
 
 def perceptron(weights: Weights, rows: Floats) -> Floats:
     """A row of logits for each row of features."""
-    state = rows.T[:, :, None]
+    state = rows[:, :, None]
     for name in ("first", "second"):
         state = _rectify(_convolve(weights[name], state))
-    return _convolve(weights["head"], state)[:, :, 0].T
+    return _convolve(weights["head"], state)[:, :, 0]
 
 
 def unet(weights: Weights, batch: Floats) -> Floats:
-    """Logits, as (output, frame, item), for a batch of signals, as (channel, sample, item)."""
+    """Logits, as (frame, output, item), for a batch of signals, as (sample, channel, item)."""
     state = _rectify(_convolve(weights["stem"], batch, stride=FRAME))
     skips = []
     for level in range(LEVELS):
@@ -48,9 +49,8 @@ def unet(weights: Weights, batch: Floats) -> Floats:
     for depth in range(sum(name.startswith("wide") for name in weights)):
         state = _refine(weights[f"wide{depth}"], state, dilation=1 << depth)
     for level in reversed(range(LEVELS)):
-        skip, rise = skips.pop(), _convolve(weights[f"up{level}"], state)
-        skip[:, 0::2] += rise[: len(skip)]
-        skip[:, 1::2] += rise[len(skip) :]
+        skip = skips.pop()
+        skip += _convolve(weights[f"up{level}"], state).reshape(skip.shape)  # two frames from one
         state = _refine(weights[f"decode{level}"], skip)
     return _convolve(weights["head"], state)
 
@@ -73,26 +73,32 @@ def _refine(matrix: Floats, state: Floats, dilation: int = 1) -> Floats:
 
 
 def _convolve(matrix: Floats, state: Floats, stride: int = 1, dilation: int = 1) -> Floats:
-    """A zero-padded convolution, as one matrix product over the stacked taps and a row of ones."""
-    channels, length, items = state.shape
-    taps, frames = (matrix.shape[1] - 1) // channels, length // stride
-    stacked = np.empty((matrix.shape[1], frames, items), np.float32)
-    stacked[-1] = 1
-    for tap in range(taps):
-        shift = tap * dilation - (dilation * (taps - 1) + 1 - stride) // 2
-        first = max(0, -(shift // stride))
-        inside = state[:, first * stride + shift :: stride][:, : max(0, frames - first)]
-        rows, last = stacked[tap * channels : (tap + 1) * channels], first + inside.shape[1]
-        rows[:, first:last] = inside
-        if first:
-            rows[:, :first] = 0
-        if last < frames:
-            rows[:, last:] = 0
-    product: Floats = matrix @ stacked.reshape(len(stacked), -1)
-    return product.reshape(len(matrix), frames, items)
+    """A zero-padded convolution, as matrix products with each frame's taps."""
+    _, channels, items = state.shape
+    windows = _windows(state, (matrix.shape[1] - 1) // channels, stride, dilation)
+    if items > 1:  # a small product for each frame, whose taps lie side by side and need no copy
+        product: Floats = matrix[:, :-1] @ windows
+        product += matrix[:, -1:].repeat(items, axis=1)
+        return product
+    rows = np.empty((len(windows), matrix.shape[1]), np.float32)
+    rows[:, :-1], rows[:, -1] = windows[..., 0], 1
+    return (rows @ matrix.T)[..., None]
+
+
+def _windows(state: Floats, taps: int, stride: int, dilation: int) -> Floats:
+    """What each frame of the output reads, as (frame, tap and channel, item)."""
+    length, channels, items = state.shape
+    if margin := (dilation * (taps - 1) + 1 - stride) // 2:
+        zeros = np.zeros((margin, channels, items), np.float32)
+        state = np.concatenate([zeros, state, zeros], dtype=np.float32)
+    step, *within = state.strides
+    shape = length // stride, taps, channels, items
+    windows = as_strided(state, shape, (stride * step, dilation * step, *within))
+    return windows.reshape(shape[0], taps * channels, items)
 
 
 def _rectify(state: Floats) -> Floats:
-    # Against an array of zeros numpy uses vector instructions; against the number 0 it does not.
-    np.maximum(state, np.zeros(state.shape[1:], np.float32), out=state)
-    return state
+    # Against a long row of zeros numpy uses vector instructions; against the number 0 it does not.
+    rows = state.reshape(state.shape[1], -1)
+    np.maximum(rows, np.zeros(rows.shape[1], np.float32), out=rows)
+    return rows.reshape(state.shape)

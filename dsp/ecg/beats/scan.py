@@ -75,10 +75,9 @@ def _scan_group(source: Source, group: list[Piece]) -> tuple[Table, Table]:
     resampled = source.cut(trace.resampler(source.rate_hz), grid)
     levelled = trace.level(resampled)
     rounding = ROUNDING * float(np.abs(resampled[:, 0]).mean()) + 1e-20
-    logits = network.unet(
-        network.load("beats"), trace.normalise(levelled, rounding).reshape(1, -1, 1)
-    )[..., 0]
-    chances = network.sigmoid(logits[: NOISE + 1])
+    inputs = trace.normalise(levelled, rounding).reshape(-1, 1, 1)
+    logits = network.unet(network.load("beats"), inputs)[..., 0].T
+    chances = network.sigmoid(np.ascontiguousarray(logits[: NOISE + 1]))
 
     frames, chance = peaks.likely_frames(chances[BEAT], chances[NOISE])
     exact, height = peaks.summits(levelled.ravel(), frames)

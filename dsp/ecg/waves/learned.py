@@ -19,7 +19,7 @@ def delineate(source: Source, beats: Integers) -> Waves:
     points, p_chance = np.empty((len(beats), len(POINTS))), np.empty(len(beats))
     for batch, core in windows.batches(beats, source.rate_hz, NEIGHBOURS):
         inputs = network_inputs(windows.cut(source, beats[batch]))[core]
-        columns, chances = _decode(network.unet(weights, np.ascontiguousarray(inputs.T)))
+        columns, chances = _decode(network.unet(weights, inputs.transpose(1, 2, 0).copy()))
         columns[chances[:, 0] < 0.5, P_WAVE] = np.nan
         columns[chances[:, 1] < 0.5, T_WAVE] = np.nan
         offsets = (columns - windows.ANCHOR) * (source.rate_hz / windows.RATE_HZ)
@@ -36,16 +36,15 @@ def network_inputs(rows: Floats) -> Floats:
     own = rows / (np.ptp(rows[:, QRS], axis=1, keepdims=True) + np.float32(1e-20))
     own = own.clip(-8, 8)
     usual = likeness @ own / (likeness.sum(axis=1, keepdims=True) + np.float32(1e-20))
-    both = np.stack([own, usual], axis=2)
+    both = np.stack([own, usual]).transpose(1, 2, 0)
     compressed: Floats = 4 * both / np.sqrt(0.1 + np.abs(both))
     return compressed
 
 
 def _decode(logits: Floats) -> tuple[Floats, Floats]:
     """The column of each point, and the chances of a P and a T wave."""
-    maps = logits[2:].reshape(network.FRAME, len(POINTS), -1, logits.shape[2]).transpose(1, 2, 0, 3)
-    odds = network.softmax(maps.reshape(len(POINTS), windows.LENGTH, -1), axis=1)
-    columns = _COLUMNS @ odds
+    odds = network.softmax(logits[:, 2:].reshape(windows.LENGTH, len(POINTS), -1), axis=0)
+    columns = np.tensordot(_COLUMNS, odds, 1)
     # The mean suits a boundary, but would put the peak of a two-humped wave in its valley.
-    columns[PEAKS] = odds[PEAKS].argmax(axis=1)
-    return columns.T, network.sigmoid(logits[:2, windows.ANCHOR // network.FRAME]).T
+    columns[PEAKS] = odds[:, PEAKS].argmax(axis=0)
+    return columns.T, network.sigmoid(logits[windows.ANCHOR // network.FRAME, :2]).T
