@@ -14,6 +14,7 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
 
 RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps and jitter
+SIGNAL_RISING_SHARE = 0.7  # a signal goes down about as often as up
 FEWEST_RISES = 16  # fewer could be the upstroke of a wave
 FEWEST_WRAPPED = 5
 WRAPPED_RATIO = 0.7  # the next cell is clearly nearer in value than the one below
@@ -54,6 +55,7 @@ def assign(headings: Sequence[Heading], head: Floats, layout: Layout, request: R
     rest = [at for at in free if at not in clocks and at not in flags]
     signals = asked or ours or _signals(rest, headings, columns, request)
     if not clocks:
+        _refuse_alternation(head[:, signals[0]])
         return Roles(signals, flags, None, False)
     time = max(clocks, key=lambda at: _merit(headings[at], columns[at], at == layout.clock_column))
     counts_rows = time != layout.clock_column and _counts_rows(headings[time], columns[time])
@@ -68,6 +70,18 @@ def is_wrapped(names: Sequence[str], head: Floats) -> bool:
     along, down = (np.abs(np.diff(values, axis=axis)).mean() for axis in (1, 0))
     round_the_end = np.abs(values[1:, 0] - values[:-1, -1]).mean()
     return bool(max(along, round_the_end) < WRAPPED_RATIO * down)
+
+
+def _refuse_alternation(values: Floats) -> None:
+    """One lost line would swap the times and the samples from there on, so they are not paired."""
+    rising = [np.diff(values[first::2]) > 0 for first in (0, 1)]
+    if len(rising[1]) >= FEWEST_RISES:
+        signal, clock = sorted(each.mean() for each in rising)
+        if clock >= RISING_SHARE and signal < SIGNAL_RISING_SHARE:
+            raise FormatError(
+                "times and samples take turns in one column; print each time and its sample on"
+                " one line, with a comma between"
+            )
 
 
 def _is_clock(heading: Heading, values: Floats, at: int, layout: Layout) -> bool:

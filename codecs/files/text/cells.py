@@ -22,6 +22,7 @@ _MISSING = re.compile(
     r"[-.?]?|--|[-+]?(nan|inf|ovf)|#?n/?a|#[\w/]+[!?]|#nv|err(or|:\d+)?|null|none|missing", re.I
 )
 _ACCOUNTANTS_MINUS = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")
+_TRUTH = {"false": 0.0, "true": 1.0}  # how Python, JSON and spreadsheets write a flag
 _UNIT = re.compile(r"(?<=\d) ?(?:[mµμun]?[Vv]|[mµμun]?s)$")
 _LEADS_OFF = re.compile(
     r"!+|\W*(?:(?:warning|error|ecg)\W+)?(?:leads?|electrodes?)[ _-]?(?:are |is )?"
@@ -30,7 +31,9 @@ _LEADS_OFF = re.compile(
 )
 _WORD = re.compile(r"[^\W\d_]{3}")
 _LABELLED = re.compile(
-    rf"(.*?)(?<![\w.])({NUMBER}|nan\b)(?:\s?([mµμun]?V|[mµμu]?s)\b(?![\"']?\s*[:=]))?", re.I
+    rf"(.*?)(?<![\w.])({NUMBER}|nan\b|true\b|false\b)"
+    r"(?:\s?([mµμun]?V|[mµμu]?s)\b(?![\"']?\s*[:=]))?",
+    re.I,
 )
 
 
@@ -61,6 +64,8 @@ def number(cell: str, grouping: str = "") -> float | None:
     try:
         value = float(cell)
     except ValueError:
+        if cell.lower() in _TRUTH:
+            return _TRUTH[cell.lower()]
         if negative := _ACCOUNTANTS_MINUS.fullmatch(cell):
             return number(f"-{negative[1] or negative[2]}")
         bare = re.sub(r"(?<=\d)[ '](?=\d{3}(?!\d))", "", cell.strip("'\"=[]{}()<> "))
@@ -108,5 +113,5 @@ def labelled(line: str) -> tuple[dict[str, float], str]:
             label = f"{label} ({volt_unit(match[3]) or match[3]})"
         while label in values:  # a second value with the same label, or with none
             label += " "
-        values[label] = float(match[2]) if math.isfinite(float(match[2])) else math.nan
+        values[label] = math.nan if (value := number(match[2])) is None else value
     return values, line[end:]

@@ -84,7 +84,8 @@ def _is_data(line: str, layout: Layout) -> bool:
 def _could_be_header(line: str, layout: Layout) -> bool:
     row = layout.split(line)
     named = all(cells.number(cell) is None for cell in row) and not re.match(r"[^\[]*[:=]", line)
-    return len(row) == layout.width and cells.has_words(line) and named
+    worded = cells.has_words(line) and not cells.says_leads_off(line.strip())
+    return len(row) == layout.width and worded and named
 
 
 def _names_in(line: str, layout: Layout) -> list[str] | None:

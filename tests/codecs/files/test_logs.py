@@ -250,6 +250,32 @@ def test_leads_off_is_a_gap_with_that_reason(line, load):
     assert recording.samples[0, 750:].tolist() == ADC[750:]
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        table(lambda i, v: f"{v},{500 <= i < 750}", "ecg,leads_off\n"),
+        table(lambda i, v: f"{v};{str(500 <= i < 750).upper()}", "ECG;LO+\n"),
+        table(lambda i, v: json.dumps({"ecg": v, "leads_off": 500 <= i < 750})),
+    ],
+    ids=["python", "spreadsheet", "json"],
+)
+def test_a_flag_may_be_true_or_false(content, load):
+    recording = load(content, rate_hz=250)
+    assert recording.gaps == (Gap(500, 750, "leads_off"),)
+    assert recording.samples[:, :500].tolist() == [ADC[:500]]
+
+
+def test_the_first_sample_is_kept_when_the_leads_then_come_off(load):
+    recording = load(table(lambda i, v: "Leads off" if 1 <= i < 9 else f"{v}"), rate_hz=250)
+    assert (recording.length, recording.gaps) == (1500, (Gap(1, 9, "leads_off"),))
+    assert recording.samples[0, 0] == ADC[0]
+
+
+def test_times_and_samples_on_lines_of_their_own_are_not_read_as_one_signal(load):
+    with pytest.raises(FormatError, match="take turns"):
+        load(table(lambda i, v: f"{1500 + 4 * i}\n{v}"), rate_hz=250)
+
+
 def test_a_log_that_is_mostly_leads_off_keeps_its_length(load):
     recording = load(table(lambda i, v: "!" if i < 1300 else f"{v}"), rate_hz=250)
     assert (recording.length, recording.gaps) == (1500, (Gap(0, 1300, "leads_off"),))
