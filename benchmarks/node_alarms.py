@@ -34,20 +34,20 @@ def asystole(seconds: float = 120):
     return replace(signal, samples=samples)
 
 
-def first_alarm(store: Store, patient_id: str, kinds: set[str]):
+def first_alarm(store: Store, patient_id: str, kind: str):
     with store.reading() as db:
-        found = [each for each in find_alarms(db, patient_id=patient_id) if each.kind in kinds]
+        found = [each for each in find_alarms(db, patient_id=patient_id) if each.kind == kind]
     return found[-1] if found else None
 
 
 def in_real_time(site: Site, store: Store) -> None:
-    cases = {"asystole": (asystole(), {"asystole"})}
+    cases = {"asystole": (asystole(), "asystole")}
     for record, at_s in VF_ONSETS_S.items():
-        cases[record] = first_lead(record, at_s - ONSET_S, at_s + 30), {"vf", "vt"}
-    for number, (name, (signal, kinds)) in enumerate(cases.items()):
+        cases[record] = first_lead(record, at_s - ONSET_S, at_s + 30), "vf"
+    for number, (name, (signal, kind)) in enumerate(cases.items()):
         flags = ["--patient-id", name, "--code", site.invite()]
         edge = site.start(*site.edge_flags(site.saved(signal), *flags, state=f"edge{number}"))
-        alarm = wait_until(lambda: first_alarm(store, name, kinds))  # noqa: B023
+        alarm = wait_until(lambda: first_alarm(store, name, kind))  # noqa: B023
         with store.reading() as db:
             (run,) = find_runs(db, patient_id=name)
         began = run.acquired_at.timestamp() - run.stop_sample / run.rate_hz
@@ -85,7 +85,7 @@ def after_an_outage(site: Site, store: Store, preset: str) -> None:
             return runs and (now() - runs[0].acquired_at).total_seconds() < 8 and now()
 
         live_at = wait_until(live)
-        alarm = wait_until(lambda: first_alarm(store, preset, {"asystole"}))
+        alarm = wait_until(lambda: first_alarm(store, preset, "asystole"))
         time.sleep(20)
         (device,) = [each for each in site.status()["devices"] if each["patient_id"] == preset]
         print(
