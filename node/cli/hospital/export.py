@@ -97,7 +97,7 @@ def _write(recording: "Recording", findings: "Findings | None", path: Path) -> d
     else:
         losses = files.write(recording, path, findings=findings)
     for loss in losses:
-        log.warning("%s: %s", path, loss)
+        log.warning("%s: not kept: %s", path, loss)
     return {
         "file": str(path),
         "start": recording.start and recording.start.isoformat(),
