@@ -1,6 +1,7 @@
 """What the daemons share: options from a file or the environment, logs, and a clean stop."""
 
 import codecs
+import re
 import signal
 import threading
 from dataclasses import dataclass
@@ -50,13 +51,19 @@ def _listed(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
+def _with_plain_spaces(line: str) -> str:
+    """Text pasted from a web page brings no-break spaces. Those within quotes are meant."""
+    return re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|\u00a0""", lambda found: found[1] or " ", line)
+
+
 def _read_toml(path: Path) -> dict[str, Any]:
     import tomllib
 
     try:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        return tomllib.loads("\n".join(raw.decode("utf-16" if wide else "utf-8-sig").splitlines()))
+        lines = raw.decode("utf-16" if wide else "utf-8-sig").splitlines()
+        return tomllib.loads("\n".join(map(_with_plain_spaces, lines)))
     except OSError as error:
         raise typer.BadParameter(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError:

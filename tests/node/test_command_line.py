@@ -7,6 +7,7 @@ import pytest
 
 from leadwire.codecs import files
 from leadwire.node.cli.app import COMMANDS, run
+from leadwire.node.cli.daemons import _read_toml
 from support import free_port, leadwire
 from support.bench import heartbeat
 from support.servers import daemon
@@ -84,6 +85,12 @@ def test_a_variable_beats_the_file_and_a_flag_beats_both(tmp_path, encoding):
         with daemon("broker", "--config", config, *flags, log=tmp_path / "log", env=env) as broker:
             broker.says(f"mqtt://127.0.0.1:{port}")
             assert broker.stop() == 0
+
+
+def test_no_break_spaces_in_a_config_count_only_within_quotes(tmp_path):
+    config, state = tmp_path / "receiver.toml", tmp_path / "ward\u00a03"
+    config.write_text(f'\u00a0state\u00a0=\u00a0"{state}"\u00a0# pasted\n', encoding="utf-8")
+    assert _read_toml(config) == {"state": str(state)}
 
 
 def test_an_invite_is_alone_on_stdout(tmp_path):
