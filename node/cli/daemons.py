@@ -51,9 +51,16 @@ def _listed(value: object) -> list[object]:
     return value if isinstance(value, list) else [value]
 
 
-def _with_plain_spaces(line: str) -> str:
+def _with_plain_spaces(toml: str) -> str:
     """Text pasted from a web page brings no-break spaces. Those within quotes are meant."""
-    return re.sub(r"""("(?:\\.|[^"\\])*"|'[^']*')|\u00a0""", lambda found: found[1] or " ", line)
+    kept = (
+        r'"""(?:\\.|[^\\])*?"{3,5}',
+        r"'''.*?'{3,5}",
+        r'"(?:\\.|[^"\\])*"',
+        r"'[^']*'",
+        r"#[^\n]*",  # a quote in a comment opens no string
+    )
+    return re.sub(rf"(?s)({'|'.join(kept)})|\u00a0", lambda found: found[1] or " ", toml)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -63,7 +70,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
         raw = path.read_bytes()
         wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
         lines = raw.decode("utf-16" if wide else "utf-8-sig").splitlines()
-        return tomllib.loads("\n".join(map(_with_plain_spaces, lines)))
+        return tomllib.loads(_with_plain_spaces("\n".join(lines)))
     except OSError as error:
         raise typer.BadParameter(f"cannot read {path}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -93,5 +93,13 @@ def test_no_break_spaces_in_a_config_count_only_within_quotes(tmp_path):
     assert _read_toml(config) == {"state": str(state)}
 
 
+@pytest.mark.parametrize("quotes", ['"""', "'''"])
+def test_a_config_value_over_several_lines_keeps_its_no_break_spaces(tmp_path, quotes):
+    config = tmp_path / "receiver.toml"
+    text = f"# the ward's folder\nstate\u00a0= {quotes}\nward\u00a03{quotes}\u00a0\n"
+    config.write_text(text, encoding="utf-8")
+    assert _read_toml(config) == {"state": "ward\u00a03"}
+
+
 def test_an_invite_is_alone_on_stdout(tmp_path):
     assert len(leadwire("invite", "--state", tmp_path).stdout) == len("1234-5678-9012\n")
