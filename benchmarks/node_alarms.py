@@ -14,11 +14,11 @@ from leadwire.node.edge.keys import load_keys
 from leadwire.node.edge.watch import Report
 from leadwire.node.lab.soak.faults import PRESETS
 from leadwire.node.lab.soak.proxy import Proxy
-from leadwire.node.state import OUTBOX
 from leadwire.node.store.alarms import find_alarms
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, open_store
+from leadwire.node.store.folder import OUTBOX
 from leadwire.node.store.runs import find_runs
-from leadwire.node.store.tables import now
 from leadwire.transport.outbox import Outbox
 from support import wait_until
 

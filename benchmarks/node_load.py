@@ -24,8 +24,10 @@ from leadwire.codecs.wire.messages import Flags, Segment, Sending, decode_receip
 from leadwire.dsp.ecg import Limits
 from leadwire.node.edge.cutter import Piece, cut
 from leadwire.node.edge.documents import Stream
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, open_store
-from leadwire.node.store.tables import devices, now, segments, unanalysed
+from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.tables.signal import segments, unanalysed
 from leadwire.transport.mqtt.address import Broker, up_topic
 from leadwire.transport.mqtt.link import Link, Message
 from support import wait_until

@@ -22,7 +22,7 @@ from leadwire.codecs import files
 from leadwire.node.receiver.analysis import analyse_pending
 from leadwire.node.store.database import Store
 from leadwire.node.store.intake import add_recording
-from leadwire.node.web.tables import users
+from leadwire.node.store.tables.accounts import users
 from support.bench import PATIENT, START
 from support.web import USER
 

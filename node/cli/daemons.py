@@ -107,7 +107,7 @@ class DaemonOptions:
 
     def start(self) -> threading.Event:
         """Set up logging, and return the event that asks the daemon to stop."""
-        from leadwire.node import logs
+        from leadwire.node.cli import logs
 
         logs.configure(self.log_json)
         return stop_on_signals()

@@ -9,7 +9,7 @@ def status(
     state: options.State = None, db: options.Database = None, as_json: options.Json = False
 ) -> None:
     """Show whether each patient's signal is arriving. In an edge's folder, show its outbox."""
-    from leadwire.node.state import EDGE_KEYS, RECEIVER_DATABASE, state_folder
+    from leadwire.node.store.folder import EDGE_KEYS, RECEIVER_DATABASE, state_folder
 
     folder = state_folder(state)
     is_edge = (folder / EDGE_KEYS).exists()

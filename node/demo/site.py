@@ -12,8 +12,8 @@ from leadwire.codecs.pairing_code import PairingCode
 from leadwire.device.vibration import carry_code
 from leadwire.node.edge.daemon import Edge, EdgeSettings
 from leadwire.node.receiver.daemon import Receiver
-from leadwire.node.state import state_folder
 from leadwire.node.store.database import Store, open_store
+from leadwire.node.store.folder import state_folder
 from leadwire.node.store.invites import create_invite
 from leadwire.transport.mqtt.address import Broker
 from leadwire.transport.mqtt.embedded import embedded_broker

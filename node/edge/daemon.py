@@ -21,7 +21,7 @@ from leadwire.node.edge.keys import Keys, load_keys
 from leadwire.node.edge.sources import Bedside, Source
 from leadwire.node.edge.spool import Spool
 from leadwire.node.edge.uplink import Event, Traffic, Uplink
-from leadwire.node.state import OUTBOX, private_file
+from leadwire.node.store.folder import OUTBOX, private_file
 from leadwire.transport.mqtt.address import Broker, down_topic, up_topic
 from leadwire.transport.mqtt.link import Link
 from leadwire.transport.outbox import Outbox, OutboxFull

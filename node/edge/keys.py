@@ -13,7 +13,7 @@ from leadwire.codecs.pairing_code import PairingCode
 from leadwire.codecs.wire.envelope import Envelope, Session, derive_key
 from leadwire.codecs.wire.pairing_messages import Offer
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.state import EDGE_KEYS, OUTBOX, private_file
+from leadwire.node.store.folder import EDGE_KEYS, OUTBOX, private_file
 from leadwire.transport.pairing import Attempt, device_id_of
 
 VERSION = 1

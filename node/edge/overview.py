@@ -4,9 +4,9 @@ import time
 from pathlib import Path
 from typing import Any
 
-from leadwire.node import words
+from leadwire.node.clinical import words
 from leadwire.node.edge.keys import load_keys
-from leadwire.node.state import OUTBOX
+from leadwire.node.store.folder import OUTBOX
 from leadwire.transport.outbox import State, Tally, tally
 
 

@@ -7,9 +7,9 @@ from leadwire.codecs.recording import Recording, join
 from leadwire.dsp import ecg
 from leadwire.dsp.filters import FilterChoice, choose_filter
 from leadwire.dsp.findings import Episode, Findings, Measurements
-from leadwire.node.alarm_kinds import PRIORITIES
-from leadwire.node.analysis import analyze_recording
-from leadwire.node.lasting_asystole import continue_asystole
+from leadwire.node.clinical.alarm_kinds import PRIORITIES
+from leadwire.node.clinical.analysis import analyze_recording
+from leadwire.node.clinical.lasting_asystole import continue_asystole
 
 log = logging.getLogger(__name__)
 

@@ -10,9 +10,9 @@ import zstandard
 from leadwire.codecs.dicom.datasets import parse
 from leadwire.codecs.dicom.summary import summarise
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.hospital.tables import dicom_objects
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
-from leadwire.node.store.tables import now
+from leadwire.node.store.tables.hospital import dicom_objects
 
 # A cart's object is held until its patient is beyond doubt. A filed one awaits its HL7 result.
 HELD, FILED, REPORTED = "held", "filed", "reported"

@@ -6,15 +6,16 @@ from typing import Any
 import sqlalchemy as sa
 
 from leadwire.codecs.recording import Patient
-from leadwire.node import words
-from leadwire.node.hospital import tables
+from leadwire.node.clinical import words
 from leadwire.node.hospital.outbound.progress import UNFILED
 from leadwire.node.hospital.outbound.queues import SENT, SET_ASIDE, UNFINISHED, WAITING, first_added
 from leadwire.node.hospital.patients.conflicts import IS_OPEN
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.hospital.tables import conflicts, deliveries, destinations, dicom_objects
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables import alarms, runs
+from leadwire.node.store.tables import hospital as tables
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.hospital import conflicts, deliveries, destinations, dicom_objects
+from leadwire.node.store.tables.signal import runs
 from leadwire.transport.tcp.peers import printable
 
 MAX_LISTED = 200  # of each kind; the counts are whole

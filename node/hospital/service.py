@@ -18,8 +18,8 @@ from leadwire.node.hospital.outbound.filing import Filer
 from leadwire.node.hospital.outbound.results import report_objects
 from leadwire.node.hospital.patients.registry import follow_merges, runs_under_retired_ids
 from leadwire.node.hospital.patients.worklist import Worklist
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.tables import now
 from leadwire.transport import mllp
 from leadwire.transport.dicom import provider
 from leadwire.transport.dicom.user import Call

@@ -10,7 +10,7 @@ from leadwire.dsp import views
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.ecg.variability import tachogram
 from leadwire.dsp.findings import Findings
-from leadwire.node.analysis import gaps_of
+from leadwire.node.clinical.analysis import gaps_of
 from leadwire.node.plots.ecg_paper import ECTOPIC
 
 HIGHEST_HZ = 130.0  # the ECG, the mains and its second harmonic

@@ -16,15 +16,16 @@ import sqlalchemy as sa
 from leadwire.codecs.recording import Recording
 from leadwire.dsp import ecg
 from leadwire.dsp.findings import Findings, Measurements
-from leadwire.node.alarm_kinds import PRIORITIES
-from leadwire.node.analysis import analyze_recording
-from leadwire.node.lasting_asystole import continue_asystole
+from leadwire.node.clinical.alarm_kinds import PRIORITIES
+from leadwire.node.clinical.analysis import analyze_recording
+from leadwire.node.clinical.lasting_asystole import continue_asystole
 from leadwire.node.store.alarms import raise_alarm
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, insert
 from leadwire.node.store.findings import findings_row, read_findings
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import overlapping, read_signal, time_at
-from leadwire.node.store.tables import findings, now, runs, segments, unanalysed
+from leadwire.node.store.tables.signal import findings, runs, segments, unanalysed
 
 log = logging.getLogger(__name__)
 

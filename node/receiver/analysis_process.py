@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from leadwire.node import logs
+from leadwire.node.cli import logs
 
 if TYPE_CHECKING:
     from leadwire.dsp.ecg import Limits

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 
 from leadwire.node.store.devices import wearer_at
 from leadwire.node.store.intake import Arrival, Wearer
-from leadwire.node.store.tables import runs
+from leadwire.node.store.tables.signal import runs
 
 IN_DOUBT = -1  # stands where the ID of an assignment would
 

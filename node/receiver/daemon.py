@@ -18,10 +18,10 @@ from leadwire.node.receiver.health import Health
 from leadwire.node.receiver.housekeeping import housekeeping
 from leadwire.node.receiver.inbox import STRANGER, Frame, Inbox, session_for
 from leadwire.node.receiver.pairing_desk import PairingDesk
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import all_devices
 from leadwire.node.store.inventory import lacking
-from leadwire.node.store.tables import now
 from leadwire.node.store.tallies import note_refused
 from leadwire.transport.mqtt.address import ALL_UP, Broker, down_topic
 from leadwire.transport.mqtt.link import Link

@@ -18,8 +18,11 @@ from prometheus_client import (
 from leadwire.codecs.wire.messages import Verdict
 from leadwire.node.receiver.inbox import Inbox
 from leadwire.node.receiver.status import SILENT_AFTER
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.tables import alarms, devices, now, quarantine, unanalysed
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.tables.signal import quarantine, unanalysed
 from leadwire.transport.mqtt.link import Link
 
 log = logging.getLogger(__name__)

@@ -7,9 +7,10 @@ from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 
 from leadwire.node.hospital.report import forget_before, holds_back
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.retention import expire
-from leadwire.node.store.tables import now, quarantine
+from leadwire.node.store.tables.signal import quarantine
 
 log = logging.getLogger(__name__)
 

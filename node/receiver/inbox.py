@@ -17,8 +17,9 @@ import sqlalchemy as sa
 
 from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES, Kind, Session, kind_of
 from leadwire.dsp.errors import FormatError
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
-from leadwire.node.store.tables import devices, now
+from leadwire.node.store.tables.devices import devices
 from leadwire.transport.mqtt.address import sender_of
 from leadwire.transport.mqtt.link import Connected, Message
 

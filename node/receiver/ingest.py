@@ -12,7 +12,7 @@ from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, unpack_bundle
 from leadwire.codecs.wire.messages import Flags, Receipt, Sending, Verdict
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
-from leadwire.node.alarm_kinds import PRIORITIES
+from leadwire.node.clinical.alarm_kinds import PRIORITIES
 from leadwire.node.receiver.attribution import attribute
 from leadwire.node.receiver.inbox import Frame
 from leadwire.node.store import tallies

@@ -7,13 +7,14 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from leadwire.node import words
+from leadwire.node.clinical import words
 from leadwire.node.hospital.report import exchange_lines, exchange_status
 from leadwire.node.receiver.status import DeviceStatus, device_statuses
 from leadwire.node.store.alarms import Alarm, find_alarms
+from leadwire.node.store.clock import now
 from leadwire.node.store.quarantine import quarantined
 from leadwire.node.store.runs import Run, find_runs
-from leadwire.node.store.tables import now, unanalysed
+from leadwire.node.store.tables.signal import unanalysed
 from leadwire.node.store.tallies import refused_frames
 
 MAX_ALARMS = 1000

@@ -6,13 +6,13 @@ from typing import Literal
 
 import sqlalchemy as sa
 
-from leadwire.node import words
+from leadwire.node.clinical import words
+from leadwire.node.store.clock import now
 from leadwire.node.store.devices import Device, all_devices, wearers
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.intake import UNASSIGNED, Wearer
 from leadwire.node.store.runs import Run, latest_runs
 from leadwire.node.store.signal import read_signal
-from leadwire.node.store.tables import now
 
 State = Literal[
     "live", "leads_off", "noisy", "catching_up", "link_down", "finished", "no_signal", "revoked"

@@ -5,9 +5,11 @@ from datetime import datetime, timedelta
 
 import sqlalchemy as sa
 
-from leadwire.node.alarm_kinds import PRIORITIES, Priority
+from leadwire.node.clinical.alarm_kinds import PRIORITIES, Priority
+from leadwire.node.store.clock import now
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables import alarms, now, runs
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.signal import runs
 
 SAME_EPISODE = timedelta(seconds=2)  # the edge and the receiver place its ends a little apart
 

@@ -4,8 +4,8 @@ import os
 from pathlib import Path
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.state import private_file
 from leadwire.node.store.database import Store
+from leadwire.node.store.folder import private_file
 
 
 def back_up(store: Store, out: Path) -> None:

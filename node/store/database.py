@@ -10,8 +10,8 @@ import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.state import RECEIVER_DATABASE, private_file, state_folder
 from leadwire.node.store import schema
+from leadwire.node.store.folder import RECEIVER_DATABASE, private_file, state_folder
 
 FROZEN_S = 60  # after this, PostgreSQL frees the locks of a receiver whose host has died
 BUSY_TIMEOUT_S = 60  # how long an SQLite writer waits for its turn

@@ -6,8 +6,9 @@ from datetime import datetime
 import sqlalchemy as sa
 
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store.clock import now
 from leadwire.node.store.intake import UNASSIGNED, Wearer
-from leadwire.node.store.tables import assignments, devices, now
+from leadwire.node.store.tables.devices import assignments, devices
 
 
 @dataclass(frozen=True)

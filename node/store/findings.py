@@ -14,7 +14,7 @@ from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import overlapping
-from leadwire.node.store.tables import findings
+from leadwire.node.store.tables.signal import findings
 
 POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
 BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample

@@ -12,10 +12,12 @@ from leadwire.codecs.packing import pack_samples
 from leadwire.codecs.recording import Patient, Recording
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
+from leadwire.node.store.clock import now
 from leadwire.node.store.findings import add_reported
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import MAX_SEGMENT_S
-from leadwire.node.store.tables import alarms, now, runs, segments, unanalysed
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.signal import runs, segments, unanalysed
 
 SEGMENT_S = 5  # a whole recording is cut like an edge's stream, so the rest treats both alike
 MAX_RATE_HZ = 1e6

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import sqlalchemy as sa
 
 from leadwire.codecs.wire.messages import Name, Span
-from leadwire.node.store.tables import expired, segments
+from leadwire.node.store.tables.signal import expired, segments
 
 _IN_SPAN = (
     segments.c.device_id == sa.bindparam("device_id"),

@@ -9,9 +9,10 @@ import sqlalchemy as sa
 from leadwire.codecs.pairing_code import INVITE_DIGITS, PairingCode
 from leadwire.codecs.wire.pairing_messages import Confirmation, Offer, Reason, Refusal
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.devices import assign
-from leadwire.node.store.tables import devices, invites, now
+from leadwire.node.store.tables.devices import devices, invites
 from leadwire.transport import pairing
 
 LIFETIME = timedelta(minutes=15)

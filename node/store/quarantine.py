@@ -5,7 +5,8 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
-from leadwire.node.store.tables import now, quarantine
+from leadwire.node.store.clock import now
+from leadwire.node.store.tables.signal import quarantine
 
 KEPT_PER_DEVICE = 100  # so that one faulty device cannot fill the disk
 MAX_REASON_CHARACTERS = 200

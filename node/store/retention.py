@@ -10,7 +10,8 @@ import sqlalchemy as sa
 from leadwire.node.store import tallies
 from leadwire.node.store.intake import instants_missing
 from leadwire.node.store.inventory import note_expired
-from leadwire.node.store.tables import alarms, findings, runs, segments, unanalysed
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.signal import findings, runs, segments, unanalysed
 
 AT_ONCE = 500  # segments; acknowledgements wait while a transaction runs
 

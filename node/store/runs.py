@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.recording import Kind, Lead, Patient
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.store.tables import runs
+from leadwire.node.store.tables.signal import runs
 
 
 @dataclass(frozen=True)

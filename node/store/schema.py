@@ -7,7 +7,7 @@ import sqlalchemy as sa
 from leadwire.dsp.errors import LeadwireError
 
 # The last step in migrations/versions. Knowing it saves every command from importing Alembic.
-REVISION = "0001"
+REVISION = "0006"
 UPGRADE_LOCK = int.from_bytes(b"leadwire")  # PostgreSQL names its advisory locks by number
 
 

@@ -12,7 +12,7 @@ from leadwire.codecs.recording import Gap, Recording, merge_gaps
 from leadwire.codecs.wire.bundle import unpack_bundle
 from leadwire.dsp.arrays import Integers
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables import segments
+from leadwire.node.store.tables.signal import segments
 
 MAX_SEGMENT_S = 60  # longer ones are refused or cut, so a search by first sample has a bound
 

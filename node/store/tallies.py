@@ -7,7 +7,8 @@ from typing import NamedTuple
 import sqlalchemy as sa
 
 from leadwire.node.store.database import insert
-from leadwire.node.store.tables import counters, devices
+from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.tables.signal import counters
 
 REFUSED_FROM_STRANGERS = "refused_from_strangers"
 

@@ -10,9 +10,9 @@ from argon2 import PasswordHasher
 from argon2.exceptions import VerificationError
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.store.tables import now
+from leadwire.node.store.clock import now
+from leadwire.node.store.tables.accounts import sessions, sign_in_attempts, users
 from leadwire.node.web.sessions import digest
-from leadwire.node.web.tables import sessions, sign_in_attempts, users
 
 MIN_PASSWORD_LENGTH = 8
 MAX_PASSWORD_LENGTH = 256

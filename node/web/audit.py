@@ -8,9 +8,9 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.tables import now
-from leadwire.node.web.tables import audit_log
+from leadwire.node.store.tables.accounts import audit_log
 
 SAME_VIEW = timedelta(minutes=10)
 

@@ -6,7 +6,7 @@ from datetime import date
 import sqlalchemy as sa
 
 from leadwire.codecs.recording import Patient
-from leadwire.node import names
+from leadwire.node.clinical import names
 from leadwire.node.hospital.report import with_demographics
 
 

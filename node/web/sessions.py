@@ -7,9 +7,9 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.tables import now
-from leadwire.node.web.tables import sessions, sign_in_attempts
+from leadwire.node.store.tables.accounts import sessions, sign_in_attempts
 
 IDLE_LIMIT = timedelta(hours=12)  # an open page counts as use: a ward's screen must not go dark
 RENEWED_EVERY = timedelta(minutes=10)  # not at each request, since a write holds up the receiver

@@ -21,11 +21,11 @@ from leadwire.dsp.filters import FilterChoice
 from leadwire.node.edge.keys import load_keys
 from leadwire.node.receiver import ingest
 from leadwire.node.receiver.inbox import Frame
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import all_devices
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.signal import filter_choices
-from leadwire.node.store.tables import now
 from leadwire.transport.outbox import Outbox
 from support.bench import PATIENT, START, stored_runs, stored_signal
 

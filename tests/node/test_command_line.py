@@ -19,7 +19,7 @@ CODE = "--code=1234-5678-9012"
 def fails(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("signal.signal", lambda *_: None)
-    monkeypatch.setattr("leadwire.node.logs.configure", lambda _: None)
+    monkeypatch.setattr("leadwire.node.cli.logs.configure", lambda _: None)
     monkeypatch.setenv("LEADWIRE_STATE", "state")
     monkeypatch.setenv("LEADWIRE_BROKER", f"127.0.0.1:{free_port()}")
     files.write(heartbeat(5), tmp_path / "ecg.dcm")

@@ -15,9 +15,10 @@ from leadwire.node.edge.documents import Stream
 from leadwire.node.edge.watch import Report
 from leadwire.node.receiver import ingest
 from leadwire.node.receiver.inbox import Frame
+from leadwire.node.store.clock import now
 from leadwire.node.store.runs import find_runs
 from leadwire.node.store.signal import read_signal
-from leadwire.node.store.tables import devices, now
+from leadwire.node.store.tables.devices import devices
 
 START = datetime(2026, 3, 14, 9, 30, tzinfo=UTC)
 PATIENT = Patient("P1", "Test^Patient")

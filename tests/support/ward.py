@@ -11,8 +11,9 @@ from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.outbound.couriers import Courier, Route
 from leadwire.node.hospital.outbound.filing import Filer
 from leadwire.node.hospital.report import exchange_status, with_demographics
+from leadwire.node.store.clock import now
 from leadwire.node.store.intake import Arrival, add_segment
-from leadwire.node.store.tables import now, unanalysed
+from leadwire.node.store.tables.signal import unanalysed
 
 
 class Ward:

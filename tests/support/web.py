@@ -12,8 +12,8 @@ from leadwire.codecs.wire.messages import Flags
 from leadwire.node.cli.hospital.web_options import WebOptions
 from leadwire.node.receiver.analysis import analyse_pending
 from leadwire.node.receiver.health import Health
+from leadwire.node.store.clock import now
 from leadwire.node.store.intake import add_recording
-from leadwire.node.store.tables import now
 from leadwire.node.web import accounts, audit, sessions
 from leadwire.node.web.guard import COOKIE
 from support import program

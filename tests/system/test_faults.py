@@ -13,8 +13,8 @@ import pytest
 from leadwire.codecs.wire.envelope import Kind
 from leadwire.node.lab.soak.faults import Faults
 from leadwire.node.lab.soak.proxy import Proxy
-from leadwire.node.state import OUTBOX
 from leadwire.node.store.database import Store
+from leadwire.node.store.folder import OUTBOX
 from leadwire.transport.mqtt.address import up_topic
 from leadwire.transport.outbox import tally
 from support import free_port, leadwire, program, wait_until

@@ -152,10 +152,10 @@ def edge(
     """
     stop = daemon.start()
     from leadwire.dsp.errors import LeadwireError
-    from leadwire.node import words
+    from leadwire.node.clinical import words
     from leadwire.node.edge.clock import SteadyClock
     from leadwire.node.edge.daemon import Edge, EdgeSettings
-    from leadwire.node.state import state_folder
+    from leadwire.node.store.folder import state_folder
 
     noisy_link, clock = modem.noisy_link(), SteadyClock()
     settings = EdgeSettings(
@@ -189,6 +189,6 @@ def edge(
 def device_id(state: options.State = None) -> None:
     """Print this edge's device ID, as the broker's access list needs it."""
     from leadwire.node.edge.keys import load_keys
-    from leadwire.node.state import state_folder
+    from leadwire.node.store.folder import state_folder
 
     print(load_keys(state_folder(state)).device_id)

@@ -17,7 +17,7 @@ from leadwire.node.cli.progress import progress_bar
 
 if TYPE_CHECKING:
     from leadwire.codecs.recording import Recording
-    from leadwire.node.summary import Summary
+    from leadwire.node.report.summary import Summary
 
 log = logging.getLogger(__name__)
 
@@ -141,8 +141,8 @@ def analyze(
     """Find beats, waves, rhythm and variability in ECGs, or wheezes in breath sounds."""
     from leadwire.dsp.ecg import best_lead
     from leadwire.dsp.errors import LeadwireError
-    from leadwire.node.analysis import analyze_recording
-    from leadwire.node.summary import Summary
+    from leadwire.node.clinical.analysis import analyze_recording
+    from leadwire.node.report.summary import Summary
 
     picture.check(paths)
     chosen_limits = limits.limits()

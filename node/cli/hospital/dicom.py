@@ -87,8 +87,8 @@ def send(
 ) -> None:
     """Store waveforms in a PACS (C-STORE). Exits 1 unless all were stored."""
     from leadwire.dsp.errors import FormatError, LeadwireError
+    from leadwire.node.clinical.words import printable
     from leadwire.node.hospital import dicom_files
-    from leadwire.node.words import printable
     from leadwire.transport.dicom import user
     from leadwire.transport.tcp.peers import Rejected
 
@@ -143,8 +143,8 @@ def get(
 ) -> None:
     """Fetch the waveforms of the matching studies (C-GET), or have them sent elsewhere."""
     from leadwire.dsp.errors import LeadwireError
+    from leadwire.node.clinical.words import count
     from leadwire.node.hospital.dicom_files import save
-    from leadwire.node.words import count
     from leadwire.transport.dicom import queries, user
     from leadwire.transport.tcp.peers import ae_title
 
@@ -227,7 +227,7 @@ def media(
 
 
 def _print_rows(rows: list[dict[str, str]], columns: tuple[str, ...], as_json: bool) -> None:
-    from leadwire.node.words import printable
+    from leadwire.node.clinical.words import printable
 
     if as_json or not rows:
         print(json.dumps(rows) if as_json else "nothing matches")

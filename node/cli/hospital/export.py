@@ -90,7 +90,7 @@ def _write(recording: "Recording", findings: "Findings | None", path: Path) -> d
     from leadwire.codecs import files
 
     if path.suffix.lower() == ".pdf":
-        from leadwire.node.plots.report import write_report
+        from leadwire.node.report.pdf import write_report
 
         write_report(recording, path, findings=findings)
         losses = []

@@ -30,9 +30,9 @@ def list_queues(
 
 def retry(ids: Ids = None, state: options.State = None, db: options.Database = None) -> None:
     """Send again what was set aside: all of it, or the numbers given."""
+    from leadwire.node.clinical.words import count
     from leadwire.node.hospital.outbound import queues
     from leadwire.node.store.database import open_store
-    from leadwire.node.words import count
 
     with open_store(state, db) as store, store.writing() as connection:
         queued = queues.retry(connection, ids or ())
@@ -48,9 +48,9 @@ def discard(
     db: options.Database = None,
 ) -> None:
     """Give up on messages that were set aside, or on a destination. No signal is deleted."""
+    from leadwire.node.clinical.words import count
     from leadwire.node.hospital.outbound import queues
     from leadwire.node.store.database import open_store
-    from leadwire.node.words import count
 
     if not (ids or destination):
         raise typer.BadParameter("give the numbers of messages, or --destination")

@@ -28,7 +28,7 @@ def send(
     """Send messages over MLLP and print each answer. Exits 1 unless all were accepted."""
     from leadwire.codecs.hl7.er7 import parse_header
     from leadwire.dsp.errors import FormatError, LeadwireError
-    from leadwire.node.words import count, printable
+    from leadwire.node.clinical.words import count, printable
     from leadwire.transport.mllp import Sender
     from leadwire.transport.tcp.peers import Address
 
@@ -56,7 +56,7 @@ def send(
 def check(files: Files, as_json: options.Json = False) -> None:
     """Explain what is wrong with each message. Exits 1 if the receiver would refuse any."""
     from leadwire.dsp.errors import LeadwireError
-    from leadwire.node.words import count, printable
+    from leadwire.node.clinical.words import count, printable
 
     refused = 0
     for path, message in _messages(files):

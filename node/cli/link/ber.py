@@ -109,7 +109,7 @@ def ber(
     else:
         print(_table(points, coded))
     if plot:
-        from leadwire.node.plots.ber import draw
+        from leadwire.node.lab.plots.ber import draw
 
         draw(points, plot, channel=channel, coded=coded, per_sample=bool(snr))
 

@@ -65,7 +65,7 @@ def rate(
     else:
         print(_table(result.steps))
     if plot:
-        from leadwire.node.plots.rate import draw
+        from leadwire.node.lab.plots.rate import draw
 
         draw(result, plot, title=TITLES[case])
 

@@ -79,7 +79,7 @@ def soak(
     result, latencies_s = trial.soak(trial.Plan(signal, faults, kills, live, seed), stop)
     print(json.dumps(asdict(result)) if as_json else _table(result))
     if plot:
-        from leadwire.node.plots.soak import plot_latency
+        from leadwire.node.lab.plots.soak import plot_latency
 
         plot_latency(latencies_s, plot)
     if not result.passed:

@@ -63,7 +63,7 @@ def vibration(
         ]
         print(table(rows))
     if plot:
-        from leadwire.node.plots.vibration import draw
+        from leadwire.node.lab.plots.vibration import draw
 
         draw(points, plot)
 

@@ -16,8 +16,8 @@ from leadwire.node.hospital.inbound.signal import take_recording
 from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.objects import Origin, keep_object, load_object
 from leadwire.node.hospital.patients import conflicts
-from leadwire.node.hospital.tables import dicom_objects
 from leadwire.node.store.database import Store
+from leadwire.node.store.tables.hospital import dicom_objects
 from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)

@@ -14,9 +14,9 @@ from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound.signal import take_recording
 from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.patients import orders, registry
-from leadwire.node.hospital.tables import hl7_messages, hl7_received
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable, insert
-from leadwire.node.store.tables import now
+from leadwire.node.store.tables.hospital import hl7_messages, hl7_received
 from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from pydicom.dataset import Dataset
 from leadwire.codecs.dicom.datasets import query, refusing_damage, text
 from leadwire.codecs.dicom.summary import KEYWORDS, LEVEL_OF, LEVELS, UNIQUE_KEYS
 from leadwire.dsp.errors import FormatError
-from leadwire.node.hospital.tables import dicom_objects as objects
+from leadwire.node.store.tables.hospital import dicom_objects as objects
 
 MAX_ANSWERS = 10_000
 MAX_RETRIEVED = 65_535  # a C-MOVE counts its sub-operations in 16 bits

@@ -12,13 +12,16 @@ import sqlalchemy as sa
 
 from leadwire.codecs.hl7.alarm import SILENT, Alert, write_alarm
 from leadwire.codecs.recording import Patient
-from leadwire.node.alarm_kinds import PRIORITIES
+from leadwire.node.clinical.alarm_kinds import PRIORITIES
 from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.hospital.tables import announced, silences
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, insert
 from leadwire.node.store.runs import get_run
-from leadwire.node.store.tables import alarms, devices, now, runs
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.tables.hospital import announced, silences
+from leadwire.node.store.tables.signal import runs
 
 OVER = timedelta(seconds=10)  # of later signal without the episode; the edge reports every five
 LATE = timedelta(seconds=30)

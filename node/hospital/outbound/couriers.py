@@ -14,8 +14,8 @@ from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.objects import load_object
 from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.outbound.queues import SENT, SET_ASIDE, Delivery, Protocol
-from leadwire.node.hospital.tables import hl7_messages
 from leadwire.node.store.database import Store
+from leadwire.node.store.tables.hospital import hl7_messages
 from leadwire.transport import mllp
 from leadwire.transport.dicom import user
 from leadwire.transport.tcp.peers import Address, NotTaken, PeerUnavailable, Rejected, printable

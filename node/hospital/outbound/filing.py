@@ -19,12 +19,13 @@ from leadwire.node.hospital.outbound.progress import UNFILED, filed_spans, mark_
 from leadwire.node.hospital.outbound.studies import commit_placement, place
 from leadwire.node.hospital.patients.likeness import names_agree
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.hospital.tables import dicom_objects as objects
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import filter_choices, overlapping, read_signal
-from leadwire.node.store.tables import now, runs, segments, unanalysed
+from leadwire.node.store.tables.hospital import dicom_objects as objects
+from leadwire.node.store.tables.signal import runs, segments, unanalysed
 
 log = logging.getLogger(__name__)
 

@@ -3,10 +3,10 @@
 import sqlalchemy as sa
 
 from leadwire.node.hospital.outbound.cutting import Span, with_span
-from leadwire.node.hospital.tables import filings
 from leadwire.node.store.database import insert
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables import runs
+from leadwire.node.store.tables.hospital import filings
+from leadwire.node.store.tables.signal import runs
 
 # True of a row of `runs` that may hold signal which is in no object yet.
 UNFILED = ~sa.exists().where(

@@ -9,9 +9,15 @@ from typing import Literal
 import sqlalchemy as sa
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.hospital.tables import deliveries, destinations, dicom_objects, hl7_messages
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
-from leadwire.node.store.tables import Moment, now
+from leadwire.node.store.tables.base import Moment
+from leadwire.node.store.tables.hospital import (
+    deliveries,
+    destinations,
+    dicom_objects,
+    hl7_messages,
+)
 
 Protocol = Literal["dicom", "hl7"]
 

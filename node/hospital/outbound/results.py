@@ -13,12 +13,12 @@ from leadwire.node.hospital.objects import FILED, REPORTED, load_object
 from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.patients.orders import get_order
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.hospital.tables import deliveries
-from leadwire.node.hospital.tables import dicom_objects as objects
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.runs import get_run
-from leadwire.node.store.tables import now
+from leadwire.node.store.tables.hospital import deliveries
+from leadwire.node.store.tables.hospital import dicom_objects as objects
 
 PACS_WAIT = timedelta(seconds=60)  # after which the result goes without its citation
 RESULTS_IN_TURN = 20

@@ -15,9 +15,9 @@ from leadwire.codecs.order import Order
 from leadwire.codecs.recording import Recording
 from leadwire.node.hospital.outbound.cutting import Span
 from leadwire.node.hospital.patients import conflicts, orders
-from leadwire.node.hospital.tables import dicom_objects as objects
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables import runs
+from leadwire.node.store.tables.hospital import dicom_objects as objects
+from leadwire.node.store.tables.signal import runs
 
 SAME_SITTING = timedelta(minutes=10)  # a change of rate or a short break does not end a study
 _UID = re.compile(r"(?=.{3,64}$)[012](\.(0|[1-9][0-9]*))+")

@@ -6,9 +6,9 @@ from hashlib import sha256
 import sqlalchemy as sa
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.hospital.tables import conflicts
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
-from leadwire.node.store.tables import now
+from leadwire.node.store.tables.hospital import conflicts
 
 log = logging.getLogger(__name__)
 

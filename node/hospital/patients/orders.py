@@ -8,9 +8,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from leadwire.codecs.order import Order
-from leadwire.node.hospital.tables import dicom_objects, orders
+from leadwire.node.store.clock import now
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables import now
+from leadwire.node.store.tables.hospital import dicom_objects, orders
 
 SHELF_LIFE = timedelta(days=30)  # an order that nobody closed is not open for ever
 DUE_WITHIN = timedelta(hours=12)

@@ -11,10 +11,10 @@ from leadwire.codecs.recording import Patient
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.hospital.patients import conflicts
 from leadwire.node.hospital.patients.likeness import disagreements, names_agree
-from leadwire.node.hospital.tables import orders, patients
 from leadwire.node.store.database import insert
 from leadwire.node.store.runs import get_run
-from leadwire.node.store.tables import runs
+from leadwire.node.store.tables.hospital import orders, patients
+from leadwire.node.store.tables.signal import runs
 
 DETAILS = ("name", "birth_date", "sex")
 MAX_FORMER = 32  # spellings remembered for a patient, so that a feed cannot grow a row for ever

@@ -11,7 +11,7 @@ from leadwire.codecs.recording import Recording
 from leadwire.node.store.database import Store
 from leadwire.node.store.runs import find_runs
 from leadwire.node.store.signal import read_signal
-from leadwire.node.store.tables import segments
+from leadwire.node.store.tables.signal import segments
 
 
 class Stopwatch:

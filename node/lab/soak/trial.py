@@ -19,9 +19,9 @@ from leadwire.node.lab.soak.audit import Stopwatch, compare, is_sound
 from leadwire.node.lab.soak.faults import Faults
 from leadwire.node.lab.soak.processes import Program
 from leadwire.node.lab.soak.proxy import Proxy
-from leadwire.node.state import OUTBOX, RECEIVER_DATABASE
 from leadwire.node.store.database import Store, open_store
 from leadwire.node.store.devices import all_devices
+from leadwire.node.store.folder import OUTBOX, RECEIVER_DATABASE
 from leadwire.node.store.invites import create_invite
 from leadwire.node.store.runs import find_runs
 

@@ -8,7 +8,7 @@ from anyio import to_thread
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 
-from leadwire.node import words
+from leadwire.node.clinical import words
 from leadwire.node.store.database import Store
 from leadwire.node.web import accounts, audit, sessions
 from leadwire.node.web.api.given import MAX_ROW_ID, Text, TheSite, Who, address_of

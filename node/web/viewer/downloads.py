@@ -7,7 +7,7 @@ from typing import Literal
 
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node import names, words
+from leadwire.node.clinical import names, words
 from leadwire.node.web.viewer.source import Source
 
 Format = Literal["dicom", "hl7", "edf", "wfdb", "csv", "wav", "pdf"]
@@ -42,7 +42,7 @@ def write_file(
     not_kept: list[str] = []
     try:
         if format == "pdf":
-            from leadwire.node.plots.report import write_report
+            from leadwire.node.report.pdf import write_report
 
             write_report(recording, path, findings=found)
         else:

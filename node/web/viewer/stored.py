@@ -12,13 +12,14 @@ from leadwire.codecs.recording import Gap, Recording, merge_gaps
 from leadwire.dsp import ecg
 from leadwire.dsp.findings import Findings
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.hospital.tables import patients
 from leadwire.node.receiver.export import excerpt
 from leadwire.node.store.database import Store
 from leadwire.node.store.findings import read_findings, read_timeline
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import filter_choices, read_signal, sample_at, stored_spans
-from leadwire.node.store.tables import devices, runs, segments
+from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.tables.hospital import patients
+from leadwire.node.store.tables.signal import runs, segments
 from leadwire.node.web.people import Person
 from leadwire.node.web.viewer.source import About, Choices, History, decoded_choices
 

@@ -12,7 +12,7 @@ from leadwire.codecs.recording import Kind, Recording
 from leadwire.dsp import ecg
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
-from leadwire.node.store.tables import now
+from leadwire.node.store.clock import now
 from leadwire.node.web.people import Person
 from leadwire.node.web.viewer.source import About, Choices, History
 from leadwire.node.web.viewer.window import moved
@@ -80,7 +80,7 @@ def analyse_file(
 ) -> Upload:
     """Read and analyse a file. This runs in a process of its own."""
     from leadwire.codecs import files
-    from leadwire.node.analysis import analyze_recording
+    from leadwire.node.clinical.analysis import analyze_recording
 
     warnings = BufferingHandler(capacity=1000)
     logging.getLogger("leadwire").addHandler(warnings)

@@ -8,10 +8,12 @@ from typing import get_args
 import sqlalchemy as sa
 
 from leadwire.codecs.nomenclature import EPISODES
-from leadwire.node.alarm_kinds import PRIORITIES, Priority
+from leadwire.node.clinical.alarm_kinds import PRIORITIES, Priority
 from leadwire.node.store.alarms import Alarm
+from leadwire.node.store.clock import now
 from leadwire.node.store.runs import get_run
-from leadwire.node.store.tables import alarms, now, runs
+from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.signal import runs
 from leadwire.node.web.people import Person, person
 
 MAX_SHOWN = 100  # lines on the ward's list; the less urgent appear as these are acknowledged

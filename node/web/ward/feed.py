@@ -8,8 +8,8 @@ import anyio
 from pydantic_core import to_json
 
 from leadwire.node.receiver.status import device_statuses
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
-from leadwire.node.store.tables import now
 from leadwire.node.web.ward.alarms import AlarmReport, waiting_alarms
 from leadwire.node.web.ward.tiles import Strip, Tile, run_shown, strip_of, tile_of
 

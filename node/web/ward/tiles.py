@@ -8,12 +8,12 @@ from leadwire.codecs.recording import Kind, Patient
 from leadwire.dsp import ecg
 from leadwire.dsp.filters import filtered_view
 from leadwire.dsp.findings import Findings
-from leadwire.node.alarm_kinds import PRIORITIES, Priority
+from leadwire.node.clinical.alarm_kinds import PRIORITIES, Priority
 from leadwire.node.receiver.status import NEWEST_S, SILENT_AFTER, DeviceStatus, State
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import filter_choices, read_signal
-from leadwire.node.store.tables import findings
+from leadwire.node.store.tables.signal import findings
 from leadwire.node.web.people import Person, person
 from leadwire.node.web.viewer.source import decoded_choices
 from leadwire.node.web.viewer.stretch import own_choice

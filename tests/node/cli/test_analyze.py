@@ -8,9 +8,9 @@ from matplotlib.image import imread
 from leadwire.codecs import files
 from leadwire.codecs.recording import Gap, Lead, Recording
 from leadwire.dsp import ecg
-from leadwire.node.analysis import analyze_recording
 from leadwire.node.cli.app import run
 from leadwire.node.cli.limits import LimitOptions
+from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.plots.ecg import DPI, draw_ecg
 from support import data, leadwire
 from support.ecg import RATE_HZ, steady

@@ -16,7 +16,7 @@ from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound.archive import Archive
 from leadwire.node.store.database import open_store
 from leadwire.node.store.runs import find_runs
-from leadwire.node.store.tables import unanalysed
+from leadwire.node.store.tables.signal import unanalysed
 from leadwire.transport.dicom import associations, provider, user
 from leadwire.transport.tcp.listener import Gate
 from leadwire.transport.tcp.peers import Address, AllowList, PeerUnavailable, Rejected

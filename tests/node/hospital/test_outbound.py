@@ -13,10 +13,12 @@ from leadwire.node.hospital import report
 from leadwire.node.hospital.outbound import queues, results
 from leadwire.node.hospital.outbound.alerts import report_alarms
 from leadwire.node.hospital.outbound.cutting import Stored, ready_spans, with_span
-from leadwire.node.hospital.tables import dicom_objects
 from leadwire.node.store.alarms import raise_alarm
+from leadwire.node.store.clock import now
 from leadwire.node.store.retention import expire
-from leadwire.node.store.tables import devices, now, unanalysed
+from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.tables.hospital import dicom_objects
+from leadwire.node.store.tables.signal import unanalysed
 from leadwire.transport.tcp.peers import NotTaken, PeerUnavailable, Rejected
 from support.hospital import START, field, message, order, recording
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from leadwire.codecs import files
-from leadwire.node.analysis import analyze_recording
+from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.receiver.analysis import analyse_pending, awaits_analysis
 from leadwire.node.store.alarms import find_alarms
 from leadwire.node.store.database import open_store

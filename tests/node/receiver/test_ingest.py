@@ -13,6 +13,7 @@ from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Episode, Findings
 from leadwire.node.edge.watch import Report
 from leadwire.node.store.alarms import find_alarms
+from leadwire.node.store.clock import now
 from leadwire.node.store.devices import all_devices, assign
 from leadwire.node.store.intake import add_recording
 from leadwire.node.store.inventory import lacking
@@ -20,7 +21,6 @@ from leadwire.node.store.quarantine import quarantined
 from leadwire.node.store.retention import expire
 from leadwire.node.store.runs import attach_run
 from leadwire.node.store.signal import originals
-from leadwire.node.store.tables import now
 from support.bench import START, PairedDevice, heartbeat, stored_runs, stored_signal
 
 LIVE = Flags.LIVE | Flags.EDGE_CLOCK

@@ -13,8 +13,8 @@ from leadwire.node.edge.watch import Report
 from leadwire.node.receiver import overview
 from leadwire.node.receiver.export import recordings_for, resampled
 from leadwire.node.receiver.status import device_statuses
+from leadwire.node.store.clock import now
 from leadwire.node.store.devices import assign, revoke
-from leadwire.node.store.tables import now
 from support.bench import START, PairedDevice, heartbeat, stored_runs
 
 SECOND = timedelta(seconds=1)

@@ -10,10 +10,10 @@ from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.node.edge.keys import load_keys
 from leadwire.node.receiver.inbox import Frame
 from leadwire.node.receiver.pairing_desk import MAX_FAILURES, PairingDesk
-from leadwire.node.state import OUTBOX, state_folder
+from leadwire.node.store.clock import now
 from leadwire.node.store.devices import all_devices, wearers
+from leadwire.node.store.folder import OUTBOX, state_folder
 from leadwire.node.store.invites import create_invite
-from leadwire.node.store.tables import now
 from leadwire.transport.pairing import Attempt, Exchange, PairingFailed
 
 

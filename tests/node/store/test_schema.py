@@ -1,3 +1,5 @@
+import importlib
+import pkgutil
 import subprocess
 
 import pytest
@@ -6,16 +8,15 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.hospital import tables as hospital_tables
-from leadwire.node.store import schema
+from leadwire.node.store import schema, tables
 from leadwire.node.store.database import Store
-from leadwire.node.store.tables import metadata
-from leadwire.node.web import tables as web_tables
+from leadwire.node.store.tables.base import metadata
 from support import LEADWIRE
 
 
 def test_the_migrations_arrive_at_the_tables_that_the_code_uses(store):
-    assert hospital_tables.metadata is web_tables.metadata is metadata
+    for module in pkgutil.iter_modules(tables.__path__):
+        importlib.import_module(f"{tables.__name__}.{module.name}")
     with store.reading() as db:
         context = MigrationContext.configure(db)
         assert context.get_current_revision() == schema.REVISION

@@ -15,9 +15,9 @@ import typer
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.cli.hospital import web_options
 from leadwire.node.cli.hospital.web_options import WebOptions
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import all_devices
-from leadwire.node.store.tables import now
 from leadwire.node.web import accounts, sessions
 from support.bench import PATIENT, PairedDevice, heartbeat
 from support.hospital import certificate

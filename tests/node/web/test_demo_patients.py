@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from leadwire.node.analysis import analyze_recording
+from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.demo import patients
 
 

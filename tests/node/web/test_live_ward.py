@@ -10,7 +10,7 @@ from leadwire.device import vibration
 from leadwire.dsp.findings import Episode, Findings, Measurements
 from leadwire.node.edge.watch import Report
 from leadwire.node.store.alarms import raise_alarm
-from leadwire.node.store.tables import now
+from leadwire.node.store.clock import now
 from leadwire.node.web.ward import feed
 from support import wait_until
 from support.bench import PATIENT, PairedDevice, heartbeat, stored_runs

@@ -8,11 +8,11 @@ import numpy as np
 
 from leadwire.codecs.nomenclature import EPISODES
 from leadwire.dsp import ecg
-from leadwire.node import words
-from leadwire.node.alarm_kinds import PRIORITIES
+from leadwire.node.clinical import words
+from leadwire.node.clinical.alarm_kinds import PRIORITIES
 from leadwire.node.plots.ecg_paper import EPISODE, INK
-from leadwire.node.plots.report.sheet import BODY_WIDTH_MM, GREY, RULE, Block, Sheet
-from leadwire.node.plots.report.subject import SHOWN_WHOLE_S, UNREADABLE, Subject
+from leadwire.node.report.pdf.sheet import BODY_WIDTH_MM, GREY, RULE, Block, Sheet
+from leadwire.node.report.pdf.subject import SHOWN_WHOLE_S, UNREADABLE, Subject
 
 FIGURE_WIDTH_MM = 27.5
 LINE_MM = 4.4

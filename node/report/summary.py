@@ -11,7 +11,7 @@ from leadwire.codecs.recording import Recording
 from leadwire.dsp import ecg
 from leadwire.dsp.ecg.variability import tachogram
 from leadwire.dsp.findings import Beat, BeatLabel, Episode, Findings
-from leadwire.node.analysis import LazyLead, gaps_of
+from leadwire.node.clinical.analysis import LazyLead, gaps_of
 
 LISTED_EPISODES = 5  # of each kind, in words; the JSON has all
 BEATS_PER_PART = 2000

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from leadwire.node import words
+from leadwire.node.clinical import words
 from leadwire.node.plots.ecg_paper import INK, MM_PER_INCH
 
 # A4 on its side. The margins are wide enough for US Letter to hold the same at actual size.

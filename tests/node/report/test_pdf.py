@@ -13,7 +13,7 @@ from leadwire.codecs.recording import Gap, Lead, Patient
 from leadwire.dsp.arrays import spans
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Episode, Findings
-from leadwire.node.plots.report import write_report
+from leadwire.node.report.pdf import write_report
 from support import program
 from support.bench import heartbeat
 from support.ecg import made

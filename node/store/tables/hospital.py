@@ -3,7 +3,7 @@
 import sqlalchemy as sa
 from sqlalchemy import Column, Index, Table, UniqueConstraint
 
-from leadwire.node.store.tables import Moment, RowId, metadata
+from leadwire.node.store.tables.base import Moment, RowId, metadata
 
 # The fields of `Summary`, by which objects are found.
 INDEXED = (

@@ -12,7 +12,7 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.filters import FilterChoice, choose_filter, filtered_view
 from leadwire.dsp.findings import Episode
 from leadwire.node.plots.ecg_paper import MM_PER_MV
-from leadwire.node.plots.report.subject import STRIP_S, Subject
+from leadwire.node.report.pdf.subject import STRIP_S, Subject
 
 CART_ROWS = ("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6")
 ROW_MM = {"ecg": 30, "breath": 30, "eeg": 10}

@@ -13,12 +13,12 @@ from leadwire.codecs.recording import Recording
 from leadwire.dsp import ecg
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
-from leadwire.node import names, words
-from leadwire.node.analysis import analyze_recording
-from leadwire.node.plots.report.overview import overview_blocks
-from leadwire.node.plots.report.sheet import BODY_WIDTH_MM, GREY, Sheet, paginate
-from leadwire.node.plots.report.strips import strip_blocks
-from leadwire.node.plots.report.subject import Subject
+from leadwire.node.clinical import names, words
+from leadwire.node.clinical.analysis import analyze_recording
+from leadwire.node.report.pdf.overview import overview_blocks
+from leadwire.node.report.pdf.sheet import BODY_WIDTH_MM, GREY, Sheet, paginate
+from leadwire.node.report.pdf.strips import strip_blocks
+from leadwire.node.report.pdf.subject import Subject
 
 TITLES = {"ecg": "ECG report", "eeg": "EEG report", "breath": "Breath sound report"}
 SEXES = {"F": "female", "M": "male", "O": "other sex"}

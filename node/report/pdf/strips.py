@@ -9,11 +9,11 @@ from matplotlib.patches import Rectangle
 
 from leadwire.codecs.nomenclature import EPISODES
 from leadwire.dsp.findings import Beat, Findings
-from leadwire.node import words
+from leadwire.node.clinical import words
 from leadwire.node.plots.ecg_paper import EPISODE, INK, MM_PER_S, draw_paper, draw_trace
-from leadwire.node.plots.report.layout import MARKS_MM, Strip, lay_out
-from leadwire.node.plots.report.sheet import BODY_WIDTH_MM, GREY, Block, Sheet
-from leadwire.node.plots.report.subject import STRIP_S, Subject
+from leadwire.node.report.pdf.layout import MARKS_MM, Strip, lay_out
+from leadwire.node.report.pdf.sheet import BODY_WIDTH_MM, GREY, Block, Sheet
+from leadwire.node.report.pdf.subject import STRIP_S, Subject
 
 CAPTION_MM, TIMES_MM = 6, 5
 BAND_MM = 3.6  # for each kind of episode, between the caption and the paper

@@ -1,83 +1,9 @@
-"""The tables of devices and their signal. A change here needs a step in `migrations/`."""
-
-from datetime import UTC, datetime, timedelta
+"""The tables of signal and of what was found in it."""
 
 import sqlalchemy as sa
 from sqlalchemy import Column, Index, Table, UniqueConstraint
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-MICROSECOND = timedelta(microseconds=1)
-
-metadata = sa.MetaData(
-    naming_convention={
-        "pk": "pk_%(table_name)s",
-        "ix": "ix_%(table_name)s_%(column_0_N_name)s",
-        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
-        "fk": "fk_%(table_name)s_%(column_0_name)s",
-    }
-)
-
-# SQLite numbers rows by itself only in a column declared exactly INTEGER.
-RowId = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
-
-
-class Moment(sa.TypeDecorator[datetime]):
-    """An aware datetime, kept as microseconds since 1970 so that both databases treat it alike."""
-
-    impl = sa.BigInteger
-    cache_ok = True
-
-    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> int | None:
-        return None if value is None else (value - EPOCH) // MICROSECOND
-
-    def process_result_value(self, value: int | None, dialect: sa.Dialect) -> datetime | None:
-        return None if value is None else EPOCH + value * MICROSECOND
-
-
-def now() -> datetime:
-    return datetime.now(UTC)
-
-
-devices = Table(
-    "devices",
-    metadata,
-    Column("id", sa.Text, primary_key=True),
-    Column("label", sa.Text, nullable=False),
-    Column("secret", sa.LargeBinary, nullable=False),
-    Column("paired_at", Moment, nullable=False),
-    Column("revoked_at", Moment),
-    Column("last_seen", Moment),
-    Column("backlog", sa.BigInteger, nullable=False, default=0),  # as the edge last said
-    Column("stored", sa.BigInteger, nullable=False, default=0),
-    Column("repeats", sa.BigInteger, nullable=False, default=0),
-    Column("refused", sa.BigInteger, nullable=False, default=0),
-)
-
-invites = Table(
-    "invites",
-    metadata,
-    Column("number", sa.Integer, primary_key=True, autoincrement=False),
-    Column("code_secret", sa.Integer),  # wiped by the first offer: one guess for each code
-    Column("created_at", Moment, nullable=False),
-    Column("expires_at", Moment, nullable=False),
-    Column("label", sa.Text, nullable=False),
-    Column("patient_id", sa.Text, nullable=False),
-    Column("device_id", sa.Text),
-    Column("offer", sa.LargeBinary),
-    Column("answer", sa.LargeBinary),
-    Column("secret", sa.LargeBinary),
-    Column("confirmed", sa.Boolean, nullable=False, default=False),
-)
-
-# Who wears a device from `since` on; a later row overrides. An empty patient ID is nobody.
-assignments = Table(
-    "assignments",
-    metadata,
-    Column("id", RowId, primary_key=True),
-    Column("device_id", sa.Text, nullable=False, index=True),
-    Column("patient_id", sa.Text, nullable=False),
-    Column("since", Moment, nullable=False),
-)
+from leadwire.node.store.tables.base import Moment, RowId, metadata
 
 # One source, one patient, one rate, and one numbering of samples.
 runs = Table(
@@ -156,22 +82,6 @@ findings = Table(
     Column("measurements", sa.Text, nullable=False),
     Column("beats", sa.LargeBinary, nullable=False),
     Index(None, "run_id", "first_sample"),
-)
-
-alarms = Table(
-    "alarms",
-    metadata,
-    Column("id", RowId, primary_key=True),
-    Column("run_id", sa.BigInteger, sa.ForeignKey("runs.id"), nullable=False),
-    Column("kind", sa.Text, nullable=False),
-    Column("start_at", Moment, nullable=False),
-    Column("end_at", Moment, nullable=False),  # moves on while the episode lasts
-    Column("began_at", Moment, nullable=False),  # on our clock, even for a file from long ago
-    Column("stored_at", Moment, nullable=False),
-    Column("acknowledged_at", Moment, index=True),
-    Column("acknowledged_by", sa.Text),
-    Index(None, "run_id", "end_at"),
-    sqlite_autoincrement=True,
 )
 
 # Authentic frames that could not be used, kept for whoever has to find out why.

@@ -1,0 +1,1 @@
+"""Rhythm in words, alarm kinds, limits and life cycle. Nothing here does I/O."""

@@ -1,0 +1,1 @@
+"""What is said about a recording: as text, as JSON and as a PDF."""

@@ -1,0 +1,8 @@
+"""Credentials for the broker, and heartbeats."""
+
+revision = "0006"
+down_revision = "0005"
+
+
+def upgrade() -> None:
+    pass

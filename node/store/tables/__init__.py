@@ -1,0 +1,1 @@
+"""Every table. A change here needs a step in `migrations/`."""
