@@ -60,9 +60,10 @@ class Measurements:
 
 @dataclass(frozen=True)
 class Findings:
-    """Everything found in one lead. `notes` says in words why something is missing."""
+    """Everything found in a signal. `notes` says in words why something is missing."""
 
     beats: tuple[Beat, ...] = ()
     episodes: tuple[Episode, ...] = ()
     measurements: Measurements = field(default_factory=Measurements)
     notes: tuple[str, ...] = ()
+    lead: int = 0  # the one that the wave marks were placed on

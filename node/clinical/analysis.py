@@ -1,6 +1,6 @@
 """The analysis of a recording, whatever its kind. Files, the receiver and the edge all use it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from leadwire.codecs.recording import Recording
 from leadwire.dsp import ecg
@@ -39,13 +39,21 @@ def gaps_of(recording: Recording, lead: int) -> list[tuple[int, int]]:
 
 def analyze_recording(
     recording: Recording,
-    lead: int = 0,
+    lead: int | None = None,
     *,
     limits: ecg.Limits = DEFAULT_LIMITS,
     waves: bool = True,
     method: str = "default",
 ) -> Findings:
-    """What one lead shows. `limits` and `waves` apply to an ECG only."""
+    """What a recording shows, or one `lead` of it. `limits` and `waves` apply to an ECG only."""
+    if lead is None:
+        lead = ecg.best_lead([each.name for each in recording.leads])
+    return replace(_analyze_lead(recording, lead, limits, waves, method), lead=lead)
+
+
+def _analyze_lead(
+    recording: Recording, lead: int, limits: ecg.Limits, waves: bool, method: str
+) -> Findings:
     if not 0 <= lead < len(recording.leads):
         choices = ", ".join(f"{i} ({each.name})" for i, each in enumerate(recording.leads))
         raise SignalError(f"there is no lead {lead}; choose from {choices}")

@@ -121,7 +121,7 @@ def analyze(
     lead: Annotated[
         int | None,
         typer.Option(
-            metavar="I", min=0, help="Which lead, counting from 0.  [default: lead II, else 0]"
+            metavar="I", min=0, help="Only this lead, counting from 0.  [default: every ECG lead]"
         ),
     ] = None,
     reading: ReadOptions,
@@ -139,7 +139,6 @@ def analyze(
     limits: LimitOptions,
 ) -> None:
     """Find beats, waves, rhythm and variability in ECGs, or wheezes in breath sounds."""
-    from leadwire.dsp.ecg import best_lead
     from leadwire.dsp.errors import LeadwireError
     from leadwire.node.clinical.analysis import analyze_recording
     from leadwire.node.report.summary import Summary
@@ -149,9 +148,8 @@ def analyze(
 
     def report(path: Path) -> None:
         recording = reading.read(path)
-        index = best_lead([each.name for each in recording.leads]) if lead is None else lead
-        findings = analyze_recording(recording, index, limits=chosen_limits, method=method)
-        summary = Summary(str(path), recording, index, findings, features)
+        findings = analyze_recording(recording, lead, limits=chosen_limits, method=method)
+        summary = Summary(str(path), recording, findings.lead, findings, features)
         sys.stdout.writelines(summary.json_parts() if as_json else ["\n".join(summary.lines())])
         print(flush=True)
         picture.draw(summary)
