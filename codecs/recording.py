@@ -15,6 +15,11 @@ Kind = Literal["ecg", "eeg", "breath"]
 GapReason = Literal["lost", "leads_off"]
 
 MILLIVOLTS_PER_UNIT = {"V": 1e3, "mV": 1.0, "uV": 1e-3, "nV": 1e-6}
+SEGMENT_S = 5.0  # a stream is sent and stored in pieces this long
+MAX_RATE_HZ = 1e6
+MAX_LEADS = 1024  # dense EEG caps have 256
+MAX_GAPS = 500_000  # each costs far more memory than the samples that describe it
+MAX_ID_CHARACTERS = 250  # of a patient's: HL7 2.6 allows no more, and PostgreSQL can index them
 
 
 @dataclass(frozen=True)

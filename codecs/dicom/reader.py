@@ -16,7 +16,7 @@ from leadwire.codecs.dicom.private import Exact, exact_patient, read_exact
 from leadwire.codecs.dicom.storage_classes import WAVEFORM_ROOT
 from leadwire.codecs.dicom.writer import NO_SERIAL_NUMBER
 from leadwire.codecs.packing import unpack_samples
-from leadwire.codecs.recording import Kind, Recording, gaps_in
+from leadwire.codecs.recording import MAX_GAPS, Kind, Recording, gaps_in
 from leadwire.dsp.arrays import Integers, Mask, spans
 from leadwire.dsp.errors import FormatError
 
@@ -35,7 +35,6 @@ SAMPLE_TYPES = {
     "SV": ("i8", "i8"),
 }
 ZERO_RUN_S = 0.2  # summed over the channels; a live signal does not rest at exactly 0 for so long
-MAX_GAPS = 500_000  # each costs far more memory than the samples that describe it
 # Packed samples may unpack to the larger of these: a size, and a multiple of the whole file's.
 MIN_UNPACKED_BYTES, MAX_GROWTH = 32 * 2**20, 100
 

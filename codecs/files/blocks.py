@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from leadwire.codecs.recording import Gap, Recording, gaps_in, merge_gaps
+from leadwire.codecs.recording import MAX_LEADS, Gap, Recording, gaps_in, merge_gaps
 from leadwire.dsp.arrays import Integers, Mask
 from leadwire.dsp.errors import FormatError
 
 Progress = Callable[[float], None]  # told the share that is done, from 0 to 1
 
 MAX_SAMPLES = 2**33  # over all leads: a week of twelve leads at 1 kHz is 7.3e9
-MAX_LEADS = 1024  # dense EEG caps have 256
-MAX_RATE_HZ = 1e6
 MIN_RATE_HZ = 1e-3
 HOLLOWEST = 1000  # samples of gap for each one that was recorded
 BLOCK_SAMPLES = 2**18  # over all leads: small enough for the processor's cache

@@ -16,11 +16,11 @@ from leadwire.codecs.files.text.stamps import UNSTATED_ZONE, localised
 from leadwire.codecs.hl7 import write_oru
 from leadwire.codecs.hl7.er7 import parse, split_messages
 from leadwire.codecs.hl7.oru import read_signal
+from leadwire.codecs.hl7.segments import CONTROL_ID_CHARACTERS
 from leadwire.codecs.recording import Gap, Recording, join
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 
-CONTROL_ID_CHARACTERS = 20  # the longest that every version of HL7 takes
 MESSAGE_SAMPLES = 2**21  # about 8 MB of text; a longer recording becomes a series of messages
 READ_BYTES = 2**20
 SLACK_S = 0.001  # monitors round their times to a millisecond

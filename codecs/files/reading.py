@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from leadwire.codecs.files.blocks import MAX_RATE_HZ, MIN_RATE_HZ, Progress, unwatched
+from leadwire.codecs.files.blocks import MIN_RATE_HZ, Progress, unwatched
 from leadwire.codecs.files.formats import codec, identify
 from leadwire.codecs.files.names import FULL_SCALE, NO_UNIT, standard_lead
 from leadwire.codecs.files.request import Request, listed
-from leadwire.codecs.recording import MILLIVOLTS_PER_UNIT, Kind, Lead, Recording
+from leadwire.codecs.recording import MAX_RATE_HZ, MILLIVOLTS_PER_UNIT, Kind, Lead, Recording
 from leadwire.dsp.errors import FormatError
 
 AGREEMENT = 1e-3  # a figure typed to four digits does not contradict the file's

@@ -5,7 +5,7 @@ from datetime import datetime
 from hashlib import sha256
 
 from leadwire.codecs.hl7.er7 import STANDARD, Field, Message, Segment, parse
-from leadwire.codecs.hl7.segments import APPLICATION, VERSION, timestamp
+from leadwire.codecs.hl7.segments import APPLICATION, CONTROL_ID_CHARACTERS, VERSION, timestamp
 from leadwire.dsp.errors import FormatError
 
 # HL7 table 0357. From 200 on, the message as a whole is rejected; below, its content is wrong.
@@ -17,7 +17,6 @@ ERROR_NAMES = {
     UNSUPPORTED_TYPE: "Unsupported message type",
     INTERNAL: "Application internal error",
 }
-CONTROL_ID_CHARACTERS = 20  # the most that every version allows
 MSA_TEXT_CHARACTERS = 80
 _OLD_VERSIONS = ("2.1", "2.2", "2.3", "2.4")  # whose ERR segment has one field
 

@@ -13,10 +13,10 @@ from leadwire.codecs.hl7.ack import (
 )
 from leadwire.codecs.hl7.er7 import Message, Segment, declared_encoding
 from leadwire.codecs.hl7.segments import read_number, read_patient
+from leadwire.codecs.recording import MAX_ID_CHARACTERS
 from leadwire.codecs.timestamps import read_timestamp
 
 KNOWN_TYPES = ("ADT", "ORU", "ACK", *incoming.ORDER_TYPES, *incoming.BYSTANDER_TYPES)
-MAX_ID_CHARACTERS = 250  # of a whole CX field, in HL7 2.6
 TIME_FIELDS = {"MSH": (7,), "EVN": (2,), "PID": (7,), "OBR": (7, 8), "OBX": (14,)}
 SEXES = ("", "M", "F", "O", "U", "A", "N", "X")
 

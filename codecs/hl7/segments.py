@@ -14,6 +14,7 @@ from leadwire.codecs.timestamps import read_timestamp, timestamp_parts
 
 APPLICATION = "leadwire"
 VERSION = "2.6"
+CONTROL_ID_CHARACTERS = 20  # the most that every version of HL7 allows
 NM_CHARACTERS = 16
 DTM_DECIMALS = 4
 _MDC_PARTITION = 2**16

@@ -21,7 +21,16 @@ from leadwire.codecs.hl7.segments import (
     read_patient,
 )
 from leadwire.codecs.nomenclature import LOCAL, Code, lead_code, lead_name, ucum, unit_from_ucum
-from leadwire.codecs.recording import Gap, GapReason, Kind, Lead, Recording, gaps_in
+from leadwire.codecs.recording import (
+    MAX_GAPS,
+    MAX_LEADS,
+    Gap,
+    GapReason,
+    Kind,
+    Lead,
+    Recording,
+    gaps_in,
+)
 from leadwire.codecs.timestamps import read_timestamp
 from leadwire.dsp.arrays import Integers, Mask
 from leadwire.dsp.errors import FormatError
@@ -38,8 +47,6 @@ GAP_REASONS: dict[str, GapReason] = {f"GAP-{r.upper()}": r for r in get_args(Gap
 MDC_VOLTS = {"266400": "V", "266418": "mV", "266419": "uV"}
 CHUNK = 2**18  # samples or characters converted at once, so that a day needs no list of its own
 MAX_DECIMALS = 6
-MAX_LEADS = 1024
-MAX_GAPS = 500_000
 MDC_POTENTIALS = 256  # lead I is term 1, and its electric potential term 257
 OTHER_RESOLUTION, INVALID_VALUE = "MDC_ATTR_NU_MSMT_RES", "MDC_EVT_INOP"
 OTHER_RATE, PERIOD = "MDC_ATTR_SAMPLE_RATE", "MDC_ATTR_TIME_PD_SAMP"

@@ -11,6 +11,7 @@ import typer
 
 from leadwire.node.cli import options
 from leadwire.node.cli.daemons import stop_on_signals
+from leadwire.node.cli.hospital.web_options import DEFAULT_HOST, DEFAULT_PORT, WebOptions
 from leadwire.node.cli.modem_options import ModemOptions, Scheme
 
 if TYPE_CHECKING:
@@ -64,9 +65,7 @@ def demo(
     for chatty in ("transport", "node.receiver"):  # or both ends would say everything twice
         logging.getLogger(f"leadwire.{chatty}").setLevel(logging.WARNING)
     if serve:
-        from leadwire.node.demo.ward import serve_ward
-
-        serve_ward(http, seconds)
+        _serve(http, seconds)
         return
     stop = stop_on_signals()
     from leadwire.codecs import files
@@ -90,6 +89,23 @@ def demo(
         print("\n".join(f"{name:<13}{text}" for name, text in _rows(result, noisy_link)))
     if not result.exact:
         raise LeadwireError("what arrived differs from what was acquired")
+
+
+def _serve(http: str | None, seconds: float | None) -> None:
+    from leadwire.dsp.errors import LeadwireError
+
+    if http == "off":
+        raise LeadwireError("--serve shows the ward view, so it needs an address for --http")
+    stop = stop_on_signals()
+    from leadwire.node.demo.ward import serve_ward
+    from leadwire.node.web import server
+
+    if not http:
+        try:
+            server.listen(DEFAULT_HOST, DEFAULT_PORT).close()
+        except server.CannotListen:
+            http = "0"  # any free port
+    serve_ward(WebOptions(http or None).serve, stop, seconds)
 
 
 def _rows(result: "Result", noisy_link: "NoisyLink | None") -> list[tuple[str, str]]:

@@ -25,7 +25,3 @@ def configure(json_lines: bool) -> None:
     logging.basicConfig(handlers=[handler], force=True)
     logging.captureWarnings(True)
     logging.getLogger("leadwire").setLevel(logging.INFO)
-
-
-def as_json() -> bool:
-    return any(isinstance(each.formatter, _JsonFormatter) for each in logging.root.handlers)

@@ -6,6 +6,7 @@ import secrets
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from threading import Event
@@ -14,20 +15,20 @@ import numpy as np
 
 from leadwire.codecs.recording import Patient, Recording
 from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags
-from leadwire.dsp.errors import LeadwireError
-from leadwire.node.cli.daemons import stop_on_signals
-from leadwire.node.cli.hospital.web_options import DEFAULT_HOST, DEFAULT_PORT, WebOptions
 from leadwire.node.demo import patients
 from leadwire.node.demo.site import Site, running_site
 from leadwire.node.edge.cutter import Piece
 from leadwire.node.edge.sources import STEP_S, Bedside
-from leadwire.node.web import accounts, server, sessions
+from leadwire.node.store.database import Store
+from leadwire.node.web import accounts, sessions
+from leadwire.node.web.site import Health
 
 USER = "demo"
 HEAD_START_S = 10  # of signal is there from the start, so that the tiles open full
 OUTAGE_S = 70, 105  # when in each cycle one bed's link is down
 
 Channel = Callable[[bytes], bytes | None]
+Page = Callable[[Store, Health], AbstractContextManager[str | None]]  # serves, at an address
 
 
 @dataclass(frozen=True)
@@ -54,16 +55,12 @@ class Looping:
             position += piece.length
 
 
-def serve_ward(http: str | None, seconds: float | None) -> None:
-    """Run until Ctrl-C, SIGTERM or `seconds`. It leaves no file behind."""
-    if http == "off":
-        raise LeadwireError("--serve shows the ward view, so it needs an address for --http")
-    stop = stop_on_signals()
-    options = WebOptions(http or (None if _is_free(DEFAULT_HOST, DEFAULT_PORT) else "0"))
+def serve_ward(page: Page, stop: Event, seconds: float | None) -> None:
+    """Run until `stop` is set or `seconds` have passed. It leaves no file behind."""
     # Six edges would drown the link in their logs, and one of them loses its connection on purpose.
     logging.getLogger("leadwire").setLevel(logging.WARNING)
     logging.getLogger("leadwire.node.edge").setLevel(logging.ERROR)
-    with running_site() as site, options.serve(site.store, site.receiver.health) as at:
+    with running_site() as site, page(site.store, site.receiver.health) as at:
         ticket = _one_time_sign_in(site)
         beds = list(_beds())
         with ThreadPoolExecutor(len(beds), "edge") as pool:
@@ -119,11 +116,3 @@ def _one_time_sign_in(site: Site) -> str:
     with site.store.writing() as db:
         accounts.add_user(db, USER, password_hash)
         return sessions.open_session(db, USER, is_ticket=True)
-
-
-def _is_free(host: str, port: int) -> bool:
-    try:
-        server.listen(host, port).close()
-    except server.CannotListen:
-        return False
-    return True

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
-from leadwire.codecs.recording import Recording, join
+from leadwire.codecs.recording import SEGMENT_S, Recording, join
 from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.ecg import Limits
 from leadwire.node.edge.watch import Report, Watch
 from leadwire.transport.outbox import Bookmark
 
-SEGMENT_S = 5.0
 MAX_SEGMENT_BYTES = 2**18  # of raw samples; even unpackable and stored twice they fit a frame
 LOOK_EVERY_S = 1.0
 IDLE_READS = 4  # after this many empty ones, what is held goes to the outbox

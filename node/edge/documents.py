@@ -7,13 +7,12 @@ from dataclasses import replace
 from datetime import datetime
 
 from leadwire.codecs import dicom, hl7
+from leadwire.codecs.hl7.segments import CONTROL_ID_CHARACTERS
 from leadwire.codecs.wire.bundle import pack_bundle
 from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags, Name, Segment
 from leadwire.dsp.findings import Findings
 from leadwire.node.edge.cutter import Piece
 from leadwire.node.edge.watch import Report
-
-CONTROL_ID_CHARACTERS = 20  # the most that HL7 before version 2.6 allows
 
 
 class Stream:

@@ -7,19 +7,19 @@ from typing import Literal
 
 import numpy as np
 
-from leadwire.codecs.recording import Recording
+from leadwire.codecs.recording import SEGMENT_S, Recording
 from leadwire.device.frames import FRAMES_PER_S, MID_SCALE
 from leadwire.device.reader.acquisition import Acquisition
 from leadwire.device.reader.chunks import Chunk
 from leadwire.device.virtual.simulator import FIRMWARE_BAUD, Simulator
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.filters import choose_filter, filtered_view
+from leadwire.node.edge.watch import FILTER_S
 
 Case = Literal["converter", "in-band", "averaging"]
 
 FIXED_RATE_HZ = 1000
 SETTLE_S = 15  # a step's SNR is taken after this, or over its second half if it is short
-SEGMENT_S, LOOK_BACK_S = 5, 10  # how the edge chooses its filter
 BATCHES_PER_S = 10
 
 
@@ -152,7 +152,7 @@ def _counts(recording: Recording) -> Floats:
 
 
 def _filtered(noisy: Floats, rate_hz: float) -> Floats:
-    segment, look_back = round(SEGMENT_S * rate_hz), round(LOOK_BACK_S * rate_hz)
+    segment, look_back = round(SEGMENT_S * rate_hz), round(FILTER_S * rate_hz)
     choices = [
         (at, choose_filter(noisy[max(at + segment - look_back, 0) : at + segment], rate_hz))
         for at in range(0, len(noisy), segment)

@@ -14,10 +14,10 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from leadwire.device.vibration.motion import Motion
+from leadwire.device.vibration.simulation import GRAVITY
 from leadwire.dsp.arrays import Floats, Integers
 
 FINE_HZ = 4000
-GRAVITY = 9.81
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING
 
-from leadwire.node.cli import logs
-
 if TYPE_CHECKING:
     from leadwire.dsp.ecg import Limits
 
@@ -35,7 +33,7 @@ def analysis_process(url: str, limits: "Limits") -> Iterator[None]:
             with worker, suppress(BrokenPipeError):
                 assert worker.stdin
                 # Through the pipe, because the URL may hold a password.
-                worker.stdin.write(pickle.dumps((url, limits, logs.as_json())))
+                worker.stdin.write(pickle.dumps((url, limits, _log_format())))
                 while worker.poll() is None and not stop.wait(IDLE_S):
                     pass
                 worker.kill()  # its work is in transactions
@@ -51,6 +49,10 @@ def analysis_process(url: str, limits: "Limits") -> Iterator[None]:
         thread.join()
 
 
+def _log_format() -> logging.Formatter | None:
+    return next((handler.formatter for handler in logging.root.handlers), None)
+
+
 def _work() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the receiver, which then ends us
     if hasattr(os, "nice"):
@@ -58,8 +60,10 @@ def _work() -> None:
     from leadwire.node.receiver.analysis import analyse_pending
     from leadwire.node.store.database import Store, StoreUnavailable
 
-    url, limits, as_json = pickle.load(sys.stdin.buffer)
-    logs.configure(as_json)
+    url, limits, log_format = pickle.load(sys.stdin.buffer)
+    logging.basicConfig()
+    logging.root.handlers[0].setFormatter(log_format)
+    logging.getLogger("leadwire").setLevel(logging.INFO)
     orphaned = threading.Event()
 
     def wait_for_the_pipe_to_close() -> None:

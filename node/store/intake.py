@@ -9,7 +9,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from leadwire.codecs.packing import pack_samples
-from leadwire.codecs.recording import Patient, Recording
+from leadwire.codecs.recording import MAX_ID_CHARACTERS, MAX_RATE_HZ, SEGMENT_S, Patient, Recording
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 from leadwire.node.store.clock import now
@@ -19,9 +19,6 @@ from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.signal import runs, segments, unanalysed
 
-SEGMENT_S = 5  # a whole recording is cut like an edge's stream, so the rest treats both alike
-MAX_RATE_HZ = 1e6
-MAX_ID_CHARACTERS = 250
 CLOCK_TOLERANCE_S = 30  # below this, a link's delay cannot be told from a wrong clock
 
 

@@ -5,8 +5,8 @@ from dataclasses import astuple, dataclass
 from fractions import Fraction
 from typing import BinaryIO
 
-from leadwire.codecs.files.blocks import MAX_LEADS
 from leadwire.codecs.files.text.decoding import decode
+from leadwire.codecs.recording import MAX_LEADS
 from leadwire.dsp.errors import FormatError
 
 BLOCK_BYTES = 256

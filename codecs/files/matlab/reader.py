@@ -8,14 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from leadwire.codecs.files import description
-from leadwire.codecs.files.blocks import MAX_LEADS, allocate, gaps_at, ranges, take_gaps
+from leadwire.codecs.files.blocks import allocate, gaps_at, ranges, take_gaps
 from leadwire.codecs.files.matlab import info, variables
 from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed
 from leadwire.codecs.files.quantising import common_scale, counts, shrink
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.files.text.decoding import decode
 from leadwire.codecs.files.wfdb import header
-from leadwire.codecs.recording import Gap, Lead, Recording, merge_gaps
+from leadwire.codecs.recording import MAX_LEADS, Gap, Lead, Recording, merge_gaps
 from leadwire.dsp.errors import FormatError
 
 _RATE = re.compile(r"(.*\.)?(fs|sr|srate|freq|rate(_hz)?|sampl\w*(rate|freq\w*))", re.I)

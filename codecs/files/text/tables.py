@@ -10,12 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from leadwire.codecs.files.blocks import MAX_LEADS, Progress, unwatched
+from leadwire.codecs.files.blocks import Progress, unwatched
 from leadwire.codecs.files.text import cells
 from leadwire.codecs.files.text.decoding import encoding_of
 from leadwire.codecs.files.text.heading import column_names, first_row
 from leadwire.codecs.files.text.layout import Layout, find_layout
 from leadwire.codecs.files.text.rows import Rows, parse
+from leadwire.codecs.recording import MAX_LEADS
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
 

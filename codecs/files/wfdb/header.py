@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from leadwire.codecs.files.blocks import MAX_LEADS
 from leadwire.codecs.files.names import COUNTS, volt_unit
 from leadwire.codecs.files.text.decoding import decode
 from leadwire.codecs.files.text.stamps import in_local_zone
-from leadwire.codecs.recording import Lead
+from leadwire.codecs.recording import MAX_LEADS, Lead
 from leadwire.dsp.errors import FormatError
 
 DEFAULT_RATE_HZ = 250.0

@@ -178,7 +178,7 @@ def trial(
         ]
         print(table(rows))
     if plot:
-        from leadwire.node.plots.breath import plot_trial
+        from leadwire.node.lab.plots.breath import plot_trial
 
         sound = setting.draw(max(levels_db), seed, 0)[0].sound
         plot_trial(points, sound, rate_hz, analyze(sound, rate_hz, method=points[0].method), plot)

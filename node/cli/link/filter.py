@@ -115,7 +115,7 @@ def filter_sweep(
     else:
         print(table(list(map(_row, points))))
     if plot:
-        from leadwire.node.plots.filters import plot_sweep
+        from leadwire.node.lab.plots.filters import plot_sweep
 
         first = drawn(levels_db[0])[0]
         example = clean, first, lab.run(methods[0], first, rate_hz).samples

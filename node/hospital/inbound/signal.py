@@ -4,14 +4,13 @@ from dataclasses import replace
 
 import sqlalchemy as sa
 
-from leadwire.codecs.recording import Recording
+from leadwire.codecs.recording import MAX_ID_CHARACTERS, Recording
 from leadwire.dsp.errors import FormatError
 from leadwire.node.store.intake import add_recording
 from leadwire.node.store.runs import Run
 
 MAX_HOURS = 72  # it is stored in one transaction, which the edges' acknowledgements wait for
 PLAUSIBLE_YEARS = range(1900, 2200)  # a cart whose clock was never set may say the year 1
-MAX_ID_CHARACTERS = 256  # PostgreSQL cannot index a text of any length
 
 
 def take_recording(db: sa.Connection, recording: Recording, sender: str, token: str) -> Run:

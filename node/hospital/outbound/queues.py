@@ -8,6 +8,7 @@ from typing import Literal
 
 import sqlalchemy as sa
 
+from leadwire.codecs.hl7.segments import CONTROL_ID_CHARACTERS
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
@@ -26,7 +27,6 @@ UNFINISHED = deliveries.c.state.in_((WAITING, SET_ASIDE))
 URGENT, ROUTINE = 0, 1_000_000  # ranks, so far apart that no alarm sinks behind a result
 TRIES_IN_TURN = 3  # after which a message that the peer chokes on lets the others pass
 LEASE = timedelta(seconds=6)  # a send that outlasts it may be repeated, which does no harm
-CONTROL_ID_CHARACTERS = 20
 REUSED_UID = "another object has its UID, and a PACS would drop or overwrite one of the two"
 
 
