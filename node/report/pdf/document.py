@@ -1,7 +1,9 @@
 """The report's pages, each of which says whose it is, and writing them whole or not at all."""
 
+import io
 import logging
 import tempfile
+import threading
 import warnings
 from pathlib import Path
 
@@ -10,15 +12,14 @@ from matplotlib import font_manager
 from matplotlib.backends.backend_pdf import PdfPages
 
 from leadwire.codecs.recording import Recording
-from leadwire.dsp import ecg
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
 from leadwire.node.clinical import names, words
-from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.report.pdf.overview import overview_blocks
 from leadwire.node.report.pdf.sheet import BODY_WIDTH_MM, GREY, Sheet, paginate
 from leadwire.node.report.pdf.strips import strip_blocks
-from leadwire.node.report.pdf.subject import Subject
+from leadwire.node.report.pdf.subject import Review, Subject
+from leadwire.node.report.reading import Reading, interpret
 
 TITLES = {"ecg": "ECG report", "eeg": "EEG report", "breath": "Breath sound report"}
 SEXES = {"F": "female", "M": "male", "O": "other sex"}
@@ -37,17 +38,24 @@ FONTS = (
 NAME_POINTS, NAME_LETTERS = 15, 42  # a longer name is set smaller
 
 log = logging.getLogger(__name__)
+_DRAWING = threading.Lock()  # matplotlib's settings and fonts are shared by all threads
 
 
-def write_report(recording: Recording, path: Path, *, findings: Findings | None = None) -> None:
-    """Write a PDF. `findings` are those of the best lead, and are worked out if not given."""
-    lead = ecg.best_lead([each.name for each in recording.leads])
-    if findings is None or findings == Findings():  # the receiver may not have got to it yet
-        findings = analyze_recording(recording, lead)
+def write_report(
+    recording: Recording,
+    path: Path,
+    *,
+    findings: Findings | None = None,
+    reading: Reading | None = None,
+    review: Review | None = None,
+) -> None:
+    """Write what `report_bytes` gives, whole or not at all."""
     try:
         with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
             draft = Path(folder, "report.pdf")
-            _render(Subject(recording, findings, lead), draft)
+            draft.write_bytes(
+                report_bytes(recording, findings=findings, reading=reading, review=review)
+            )
             if path.is_file():  # a file that was made private stays so
                 draft.chmod(path.stat().st_mode)
             draft.replace(path)
@@ -55,16 +63,31 @@ def write_report(recording: Recording, path: Path, *, findings: Findings | None 
         raise LeadwireError(f"cannot write {path}: {error.strerror or error}") from error
 
 
-def _render(subject: Subject, path: Path) -> None:
+def report_bytes(
+    recording: Recording,
+    *,
+    findings: Findings | None = None,
+    reading: Reading | None = None,
+    review: Review | None = None,
+) -> bytes:
+    """The PDF. The same input gives the same bytes. Without a `reading`, one is made."""
+    file = io.BytesIO()
+    subject = Subject(recording, reading or interpret(recording, findings), review)
+    with _DRAWING:
+        _render(subject, file)
+    return file.getvalue()
+
+
+def _render(subject: Subject, file: io.BytesIO) -> None:
     pages = paginate([*overview_blocks(subject), *strip_blocks(subject)])
     installed = set(font_manager.get_font_names())
-    about = {"Title": TITLES[subject.recording.kind], "Creator": "leadwire"}
+    about = {"Title": TITLES[subject.recording.kind], "Creator": "leadwire", "CreationDate": None}
     with matplotlib.rc_context(), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
         matplotlib.rcdefaults()  # a matplotlibrc that crops pages would spoil the scale
         matplotlib.rc("font", family=[font for font in FONTS if font in installed])
         matplotlib.rc("pdf", fonttype=42)  # so that text can be searched and copied
-        with PdfPages(path, metadata=about) as pdf:
+        with PdfPages(file, metadata=about) as pdf:
             for number, blocks in enumerate(pages, 1):
                 sheet = Sheet()
                 _draw_frame(sheet, subject.recording, f"Page {number} of {len(pages)}")

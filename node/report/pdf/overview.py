@@ -121,6 +121,10 @@ def _remarks(subject: Subject) -> Iterator[str]:
     if missing := int(recording.missing(subject.lead).sum()):
         yield f"Missing signal, left blank: {words.duration(missing / recording.rate_hz)}."
     yield from findings.notes
+    if review := subject.review:
+        yield from (each.text for each in review.statements)
+        yield from review.conclusion.splitlines()
+        yield f"Version {review.version}, {review.status}. {review.signer}"
 
 
 def _draw_remark(remark: str, sheet: Sheet, top_mm: float) -> None:

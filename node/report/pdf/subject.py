@@ -3,11 +3,14 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import Literal
 
 from leadwire.codecs.nomenclature import EPISODES
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.findings import Episode, Findings
+from leadwire.node.clinical.statements import Statement
+from leadwire.node.report.reading import Reading
 
 STRIP_S = 10.0
 SHOWN_WHOLE_S = 60  # anything longer is shown by example
@@ -17,10 +20,30 @@ UNREADABLE = ("leads_off", "noise")
 
 
 @dataclass(frozen=True)
+class Review:
+    """A clinician's part of a report. Its statements take the place of the machine's."""
+
+    statements: tuple[Statement, ...] = ()
+    conclusion: str = ""
+    signer: str = ""
+    signed_at: datetime | None = None
+    version: int = 1
+    status: Literal["preliminary", "final", "amended"] = "preliminary"
+
+
+@dataclass(frozen=True)
 class Subject:
     recording: Recording
-    findings: Findings
-    lead: int  # the one that was analysed
+    reading: Reading
+    review: Review | None = None
+
+    @property
+    def findings(self) -> Findings:
+        return self.reading.findings
+
+    @property
+    def lead(self) -> int:
+        return self.reading.lead
 
     def time_label(self, at_s: float) -> str:
         """The time of day or, if the recording is undated, the time since its start."""
