@@ -28,9 +28,13 @@ COMMANDS = {
     "filter": "files.filter:filter_file",
     "user add": "hospital.user:add",
     "user passwd": "hospital.user:passwd",
+    "user role": "hospital.user:set_role",
     "user remove": "hospital.user:remove",
     "user list": "hospital.user:list_users",
     "user log": "hospital.user:audit_log",
+    "token add": "hospital.user:add_token",
+    "token list": "hospital.user:list_tokens",
+    "token revoke": "hospital.user:revoke_token",
     "device id": "bedside.edge:device_id",
     "device list": "bedside.device:list_ports",
     "device capture": "bedside.device:capture",
@@ -61,6 +65,7 @@ COMMANDS = {
 }
 GROUPS = {
     "user": "Say who may sign in to the web page.",
+    "token": "Make and revoke API tokens for scripts.",
     "device": "List, record and simulate boards.",
     "pair": "Carry a pairing code by vibration.",
     "link": "The modem, and experiments under injected noise.",

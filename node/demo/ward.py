@@ -19,8 +19,8 @@ from leadwire.node.demo import patients
 from leadwire.node.demo.site import Site, running_site
 from leadwire.node.edge.cutter import Piece
 from leadwire.node.edge.sources import STEP_S, Bedside
+from leadwire.node.store import accounts, sessions
 from leadwire.node.store.database import Store
-from leadwire.node.web import accounts, sessions
 from leadwire.node.web.site import Health
 
 USER = "demo"

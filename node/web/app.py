@@ -3,18 +3,17 @@
 from importlib.metadata import version
 from pathlib import Path
 
-from fastapi import APIRouter, FastAPI, Request, Security
+from fastapi import APIRouter, FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import FileResponse, JSONResponse, Response
-from fastapi.security import APIKeyCookie
 from fastapi.staticfiles import StaticFiles
 
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store.audit import ViewLog
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.web import guard
-from leadwire.node.web.api import alarms, devices, files, probes, recordings, session, ward
+from leadwire.node.web.api import alarms, devices, files, probes, recordings, session, users, ward
 from leadwire.node.web.api.given import Problem
-from leadwire.node.web.audit import ViewLog
 from leadwire.node.web.site import Health, Site
 from leadwire.node.web.ward.feed import Feed
 
@@ -22,8 +21,9 @@ PAGE = Path(__file__).with_name("static")
 MAX_BODY_BYTES = 16_384  # of anything but an upload
 DESCRIPTION = (
     "Everything that the ward view shows and does. Sign in with `POST /api/v1/session`, and send "
-    "the cookie that it sets. Times ending in `_at` are ISO 8601; positions ending in `_s` are "
-    "seconds along a recording."
+    "the cookie that it sets, or send an API token as `Authorization: Bearer`. Each operation's "
+    "`security` names the role that it takes. Times ending in `_at` are ISO 8601; positions "
+    "ending in `_s` are seconds along a recording."
 )
 
 
@@ -44,10 +44,9 @@ def create_app(store: Store, health: Health, *, upload_limit_bytes: int) -> Fast
 
     api = APIRouter(prefix=guard.API, responses={"4XX": {"model": Problem}})
     api.include_router(session.public_router)
-    cookie = Security(APIKeyCookie(name=guard.COOKIE))  # the guard checks it; this documents it
-    for part in (session, ward, alarms, recordings, files, devices):
-        api.include_router(part.router, dependencies=[cookie])
-    api.include_router(files.upload_router(upload_limit_bytes), dependencies=[cookie])
+    for part in (session, ward, alarms, recordings, files, devices, users):
+        api.include_router(part.router)
+    api.include_router(files.upload_router(upload_limit_bytes))
     app.include_router(api)
     app.include_router(probes.router)
     app.mount(guard.STATIC, StaticFiles(directory=PAGE))

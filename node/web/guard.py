@@ -8,8 +8,9 @@ from starlette.requests import HTTPConnection
 from starlette.responses import JSONResponse, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from leadwire.node.store.accounts import TOKEN_PREFIX
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.web.sessions import session_user
+from leadwire.node.store.sessions import SignedIn, session_user, token_holder
 
 API = "/api/v1"
 COOKIE = "leadwire_session"
@@ -61,7 +62,11 @@ class Guard:
         return None if request.state.user else JSONResponse({"detail": "sign in first"}, 401)
 
 
-async def signed_in_user(store: Store, request: HTTPConnection) -> str | None:
+async def signed_in_user(store: Store, request: HTTPConnection) -> SignedIn | None:
+    scheme, _, api_token = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() == "bearer" and api_token.strip().startswith(TOKEN_PREFIX):
+        # A proxy in front of us may send credentials of its own, which are not for us.
+        return await to_thread.run_sync(token_holder, store, api_token.strip())
     token = request.cookies.get(COOKIE)
     return await to_thread.run_sync(session_user, store, token) if token else None
 

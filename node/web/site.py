@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from anyio import CapacityLimiter
 
+from leadwire.node.store.audit import ViewLog
 from leadwire.node.store.database import Store
-from leadwire.node.web.audit import ViewLog
 from leadwire.node.web.viewer.uploads import Shelf
 from leadwire.node.web.ward.feed import Feed
 

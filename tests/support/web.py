@@ -12,9 +12,9 @@ from leadwire.codecs.wire.messages import Flags
 from leadwire.node.cli.hospital.web_options import WebOptions
 from leadwire.node.receiver.analysis import analyse_pending
 from leadwire.node.receiver.health import Health
+from leadwire.node.store import accounts, audit, sessions
 from leadwire.node.store.clock import now
 from leadwire.node.store.intake import add_recording
-from leadwire.node.web import accounts, audit, sessions
 from leadwire.node.web.guard import COOKIE
 from support import program
 
@@ -34,10 +34,10 @@ class Web:
         self.token = self.add_user(USER)
         self.api = self.client(self.token)
 
-    def add_user(self, name):
+    def add_user(self, name, role="admin"):
         """Returns the token of a session."""
         with self.store.writing() as db:
-            accounts.add_user(db, name, password_hash())
+            accounts.add_user(db, name, password_hash(), role)
             return sessions.open_session(db, name)
 
     def client(self, token=None, **options):

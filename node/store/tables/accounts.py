@@ -11,6 +11,17 @@ users = Table(
     Column("name", sa.Text, primary_key=True),
     Column("password_hash", sa.Text, nullable=False),
     Column("created_at", Moment, nullable=False),
+    Column("role", sa.Text, nullable=False, server_default="admin"),
+)
+
+# What a script shows in place of signing in. Only a digest of each is kept.
+api_tokens = Table(
+    "api_tokens",
+    metadata,
+    Column("name", sa.Text, primary_key=True),
+    Column("digest", sa.LargeBinary, nullable=False, unique=True),
+    Column("role", sa.Text, nullable=False),
+    Column("created_at", Moment, nullable=False),
 )
 
 # Only a digest of each token is kept, so a copy of the database signs nobody in.

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Path, Query
 
+from leadwire.node.store import audit
 from leadwire.node.store.alarms import acknowledge, find_alarms
-from leadwire.node.web import audit
-from leadwire.node.web.api.given import MAX_ROW_ID, Text, TheSite, Who
+from leadwire.node.web.api.given import MAX_ROW_ID, Clinician, Text, TheSite, Who
 from leadwire.node.web.ward.alarms import AlarmReport, alarm_by_id, report
 
 router = APIRouter(tags=["alarms"])
@@ -42,7 +42,7 @@ def list_alarms(
 def acknowledge_alarm(
     alarm_id: Annotated[int, Path(ge=0, le=MAX_ROW_ID)],
     site: TheSite,
-    who: Who,
+    who: Clinician,
     earlier: Annotated[
         bool, Query(description="Also the earlier alarms of its kind in its recording.")
     ] = False,

@@ -12,10 +12,9 @@ from leadwire.device import vibration
 from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.report import exchange_status
 from leadwire.node.receiver.status import DeviceStatus, State, device_statuses
-from leadwire.node.store import devices, runs
+from leadwire.node.store import audit, devices, runs
 from leadwire.node.store.invites import create_invite
-from leadwire.node.web import audit
-from leadwire.node.web.api.given import MAX_ROW_ID, Text, TheSite, Who
+from leadwire.node.web.api.given import MAX_ROW_ID, Admin, Clinician, Text, TheSite, Who
 from leadwire.node.web.people import Person, person
 from leadwire.node.web.ward.tiles import run_shown
 
@@ -69,7 +68,7 @@ def list_devices(site: TheSite, who: Who) -> list[DeviceReport]:
 
 
 @router.post("/invites", status_code=201)
-def invite(asked: InviteRequest, site: TheSite, who: Who) -> Invite:
+def invite(asked: InviteRequest, site: TheSite, who: Admin) -> Invite:
     """A one-time code. The device that pairs with it gets the label and the patient."""
     with site.store.writing() as db:
         made = create_invite(db, label=asked.label, patient_id=asked.patient_id)
@@ -78,7 +77,7 @@ def invite(asked: InviteRequest, site: TheSite, who: Who) -> Invite:
 
 
 @router.put("/devices/{device_id}/patient", status_code=204)
-def assign_device(device_id: Text, wearer: Wearer, site: TheSite, who: Who) -> None:
+def assign_device(device_id: Text, wearer: Wearer, site: TheSite, who: Clinician) -> None:
     """Say who wears a device from now on. An empty ID is nobody."""
     with site.store.writing() as db:
         devices.assign(db, _known(db, device_id), wearer.patient_id)
@@ -87,7 +86,7 @@ def assign_device(device_id: Text, wearer: Wearer, site: TheSite, who: Who) -> N
 
 
 @router.post("/devices/{device_id}/revoke", status_code=204)
-def revoke_device(device_id: Text, site: TheSite, who: Who) -> None:
+def revoke_device(device_id: Text, site: TheSite, who: Admin) -> None:
     """Refuse whatever a device sends from now on. What it has sent stays."""
     with site.store.writing() as db:
         devices.revoke(db, _known(db, device_id))
@@ -97,7 +96,10 @@ def revoke_device(device_id: Text, site: TheSite, who: Who) -> None:
 
 @router.put("/recordings/{recording_id}/patient", status_code=204, tags=["recordings"])
 def attach_recording(
-    recording_id: Annotated[int, Path(ge=0, le=MAX_ROW_ID)], wearer: Wearer, site: TheSite, who: Who
+    recording_id: Annotated[int, Path(ge=0, le=MAX_ROW_ID)],
+    wearer: Wearer,
+    site: TheSite,
+    who: Clinician,
 ) -> None:
     """Give a stored recording that has no patient to one."""
     if not wearer.patient_id:
@@ -117,7 +119,7 @@ def forwarding(site: TheSite, who: Who) -> dict[str, Any]:
 
 
 @router.post("/forwarding/retry")
-def retry_forwarding(site: TheSite, who: Who) -> dict[str, int]:
+def retry_forwarding(site: TheSite, who: Admin) -> dict[str, int]:
     """Queue again everything that a destination refused."""
     with site.store.writing() as db:
         queued = queues.retry(db)

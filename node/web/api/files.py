@@ -15,7 +15,7 @@ from starlette.background import BackgroundTask
 
 from leadwire.codecs.recording import Kind
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.web import audit
+from leadwire.node.store import audit
 from leadwire.node.web.api.given import Position, Result, TheSite, TheSource, Who
 from leadwire.node.web.site import Site
 from leadwire.node.web.viewer.downloads import FORMATS, Format, write_file
@@ -63,7 +63,7 @@ def upload_router(limit_bytes: int) -> APIRouter:
     uploads = APIRouter(tags=["files"])
 
     @uploads.get("/uploads")
-    async def upload_limit() -> dict[str, int]:
+    async def upload_limit(who: Who) -> dict[str, int]:
         """The most that one upload may hold; more gets 413."""
         return {"limit_bytes": limit_bytes}
 

@@ -5,10 +5,14 @@ from dataclasses import dataclass
 from typing import Annotated, TypeVar
 
 from anyio import to_thread
-from fastapi import Depends, HTTPException, Path, Request
+from fastapi import Depends, HTTPException, Path, Request, Security
+from fastapi.security import APIKeyCookie, HTTPBearer, SecurityScopes
 from pydantic import AfterValidator, FiniteFloat, StringConstraints
 
-from leadwire.node.web.audit import Actor
+from leadwire.node.clinical.roles import ROLES, includes
+from leadwire.node.store.audit import Actor
+from leadwire.node.store.sessions import SignedIn
+from leadwire.node.web.guard import COOKIE
 from leadwire.node.web.site import Site
 from leadwire.node.web.viewer.source import Source
 from leadwire.node.web.viewer.stored import open_run
@@ -46,12 +50,30 @@ async def _site(request: Request) -> Site:
     return site
 
 
-async def _actor(request: Request) -> Actor:
-    return Actor(request.state.user, address_of(request))
+# The guard has checked one of these by the time a route runs. Naming them documents them.
+_COOKIE = APIKeyCookie(name=COOKIE, auto_error=False)
+_BEARER = HTTPBearer(auto_error=False, description="An API token, from `leadwire token add`.")
+
+
+async def _actor(
+    request: Request,
+    needed: SecurityScopes,
+    cookie: Annotated[object, Depends(_COOKIE)],
+    bearer: Annotated[object, Depends(_BEARER)],
+) -> Actor:
+    user: SignedIn = request.state.user
+    for role in ROLES:
+        if role in needed.scopes and not includes(user.role, role):
+            raise HTTPException(403, f"this takes the role {role}, and yours is {user.role}")
+    return Actor(user.name, address_of(request))
 
 
 TheSite = Annotated[Site, Depends(_site)]
-Who = Annotated[Actor, Depends(_actor)]
+# A route states the role that it needs by asking for one of these. /openapi.json shows it.
+Viewer = Annotated[Actor, Security(_actor, scopes=["viewer"])]
+Clinician = Annotated[Actor, Security(_actor, scopes=["clinician"])]
+Admin = Annotated[Actor, Security(_actor, scopes=["admin"])]
+Who = Viewer
 
 
 def _source(recording_id: Annotated[str, Path(max_length=18)], site: TheSite, who: Who) -> Source:

@@ -9,9 +9,10 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 
 from leadwire.node.clinical import words
+from leadwire.node.store import accounts, audit, sessions
 from leadwire.node.store.database import Store
-from leadwire.node.web import accounts, audit, sessions
-from leadwire.node.web.api.given import MAX_ROW_ID, Text, TheSite, Who, address_of
+from leadwire.node.store.sessions import SignedIn
+from leadwire.node.web.api.given import MAX_ROW_ID, Admin, Text, TheSite, Who, address_of
 from leadwire.node.web.guard import COOKIE
 
 public_router = APIRouter(tags=["session"])
@@ -29,36 +30,34 @@ class Credentials:
     ticket: Secret = ""
 
 
-@dataclass(frozen=True)
-class SignedIn:
-    name: str
-
-
 @public_router.post("/session")
 async def sign_in(
     given: Credentials, request: Request, response: Response, site: TheSite
 ) -> SignedIn:
     """Sign in, and get the session's cookie. Too many failures give 429 with `Retry-After`."""
     # One at a time, so that attempts made side by side cannot slip under the limit together.
-    name, token = await to_thread.run_sync(
+    token = await to_thread.run_sync(
         _attempt, site.store, given, address_of(request), limiter=site.password_turns
     )
     secure = request.url.scheme == "https"
     response.set_cookie(COOKIE, token, httponly=True, samesite="lax", secure=secure)
-    return SignedIn(name)
+    if user := await to_thread.run_sync(sessions.session_user, site.store, token):
+        return user
+    raise HTTPException(401, "the account was removed")
 
 
 @router.get("/session")
-async def current_user(who: Who) -> SignedIn:
-    """Who is signed in."""
-    return SignedIn(who.name)
+async def current_user(request: Request, who: Who) -> SignedIn:
+    """Who is signed in, and in which role."""
+    user: SignedIn = request.state.user
+    return user
 
 
 @router.delete("/session", status_code=204)
 def sign_out(request: Request, response: Response, site: TheSite, who: Who) -> None:
     """End this session, its live streams included."""
     with site.store.writing() as db:
-        sessions.close_session(db, request.cookies[COOKIE])
+        sessions.close_session(db, request.cookies.get(COOKIE, ""))
         audit.record(db, who, "sign_out")
     response.delete_cookie(COOKIE)
 
@@ -66,7 +65,7 @@ def sign_out(request: Request, response: Response, site: TheSite, who: Who) -> N
 @router.get("/audit")
 def audit_log(
     site: TheSite,
-    who: Who,
+    who: Admin,
     user: Text = "",
     patient_id: Text = "",
     before_id: Annotated[int | None, Query(ge=0, le=MAX_ROW_ID)] = None,
@@ -81,8 +80,8 @@ def audit_log(
         )
 
 
-def _attempt(store: Store, given: Credentials, address: str) -> tuple[str, str]:
-    """The user's name and a new session's token, or else the refusal."""
+def _attempt(store: Store, given: Credentials, address: str) -> str:
+    """A new session's token, or else the refusal."""
     tried = accounts.account_name(given.name)
     with store.reading() as db:
         wait = sessions.wait_before_attempt(db, tried, address)
@@ -97,7 +96,7 @@ def _attempt(store: Store, given: Credentials, address: str) -> tuple[str, str]:
         if name := tried if matches and unchanged else sessions.spend_ticket(db, given.ticket):
             sessions.forgive_failures(db, name, address)
             audit.record(db, audit.Actor(name, address), "sign_in")
-            return name, sessions.open_session(db, name)
+            return sessions.open_session(db, name)
         sessions.count_failure(db, tried, address)
         audit.record(db, audit.Actor(tried if stored_hash else "", address), "sign_in_failed")
     raise HTTPException(

@@ -15,10 +15,10 @@ import typer
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.cli.hospital import web_options
 from leadwire.node.cli.hospital.web_options import WebOptions
+from leadwire.node.store import accounts, sessions
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import all_devices
-from leadwire.node.web import accounts, sessions
 from support.bench import PATIENT, PairedDevice, heartbeat
 from support.hospital import certificate
 from support.web import PASSWORD, USER, events, serving
@@ -84,7 +84,7 @@ def test_signing_in_and_out(web_on_each_database):
     assert sign_in(client, name=PASSWORD).json() == {"detail": "wrong name or password"}
     cookie = sign_in(client, name=" Nurse ").headers["set-cookie"]
     assert "HttpOnly" in cookie
-    assert client.get("session").json() == {"name": USER}
+    assert client.get("session").json() == {"name": USER, "role": "admin"}
     copy = web.client(client.cookies["leadwire_session"])
     assert client.delete("session").status_code == 204
     assert copy.get("session").status_code == 401

@@ -6,7 +6,7 @@ import json
 import pytest
 
 from leadwire.node.cli.app import run
-from leadwire.node.web import audit
+from leadwire.node.store import audit
 from support.web import PASSWORD, USER
 
 

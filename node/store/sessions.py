@@ -3,13 +3,15 @@
 import hashlib
 import secrets
 from contextlib import suppress
+from dataclasses import dataclass
 from datetime import timedelta
 
 import sqlalchemy as sa
 
+from leadwire.node.clinical.roles import Role
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.tables.accounts import sessions, sign_in_attempts
+from leadwire.node.store.tables.accounts import api_tokens, sessions, sign_in_attempts, users
 
 IDLE_LIMIT = timedelta(hours=12)  # an open page counts as use: a ward's screen must not go dark
 RENEWED_EVERY = timedelta(minutes=10)  # not at each request, since a write holds up the receiver
@@ -19,6 +21,14 @@ ATTEMPT_WINDOW = timedelta(minutes=5)
 ATTEMPTS_BY_NAME_AND_ADDRESS = 5
 ATTEMPTS_BY_ADDRESS = 20
 ATTEMPTS_BY_NAME = 50
+
+TOKEN_HOLDER = "token:"  # before a token's name, wherever a user's name would stand
+
+
+@dataclass(frozen=True)
+class SignedIn:
+    name: str
+    role: Role
 
 
 def digest(text: str) -> bytes:
@@ -44,15 +54,22 @@ def spend_ticket(db: sa.Connection, ticket: str) -> str | None:
     return spent.user_name if spent else None
 
 
-def session_user(store: Store, token: str) -> str | None:
+def session_user(store: Store, token: str) -> SignedIn | None:
     """The user whom a token stands for. Using it keeps it alive."""
     this = _unexpired(token) & ~sessions.c.is_ticket
     with store.reading() as db:
-        row = db.execute(sa.select(sessions).where(this)).first()
+        row = db.execute(sa.select(sessions, users.c.role).join(users).where(this)).first()
     if row and row.expires_at < now() + IDLE_LIMIT - RENEWED_EVERY:
         with suppress(StoreUnavailable), store.writing() as db:  # a full disk can still be read
             db.execute(sessions.update().where(this).values(expires_at=now() + IDLE_LIMIT))
-    return row.user_name if row else None
+    return SignedIn(row.user_name, row.role) if row else None
+
+
+def token_holder(store: Store, api_token: str) -> SignedIn | None:
+    with store.reading() as db:
+        this = api_tokens.c.digest == digest(api_token)
+        row = db.execute(sa.select(api_tokens).where(this)).first()
+    return SignedIn(TOKEN_HOLDER + row.name, row.role) if row else None
 
 
 def close_session(db: sa.Connection, token: str) -> None:

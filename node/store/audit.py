@@ -4,7 +4,6 @@ import logging
 import threading
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Literal
 
 import sqlalchemy as sa
 
@@ -16,23 +15,7 @@ SAME_VIEW = timedelta(minutes=10)
 
 log = logging.getLogger(__name__)
 
-Action = Literal[
-    "sign_in",
-    "sign_in_failed",
-    "sign_out",
-    "view",
-    "export",
-    "acknowledge",
-    "upload",
-    "invite",
-    "assign",
-    "revoke",
-    "attach",
-    "retry",
-    "user_add",
-    "user_passwd",
-    "user_remove",
-]
+Action = str  # one word, such as "view", "acknowledge" or "user_add"
 
 
 @dataclass(frozen=True)
