@@ -1,15 +1,17 @@
 """The one type that every reader returns and every writer takes."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import WINDOW_S, Look, best_lead, ecg_channels, look_of
 
 Kind = Literal["ecg", "eeg", "breath"]
 GapReason = Literal["lost", "leads_off"]
@@ -20,6 +22,8 @@ MAX_RATE_HZ = 1e6
 MAX_LEADS = 1024  # dense EEG caps have 256
 MAX_GAPS = 500_000  # each costs far more memory than the samples that describe it
 MAX_ID_CHARACTERS = 250  # of a patient's: HL7 2.6 allows no more, and PostgreSQL can index them
+SYMPTOM = "symptom"  # the symbol of the annotation that a wearer makes by pressing a button
+WINDOWS_LOOKED_AT = 8
 
 
 @dataclass(frozen=True)
@@ -66,6 +70,19 @@ class Annotation:
     duration_s: float | None = None
 
 
+@dataclass(frozen=True)
+class Reading:
+    """What the cart or watch that made a recording said of it. None of this is our own finding.
+
+    `measurements` has the keys of `leadwire analyze --json`, such as `heart_rate_bpm`, `qtc_ms` and
+    `qrs_axis_deg`, and `age_years` if the cart was told an age.
+    """
+
+    source: str = ""  # the make and model
+    statements: tuple[str, ...] = ()
+    measurements: Mapping[str, float] = field(default_factory=dict)
+
+
 @dataclass(frozen=True, eq=False)
 class Recording:
     """Integer samples, one row a lead, at one rate. Samples inside a gap are 0 and mean nothing."""
@@ -78,6 +95,7 @@ class Recording:
     gaps: tuple[Gap, ...] = ()
     kind: Kind = "ecg"
     annotations: tuple[Annotation, ...] = ()
+    reading: Reading | None = None  # of the whole recording; each piece cut from it keeps it
 
     def __post_init__(self) -> None:
         if self.samples.dtype.kind != "i" or self.samples.ndim != 2:
@@ -104,6 +122,26 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return self.length / self.rate_hz
+
+    @cached_property
+    def ecg_leads(self) -> tuple[int, ...]:
+        """The indices of the channels that are ECG, by name, unit and content. It may be empty."""
+        if self.kind != "ecg":
+            return ()
+        names, units = zip(*((lead.name, lead.unit) for lead in self.leads), strict=True)
+        return ecg_channels(names, units, self.look_at)
+
+    @property
+    def main_lead(self) -> int:
+        """The one lead to show or analyse: II or else the first ECG lead, or failing that 0."""
+        return best_lead([lead.name for lead in self.leads], self.ecg_leads or [0])
+
+    def look_at(self, lead: int) -> Look:
+        """What a channel looks like, judged by a few windows spread over the recording."""
+        size = max(round(WINDOW_S * self.rate_hz), 1)
+        count = min(max(self.length // size, 1), WINDOWS_LOOKED_AT)
+        starts = np.linspace(0, max(self.length - size, 0), count).astype(int).tolist()
+        return look_of([self.cut(at, at + size).physical(lead) for at in starts], self.rate_hz)
 
     def time_of(self, sample: int) -> datetime | None:
         return self.start and self.start + timedelta(seconds=sample / self.rate_hz)

@@ -7,10 +7,11 @@ from fractions import Fraction
 import numpy as np
 
 from leadwire.codecs.files.blocks import allocate, blanked, gaps_of, ranges, unwatched
-from leadwire.codecs.files.names import NO_UNIT, standard_lead
+from leadwire.codecs.files.names import NO_UNIT
 from leadwire.codecs.recording import MILLIVOLTS_PER_UNIT, Lead, Recording, merge_gaps
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import SignalError
+from leadwire.dsp.leads import standard_lead
 
 # Twice each lead, in parts of I and II.
 AXES = {"I": (2, 0), "II": (0, 2), "III": (-2, 2), "aVR": (-1, -1), "aVL": (2, -1), "aVF": (-1, 2)}

@@ -7,37 +7,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from leadwire.codecs.recording import Kind
+from leadwire.dsp.leads import is_ecg, is_eeg
 
 NO_UNIT = "NU"  # PhysioNet's "normalised units": scaled numbers of no known unit
 FULL_SCALE = "FS"  # the unit of floating-point audio
 COUNTS = "adu"  # what stands for the unit where a format needs one and the gain is unknown
 
-_STANDARD_LEAD = re.compile(
-    r"(?:(?:ecg|ekg|lead)[ _-]*)*(?:ml|d)?(i{1,3}|av[rlf]|v[1-9]r?|mcl[1-6]|cm5)", re.I
-)
-_ECG_WORD = re.compile(r"e[ck]g|[эе]кг|cardio|^lead[ _]?\d+$", re.I)
-_SITE = r"(?:fp|af|fc|ft|cp|tp|po|[fctpoi])(?:z|10|[1-9])"  # of the 10-10 system
-_EEG = re.compile(rf"eeg.*|{_SITE}(?:[-:_]\w+)?\.*", re.I)
 _VOLTS = {"v": "V", "mv": "mV", "uv": "uV", "nv": "nV", "в": "V", "мв": "mV", "мкв": "uV"}
 
 
-def standard_lead(name: str) -> str | None:
-    """The lead that a name stands for, if any: II for MLII, Lead II, ECG ii and the like."""
-    match = _STANDARD_LEAD.fullmatch(name.strip())
-    return match[1].upper().replace("AV", "aV") if match else None
-
-
-def is_ecg(name: str) -> bool:
-    return bool(standard_lead(name) or _ECG_WORD.search(name))
-
-
-def is_eeg(name: str) -> bool:
-    return bool(_EEG.fullmatch(name.strip()))
-
-
 def kind_of(names: Sequence[str]) -> Kind:
-    """EEG if more channels are named after the scalp than after the heart."""
-    return "eeg" if sum(map(is_eeg, names)) > sum(map(is_ecg, names)) else "ecg"
+    """EEG if channels are named after the scalp, and none after the heart."""
+    return "eeg" if any(map(is_eeg, names)) and not any(map(is_ecg, names)) else "ecg"
 
 
 def volt_unit(spelling: str) -> str | None:

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from leadwire.codecs.files.blocks import MIN_RATE_HZ, Progress, unwatched
 from leadwire.codecs.files.formats import codec, identify
-from leadwire.codecs.files.names import FULL_SCALE, NO_UNIT, standard_lead
+from leadwire.codecs.files.names import FULL_SCALE, NO_UNIT
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.recording import MAX_RATE_HZ, MILLIVOLTS_PER_UNIT, Kind, Lead, Recording
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import standard_lead
 
 AGREEMENT = 1e-3  # a figure typed to four digits does not contradict the file's
 

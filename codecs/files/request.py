@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from leadwire.codecs.files.blocks import Progress, gaps_of, unwatched
-from leadwire.codecs.files.names import is_ecg, is_eeg
 from leadwire.codecs.recording import Kind, Recording
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import is_ecg, is_eeg
 
 log = logging.getLogger(__name__)
 

@@ -11,12 +11,13 @@ from pathlib import Path
 
 import numpy as np
 
-from leadwire.codecs.files.names import is_ecg, shortest, volt_unit
+from leadwire.codecs.files.names import shortest, volt_unit
 from leadwire.codecs.files.request import Request
 from leadwire.codecs.files.table.headings import parse_heading
 from leadwire.codecs.files.table.roles import FLAG_LEVELS, assign
 from leadwire.codecs.files.text import Layout, cells
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import is_ecg
 
 ROWS_TO_BELIEVE = 8  # boot text has lines of several numbers too, but never so many alike
 ROWS_TO_JUDGE = 64

@@ -10,11 +10,11 @@ from itertools import groupby
 
 import numpy as np
 
-from leadwire.codecs.files.names import is_ecg
 from leadwire.codecs.files.text.cells import says_leads_off
 from leadwire.codecs.recording import GapReason
 from leadwire.device.reader.block import Block
 from leadwire.device.reader.columns import Columns, Form
+from leadwire.dsp.leads import is_ecg
 
 LINES_TO_BELIEVE = 8  # garbage at a wrong baud rate yields a number now and then, never so many
 LINES_TO_DOUBT = 64  # so many unreadable lines in a row, and the board is no longer the same

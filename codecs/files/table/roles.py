@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.codecs.files.names import is_ecg, is_eeg, standard_lead, volt_unit
+from leadwire.codecs.files.names import volt_unit
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.files.table.headings import Heading
 from leadwire.codecs.files.text import Layout
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import is_ecg, is_eeg, standard_lead
 
 RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps and jitter
 SIGNAL_RISING_SHARE = 0.7  # a signal goes down about as often as up

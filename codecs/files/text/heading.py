@@ -3,10 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from leadwire.codecs.files.names import is_ecg, volt_unit
+from leadwire.codecs.files.names import volt_unit
 from leadwire.codecs.files.text import cells
 from leadwire.codecs.files.text.layout import DELIMITERS, Layout
 from leadwire.codecs.files.text.stamps import STAMP
+from leadwire.dsp.leads import is_ecg
 
 HEADER_LINES = 3  # names, units and a rule
 _OTHER_UNIT = re.compile(r"|[mµμun]?s|sec(onds)?|hh:mm.*|m:ss.*|adu|counts?|nu|%|bpm|[-=]+", re.I)

@@ -6,11 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from leadwire.codecs.files.names import standard_lead
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.filters import FilterChoice, choose_filter, filtered_view
 from leadwire.dsp.findings import Episode
+from leadwire.dsp.leads import standard_lead
 from leadwire.node.plots.ecg_paper import MM_PER_MV
 from leadwire.node.report.pdf.subject import STRIP_S, Subject
 
