@@ -11,15 +11,15 @@ from functools import partial
 from leadwire.node.hospital.exchange import Exchange
 from leadwire.node.hospital.inbound import hl7
 from leadwire.node.hospital.inbound.archive import Archive
-from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.outbound.alerts import report_alarms
 from leadwire.node.hospital.outbound.couriers import Courier, dicom_route, hl7_route
 from leadwire.node.hospital.outbound.filing import Filer
 from leadwire.node.hospital.outbound.results import report_objects
-from leadwire.node.hospital.patients.registry import follow_merges, runs_under_retired_ids
 from leadwire.node.hospital.patients.worklist import Worklist
+from leadwire.node.store import queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.patients import follow_merges, runs_under_retired_ids
 from leadwire.transport import mllp
 from leadwire.transport.dicom import provider
 from leadwire.transport.dicom.user import Call

@@ -6,11 +6,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import datetime, timedelta
 
-from leadwire.node.hospital.report import forget_before, holds_back
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.retention import expire
-from leadwire.node.store.tables.signal import quarantine
+from leadwire.node.store.retention import expire, forget_before, holds_back
 
 log = logging.getLogger(__name__)
 
@@ -40,15 +38,16 @@ def housekeeping(store: Store, keep: timedelta | None) -> Iterator[None]:
 
 def sweep(store: Store, before: datetime, stop: threading.Event) -> None:
     """Signal that a hospital system has yet to receive is spared."""
+    with store.reading() as db:
+        spared = holds_back(db, before)
     total = 0
     while not stop.wait(BREATH_S):
         with store.writing() as db:
-            deleted = expire(db, before, holds_back(db))
+            deleted = expire(db, before, spared)
         if not deleted:
             break
         total += deleted
     with store.writing() as db:
-        db.execute(quarantine.delete().where(quarantine.c.received_at < before))
         forget_before(db, before)
     if total:
         log.info("deleted %d segments that were past the retention period", total)

@@ -1,4 +1,4 @@
-"""Deleting signal once it has been kept long enough."""
+"""Deleting signal, and what was made of it, once it has been kept long enough."""
 
 from collections import defaultdict
 from collections.abc import Collection, Sequence
@@ -7,11 +7,17 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from leadwire.node.store import tallies
+from leadwire.node.store import queues, tallies
+from leadwire.node.store.filings import filed_spans, outside, unfiled_runs
 from leadwire.node.store.intake import instants_missing
 from leadwire.node.store.inventory import note_expired
+from leadwire.node.store.objects import FILED, HELD
+from leadwire.node.store.runs import get_run
+from leadwire.node.store.signal import overlapping
+from leadwire.node.store.tables import hospital as tables
 from leadwire.node.store.tables.alarms import alarms
-from leadwire.node.store.tables.signal import findings, runs, segments, unanalysed
+from leadwire.node.store.tables.hospital import deliveries, dicom_objects
+from leadwire.node.store.tables.signal import findings, quarantine, runs, segments, unanalysed
 
 AT_ONCE = 500  # segments; acknowledgements wait while a transaction runs
 
@@ -41,6 +47,52 @@ def expire(db: sa.Connection, before: datetime, spared_runs: Collection[int] = (
     for (device_id, stream), numbers in by_stream.items():
         note_expired(db, device_id, stream, numbers)
     return len(ids)
+
+
+def holds_back(db: sa.Connection, before: datetime) -> set[int]:
+    """The runs in which signal that arrived before a time has yet to be queued for forwarding."""
+    if not queues.has_destinations(db):
+        return set()
+    owed = [
+        (run, span)
+        for run in unfiled_runs(db)
+        for span in outside(filed_spans(db, run.id), run.first_sample, run.stop_sample)
+    ]
+    if queues.first_added(db, "hl7"):  # a result is made from the findings, which go with signal
+        column = dicom_objects.c
+        bounds = sa.func.min(column.first_sample), sa.func.max(column.stop_sample)
+        unreported = sa.select(column.run_id, *bounds).where(column.stage == FILED)
+        for run_id, start, stop in db.execute(unreported.group_by(column.run_id)).all():
+            owed += [(run, (start, stop))] if (run := get_run(db, run_id)) else []
+    old = sa.select(segments.c.id).where(segments.c.received_at < before).limit(1)
+    return {run.id for run, span in owed if db.scalar(old.where(overlapping(segments, run, *span)))}
+
+
+def forget_before(db: sa.Connection, moment: datetime) -> None:
+    """Delete all but signal that is older than `moment` and owed to no destination."""
+    column = dicom_objects.c
+    unreleased = (column.stage == HELD) & sa.exists().where(runs.c.id == column.run_id)
+    unreported = column.stage == FILED if queues.first_added(db, "hl7") else sa.false()
+    for protocol, items, needed in (
+        ("dicom", dicom_objects, unreleased | unreported),
+        ("hl7", tables.hl7_messages, sa.false()),
+    ):
+        of_item = sa.and_(deliveries.c.protocol == protocol, deliveries.c.item_id == items.c.id)
+        owed = needed | sa.exists().where(of_item, queues.UNFINISHED)
+        db.execute(items.delete().where(items.c.created_at < moment, ~owed))
+        orphaned = sa.and_(deliveries.c.protocol == protocol, ~sa.exists().where(of_item))
+        db.execute(deliveries.delete().where(orphaned))
+    in_use = sa.exists().where(column.order_id == tables.orders.c.id)
+    spent = tables.orders.c.closed | tables.orders.c.used
+    for table, stale in (
+        (quarantine, quarantine.c.received_at < moment),
+        (tables.hl7_received, tables.hl7_received.c.received_at < moment),
+        (tables.conflicts, tables.conflicts.c.settled_at < moment),
+        (tables.orders, (tables.orders.c.received_at < moment) & spent & ~in_use),
+        (tables.filings, ~sa.exists().where(runs.c.id == tables.filings.c.run_id)),
+        (tables.announced, ~sa.exists().where(alarms.c.id == tables.announced.c.alarm_id)),
+    ):
+        db.execute(table.delete().where(stale))
 
 
 def _shrink(db: sa.Connection, run_id: int, gone: Sequence[sa.Row[Any]]) -> None:

@@ -7,10 +7,10 @@ from datetime import timedelta
 from leadwire.codecs.dicom import read_waveform
 from leadwire.codecs.hl7.ack import read_ack
 from leadwire.node.hospital.inbound import hl7
-from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.outbound.couriers import Courier, Route
 from leadwire.node.hospital.outbound.filing import Filer
 from leadwire.node.hospital.report import exchange_status, with_demographics
+from leadwire.node.store import queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.intake import Arrival, add_segment
 from leadwire.node.store.tables.signal import unanalysed

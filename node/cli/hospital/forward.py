@@ -31,7 +31,7 @@ def list_queues(
 def retry(ids: Ids = None, state: options.State = None, db: options.Database = None) -> None:
     """Send again what was set aside: all of it, or the numbers given."""
     from leadwire.node.clinical.words import count
-    from leadwire.node.hospital.outbound import queues
+    from leadwire.node.store import queues
     from leadwire.node.store.database import open_store
 
     with open_store(state, db) as store, store.writing() as connection:
@@ -49,7 +49,7 @@ def discard(
 ) -> None:
     """Give up on messages that were set aside, or on a destination. No signal is deleted."""
     from leadwire.node.clinical.words import count
-    from leadwire.node.hospital.outbound import queues
+    from leadwire.node.store import queues
     from leadwire.node.store.database import open_store
 
     if not (ids or destination):
@@ -75,7 +75,8 @@ def settle(
     db: options.Database = None,
 ) -> None:
     """Release a run whose patient was in doubt, or dismiss a conflict that has been looked into."""
-    from leadwire.node.hospital.patients import conflicts, registry
+    from leadwire.node.hospital.patients import registry
+    from leadwire.node.store import conflicts
     from leadwire.node.store.database import open_store
 
     if bool(run) == bool(conflict) or (patient_id and not run):

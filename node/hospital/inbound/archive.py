@@ -11,13 +11,11 @@ from leadwire.codecs.dicom import Waveform, read_waveform
 from leadwire.codecs.dicom.datasets import parse
 from leadwire.codecs.dicom.summary import same_content, summarise
 from leadwire.dsp.errors import FormatError
-from leadwire.node.hospital.inbound import search
 from leadwire.node.hospital.inbound.signal import take_recording
 from leadwire.node.hospital.local_time import LOCAL_ZONE
-from leadwire.node.hospital.objects import Origin, keep_object, load_object
-from leadwire.node.hospital.patients import conflicts
+from leadwire.node.store import conflicts, object_search, objects
 from leadwire.node.store.database import Store
-from leadwire.node.store.tables.hospital import dicom_objects
+from leadwire.node.store.objects import Origin, keep_object, load_object
 from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)
@@ -46,11 +44,11 @@ class Archive:
 
     def find(self, keys: Dataset) -> list[Dataset]:
         with self.database.reading() as db:
-            return search.find(db, keys)
+            return object_search.find(db, keys)
 
     def select(self, keys: Dataset) -> list[int]:
         with self.database.reading() as db:
-            return search.select(db, keys)
+            return object_search.select(db, keys)
 
     def load(self, selected: int) -> bytes:
         with self.database.reading() as db:
@@ -59,13 +57,10 @@ class Archive:
 
 def _store_once(db: sa.Connection, data: bytes, waveform: Waveform, sender: str) -> None:
     uid = waveform.identity.instance_uid
-    digest, column = sha256(data), dicom_objects.c
-    identical_first = ((column.digest == digest.digest()).desc(), column.id.desc())
-    same_uid = sa.select(column.id).where(column.instance_uid == uid).order_by(*identical_first)
-    namesakes = db.scalars(same_uid.limit(MAX_COMPARED)).all()
+    namesakes = objects.namesakes(db, uid, data, MAX_COMPARED)
     if any(same_content(load_object(db, each), data) for each in namesakes):
         return
-    token = digest.hexdigest()
+    token = sha256(data).hexdigest()
     run = take_recording(db, waveform.recording, f"dicom:{sender}", token)
     place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
     keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))

@@ -13,10 +13,10 @@ from leadwire.codecs.hl7.oru import read_signal
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound.signal import take_recording
 from leadwire.node.hospital.local_time import LOCAL_ZONE
-from leadwire.node.hospital.patients import orders, registry
+from leadwire.node.hospital.patients import registry
+from leadwire.node.store import orders, queues
 from leadwire.node.store.clock import now
-from leadwire.node.store.database import Store, StoreUnavailable, insert
-from leadwire.node.store.tables.hospital import hl7_messages, hl7_received
+from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)
@@ -51,8 +51,7 @@ def _try_to_apply(store: Store, message: Message, data: bytes) -> Problem | None
     digest = sha256(b"\r".join(filter(None, data.splitlines()))).digest()
     try:
         with store.writing() as db:
-            first = insert(db, hl7_received).values(digest=digest, received_at=now())
-            if db.scalar(first.on_conflict_do_nothing().returning(hl7_received.c.digest)):
+            if queues.note_received(db, digest):
                 _apply(db, message, data, digest.hex())
     except FormatError as error:
         return Problem(str(error), DATA_TYPE, "OBX")
@@ -82,12 +81,7 @@ def _apply(db: sa.Connection, message: Message, data: bytes, token: str) -> None
                 orders.close_order(db, order)
     elif message.type == "ORU":
         recording = read_signal(message, LOCAL_ZONE)
-        if recording and not _is_our_own(db, message):
+        # An engine that routes our results back to us would make them circle for ever.
+        if recording and not queues.was_queued(db, message.control_id):
             sender = printable(message.header.get(3), MAX_SENDER_CHARACTERS)
             take_recording(db, recording, f"hl7:{sender}", token)
-
-
-def _is_our_own(db: sa.Connection, message: Message) -> bool:
-    """An engine that routes our results back to us would make them circle for ever."""
-    ours = sa.exists().where(hl7_messages.c.control_id == message.control_id)
-    return bool(db.scalar(sa.select(ours)))

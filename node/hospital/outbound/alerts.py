@@ -13,8 +13,8 @@ import sqlalchemy as sa
 from leadwire.codecs.hl7.alarm import SILENT, Alert, write_alarm
 from leadwire.codecs.recording import Patient
 from leadwire.node.clinical.alarm_kinds import PRIORITIES
-from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.patients.registry import identify
+from leadwire.node.store import queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, insert
 from leadwire.node.store.runs import get_run

@@ -11,11 +11,10 @@ from ssl import SSLContext
 import sqlalchemy as sa
 
 from leadwire.dsp.errors import FormatError
-from leadwire.node.hospital.objects import load_object
-from leadwire.node.hospital.outbound import queues
-from leadwire.node.hospital.outbound.queues import SENT, SET_ASIDE, Delivery, Protocol
+from leadwire.node.store import queues
 from leadwire.node.store.database import Store
-from leadwire.node.store.tables.hospital import hl7_messages
+from leadwire.node.store.objects import load_object
+from leadwire.node.store.queues import SENT, SET_ASIDE, Delivery, Protocol
 from leadwire.transport import mllp
 from leadwire.transport.dicom import user
 from leadwire.transport.tcp.peers import Address, NotTaken, PeerUnavailable, Rejected, printable
@@ -115,5 +114,4 @@ class Courier:
 def _content(db: sa.Connection, protocol: Protocol, item_id: int) -> bytes:
     if protocol == "dicom":
         return load_object(db, item_id)
-    query = sa.select(hl7_messages.c.content).where(hl7_messages.c.id == item_id)
-    return bytes(db.execute(query).scalar_one())
+    return queues.load_message(db, item_id)

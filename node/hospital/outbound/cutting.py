@@ -8,7 +8,7 @@ whatever comes after that makes further objects.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-Span = tuple[int, int]  # samples [start, stop)
+from leadwire.node.store.filings import Span, outside
 
 
 @dataclass(frozen=True)
@@ -36,23 +36,6 @@ def ready_spans(
 
     ready = [(p.start, p.stop) for p in pieces if p.analysed and (p.stale or full(p))]
     return ready, len(ready) < len(pieces)
-
-
-def with_span(spans: Sequence[Span], new: Span) -> list[Span]:
-    merged: list[Span] = []
-    for start, stop in sorted([*spans, new]):
-        if merged and start <= merged[-1][1]:
-            merged[-1] = merged[-1][0], max(stop, merged[-1][1])
-        else:
-            merged.append((start, stop))
-    return merged
-
-
-def outside(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
-    """The parts of `[start, stop)` that no span covers. `spans` are in order and apart."""
-    starts = [start, *(max(start, span[1]) for span in spans)]
-    stops = [*(min(stop, span[0]) for span in spans), stop]
-    return [(low, high) for low, high in zip(starts, stops, strict=True) if low < high]
 
 
 def _pieces(segments: Iterable[Stored], filed: Sequence[Span], length: int) -> list[Stored]:

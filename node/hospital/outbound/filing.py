@@ -12,20 +12,25 @@ from leadwire.codecs.dicom import write_waveform
 from leadwire.codecs.dicom.private import standard_id
 from leadwire.codecs.recording import Patient
 from leadwire.dsp.ecg import best_lead
-from leadwire.node.hospital.objects import FILED, HELD, Origin, keep_object
-from leadwire.node.hospital.outbound import queues
-from leadwire.node.hospital.outbound.cutting import Span, Stored, outside, ready_spans, with_span
-from leadwire.node.hospital.outbound.progress import UNFILED, filed_spans, mark_complete, mark_filed
+from leadwire.node.hospital.outbound.cutting import Stored, ready_spans
 from leadwire.node.hospital.outbound.studies import commit_placement, place
 from leadwire.node.hospital.patients.likeness import names_agree
 from leadwire.node.hospital.patients.registry import identify
+from leadwire.node.store import filings, objects, queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.filings import (
+    Span,
+    filed_spans,
+    mark_complete,
+    mark_filed,
+    outside,
+    with_span,
+)
 from leadwire.node.store.findings import read_findings
+from leadwire.node.store.objects import Origin, keep_object
 from leadwire.node.store.runs import Run
-from leadwire.node.store.signal import filter_choices, overlapping, read_signal
-from leadwire.node.store.tables.hospital import dicom_objects as objects
-from leadwire.node.store.tables.signal import runs, segments, unanalysed
+from leadwire.node.store.signal import filter_choices, read_signal
 
 log = logging.getLogger(__name__)
 
@@ -48,12 +53,12 @@ class Filer:
     def step(self) -> bool:
         """Give each run with unfiled signal a turn. False if none had anything ready."""
         with self.store.reading() as db:
-            rows = db.execute(sa.select(runs).where(UNFILED, runs.c.patient_id != "")).all()
-            nameless = db.scalars(sa.select(runs.c.id).where(runs.c.patient_id == "")).all()
-        for run_id in nameless:
-            self._note_held(run_id, "it names no patient")
+            unfiled = filings.unfiled_runs(db)
         worked = False
-        for run in map(Run.from_row, rows):
+        for run in unfiled:
+            if not run.patient.id:
+                self._note_held(run.id, "it names no patient")
+                continue
             if run.id in self._failed_at and now() - self._failed_at[run.id] < FAILURE_WAIT:
                 continue
             try:
@@ -101,19 +106,11 @@ class Filer:
         return now() - max(received_at, self.started_at) > QUIET
 
     def _stored_in(self, db: sa.Connection, run: Run, holes: list[Span]) -> list[Stored]:
-        column = segments.c
-        query = (
-            sa.select(
-                column.first_sample, column.stop_sample, column.received_at, unanalysed.c.run_id
-            )
-            .outerjoin(unanalysed, unanalysed.c.segment_id == segments.c.id)
-            .order_by(segments.c.first_sample)
-        )
         overdue = now() - ANALYSIS_WAIT
         return [
-            Stored(start, stop, not waits or max(at, self.started_at) < overdue, self._is_stale(at))
+            Stored(start, stop, analysed or max(at, self.started_at) < overdue, self._is_stale(at))
             for hole in holes
-            for start, stop, at, waits in db.execute(query.where(overlapping(segments, run, *hole)))
+            for start, stop, at, analysed in filings.arrivals_in(db, run, hole)
         ]
 
     def _file(self, run: Run, patient: Patient, span: Span, number: int, filed: list[Span]) -> bool:
@@ -144,7 +141,7 @@ class Filer:
         with self.store.writing() as db:
             if not mark_filed(db, run.id, filed, (run.first_sample, run.stop_sample)):
                 return False
-            db.execute(objects.update().where(objects.c.id == object_id).values(stage=FILED))
+            objects.set_stage(db, object_id, objects.FILED)
             queues.queue_object(db, object_id)
             mark_complete(db, run)
         return True
@@ -152,13 +149,7 @@ class Filer:
 
 def _original(db: sa.Connection, run: Run, patient: Patient) -> int | None:
     """A cart's own object goes on as it is, unless its signal has since been given to another."""
-    query = sa.select(*objects.c["id", "patient_id", "patient_name"]).where(
-        objects.c.run_id == run.id, objects.c.stage == HELD
-    )
-    row = db.execute(query).first()
-    unchanged = row and row.patient_id == standard_id(patient.id)
-    return (
-        int(row.id)
-        if row and unchanged and names_agree(row.patient_name, run.patient.name)
-        else None
-    )
+    held = objects.held_original(db, run.id)
+    if held is None or held.patient_id != standard_id(patient.id):
+        return None
+    return held.id if names_agree(held.patient_name, run.patient.name) else None

@@ -3,7 +3,6 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -13,11 +12,9 @@ from leadwire.codecs.dicom.private import standard_id
 from leadwire.codecs.dicom.storage_classes import storage_class_for
 from leadwire.codecs.order import Order
 from leadwire.codecs.recording import Recording
-from leadwire.node.hospital.outbound.cutting import Span
-from leadwire.node.hospital.patients import conflicts, orders
+from leadwire.node.store import conflicts, objects, orders
+from leadwire.node.store.filings import Span, run_token
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables.hospital import dicom_objects as objects
-from leadwire.node.store.tables.signal import runs
 
 SAME_SITTING = timedelta(minutes=10)  # a change of rate or a short break does not end a study
 _UID = re.compile(r"(?=.{3,64}$)[012](\.(0|[1-9][0-9]*))+")
@@ -32,7 +29,7 @@ class Placement:
 
 def place(db: sa.Connection, run: Run, span: Span, recording: Recording, number: int) -> Placement:
     """UIDs derive from the run's own name, so a restored database gives the same ones again."""
-    token = db.execute(sa.select(runs.c.token).where(runs.c.id == run.id)).scalar_one()
+    token = run_token(db, run.id)
     name = (run.device_id, token, recording.patient.id)
     start = recording.start or run.start_at
     earlier = _earlier(db, run, recording, start)
@@ -66,27 +63,14 @@ def commit_placement(db: sa.Connection, placement: Placement, patient_id: str) -
         conflicts.flag(db, patient_id, reason, placement.identity.study_uid.encode())
 
 
-def _earlier(db: sa.Connection, run: Run, signal: Recording, start: datetime) -> sa.Row[Any] | None:
+def _earlier(
+    db: sa.Connection, run: Run, signal: Recording, start: datetime
+) -> objects.Kept | None:
     """The last object of the same run, or failing that of the same sitting."""
     end = start + timedelta(seconds=signal.duration_s)
-    query = (
-        sa.select(
-            *objects.c[
-                "run_id", "study_uid", "study_start", "accession", "order_id", "series_number"
-            ]
-        )
-        .where(
-            objects.c.patient_id == standard_id(signal.patient.id),
-            objects.c.device_id == run.device_id,
-            objects.c.modality == storage_class_for(signal).modality,
-            objects.c.sender == "",
-        )
-        .order_by(objects.c.id.desc())
-        .limit(1)
-    )
-    near = (objects.c.end_at > start - SAME_SITTING) & (objects.c.start_at < end + SAME_SITTING)
-    own = db.execute(query.where(objects.c.run_id == run.id)).first()
-    return own or db.execute(query.where(near)).first()
+    near = start - SAME_SITTING, end + SAME_SITTING
+    modality = storage_class_for(signal).modality
+    return objects.last_filed(db, run, standard_id(signal.patient.id), modality, near)
 
 
 def _new_study(name: tuple[str, ...], span: Span, start: datetime, order: Order) -> Identity:
@@ -97,13 +81,10 @@ def _new_study(name: tuple[str, ...], span: Span, start: datetime, order: Order)
     return Identity(uid, "", "", accession=accession, study_start=start)
 
 
-def _same_study(db: sa.Connection, run: Run, earlier: sa.Row[Any]) -> Identity:
+def _same_study(db: sa.Connection, run: Run, earlier: objects.Kept) -> Identity:
     number = int(earlier.series_number)
     if earlier.run_id != run.id:
-        series = sa.func.count(objects.c.series_uid.distinct())
-        number = 1 + (
-            db.scalar(sa.select(series).where(objects.c.study_uid == earlier.study_uid)) or 0
-        )
+        number = 1 + objects.count_series(db, earlier.study_uid)
     return Identity(
         earlier.study_uid,
         "",

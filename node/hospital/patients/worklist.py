@@ -6,9 +6,9 @@ import time
 from leadwire.codecs.dicom.worklist import read_worklist_item, worklist_query
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.local_time import LOCAL_ZONE
-from leadwire.node.hospital.patients.orders import close_unlisted, keep_order
 from leadwire.node.hospital.patients.registry import introduce
 from leadwire.node.store.database import Store
+from leadwire.node.store.orders import close_unlisted, keep_order
 from leadwire.node.store.runs import Run
 from leadwire.transport.dicom import user
 from leadwire.transport.tcp.peers import PeerUnavailable, Rejected

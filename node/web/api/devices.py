@@ -9,10 +9,9 @@ from fastapi import APIRouter, HTTPException, Path
 
 from leadwire.codecs.recording import Patient
 from leadwire.device import vibration
-from leadwire.node.hospital.outbound import queues
 from leadwire.node.hospital.report import exchange_status
 from leadwire.node.receiver.status import DeviceStatus, State, device_statuses
-from leadwire.node.store import audit, devices, runs
+from leadwire.node.store import audit, devices, queues, runs
 from leadwire.node.store.invites import create_invite
 from leadwire.node.web.api.given import MAX_ROW_ID, Admin, Clinician, Text, TheSite, Who
 from leadwire.node.web.people import Person, person

@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
@@ -10,12 +11,16 @@ from hypothesis import strategies as st
 from leadwire.codecs.hl7 import read_oru
 from leadwire.codecs.recording import Gap, Patient, join
 from leadwire.node.hospital import report
-from leadwire.node.hospital.outbound import queues, results
+from leadwire.node.hospital.outbound import results
 from leadwire.node.hospital.outbound.alerts import report_alarms
-from leadwire.node.hospital.outbound.cutting import Stored, ready_spans, with_span
+from leadwire.node.hospital.outbound.cutting import Stored, ready_spans
+from leadwire.node.receiver.housekeeping import sweep
+from leadwire.node.store import queues, retention
 from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.clock import now
+from leadwire.node.store.filings import with_span
 from leadwire.node.store.retention import expire
+from leadwire.node.store.runs import get_run
 from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.hospital import dicom_objects
 from leadwire.node.store.tables.signal import unanalysed
@@ -192,8 +197,10 @@ def test_one_receiver_at_a_time_sends_to_a_destination(ward, monkeypatch):
 def test_retention_keeps_what_is_still_owed(ward):
     def left():
         with ward.store.writing() as db:
-            report.forget_before(db, now() + HOUR)
-            return report.holds_back(db), len(db.execute(dicom_objects.select()).all())
+            retention.forget_before(db, now() + HOUR)
+            return retention.holds_back(db, now() + HOUR), len(
+                db.execute(dicom_objects.select()).all()
+            )
 
     ward.add(*PACS)
     run = ward.play(recording())
@@ -202,6 +209,24 @@ def test_retention_keeps_what_is_still_owed(ward):
     assert left() == (set(), 1)
     assert len(ward.file()) == 1
     assert (left(), ward.file()) == ((set(), 0), [])
+
+
+@pytest.mark.parametrize("destination", [PACS, HIS])
+def test_retention_deletes_from_a_live_run_what_has_been_forwarded(ward, destination):
+    def sweep_and_count():
+        sweep(ward.store, now() - HOUR, threading.Event())
+        with ward.store.reading() as db:
+            return get_run(db, run.id).stored_samples // 360
+
+    ward.add(*destination)
+    ward.play(MINUTE, [0, 1, 3], age_s=7200, live=True)  # the third segment is lost for good
+    run = ward.play(MINUTE, [4], live=True)
+    assert sweep_and_count() == 20
+    ward.filer.step()
+    assert sweep_and_count() == (5 if destination == PACS else 20)
+    results.report_objects(ward.store)
+    assert sweep_and_count() == 5
+    assert len(ward.deliver(*destination)) == 2
 
 
 def alerts(ward, silent_after=HOUR):

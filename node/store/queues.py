@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from hashlib import sha256
-from typing import Literal
+from typing import Any, Literal
 
 import sqlalchemy as sa
 
@@ -18,6 +18,7 @@ from leadwire.node.store.tables.hospital import (
     destinations,
     dicom_objects,
     hl7_messages,
+    hl7_received,
 )
 
 Protocol = Literal["dicom", "hl7"]
@@ -71,6 +72,45 @@ def queue_message(db: sa.Connection, id_: str, content: bytes, *, urgent: bool =
     adding = insert(db, hl7_messages).on_conflict_do_nothing().returning(hl7_messages.c.id)
     if added := db.scalar(adding, row):
         _enqueue(db, "hl7", hl7_messages.c.id == added)
+
+
+def load_message(db: sa.Connection, message_id: int) -> bytes:
+    query = sa.select(hl7_messages.c.content).where(hl7_messages.c.id == message_id)
+    return bytes(db.execute(query).scalar_one())
+
+
+def was_queued(db: sa.Connection, id_: str) -> bool:
+    """Whether we have made a message with this control ID."""
+    return bool(db.scalar(sa.select(sa.exists().where(hl7_messages.c.control_id == id_))))
+
+
+def note_received(db: sa.Connection, digest: bytes) -> bool:
+    """Remember an incoming message. False if it has come before."""
+    first = insert(db, hl7_received).values(digest=digest, received_at=now())
+    return bool(db.scalar(first.on_conflict_do_nothing().returning(hl7_received.c.digest)))
+
+
+def list_destinations(db: sa.Connection) -> list[dict[str, Any]]:
+    """Each destination, with how much it has been sent and has yet to be."""
+    key = (deliveries.c.state, deliveries.c.destination)
+    tally = db.execute(sa.select(*key, sa.func.count()).group_by(*key))
+    counts = {(state, name): count for state, name, count in tally}
+    query = sa.select(*destinations.c["protocol", "name", "trouble"])
+    return [
+        row._asdict()
+        | {state: counts.get((state, row.name), 0) for state in (SENT, WAITING, SET_ASIDE)}
+        for row in db.execute(query.order_by(destinations.c.protocol, destinations.c.name))
+    ]
+
+
+def has_destinations(db: sa.Connection) -> bool:
+    return bool(db.scalar(sa.select(sa.exists(sa.select(destinations)))))
+
+
+def list_set_aside(db: sa.Connection, limit: int) -> list[dict[str, Any]]:
+    query = sa.select(*deliveries.c["id", "destination", "label", "reason"])
+    query = query.where(deliveries.c.state == SET_ASIDE).order_by(deliveries.c.id)
+    return [row._asdict() for row in db.execute(query.limit(limit))]
 
 
 def next_delivery(db: sa.Connection, destination: str) -> Delivery | None:

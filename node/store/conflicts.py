@@ -2,6 +2,7 @@
 
 import logging
 from hashlib import sha256
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -39,6 +40,14 @@ def flag(
     )
     if added:
         log.warning("conflict %d needs a person; `leadwire forward list` describes it", added)
+
+
+def list_open(db: sa.Connection, limit: int) -> list[dict[str, Any]]:
+    query = sa.select(*conflicts.c["id", "patient_id", "reason", "raised_at"]).where(IS_OPEN)
+    return [
+        row._asdict() | {"raised_at": row.raised_at.isoformat(timespec="seconds")}
+        for row in db.execute(query.order_by(conflicts.c.id).limit(limit))
+    ]
 
 
 def is_disputed(db: sa.Connection, patient_id: str) -> bool:
