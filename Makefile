@@ -21,6 +21,7 @@ lint: $(VENV)/.installed-test namespace
 namespace:
 	@mkdir -p build/ns/leadwire
 	@for folder in $(FOLDERS); do ln -sfn ../../../$$folder build/ns/leadwire/$$folder; done
+	@for file in __init__.py __main__.py py.typed; do ln -sf ../../../api/$$file build/ns/leadwire; done
 
 $(VENV)/.installed: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "leadwire needs Python 3.11 or later: try make PYTHON=python3.11")'

@@ -10,6 +10,7 @@ from typing import Annotated
 import typer
 
 from leadwire.node.cli.daemons import name_variables
+from leadwire.node.cli.groups import Command
 
 # Command -> the function that runs it, under this package. Only the command called is imported.
 COMMANDS = {
@@ -79,7 +80,9 @@ FAILED, WRONG_CALL, INTERRUPTED = 1, 2, 130
 
 def build(arguments: list[str]) -> typer.Typer:
     """The app, holding the command that `arguments` calls, or all of them if it calls none."""
-    app = _group("Carry an ECG from a sensor to a hospital, encrypted, with nothing lost.")
+    app = _group(
+        "Carry an ECG from a sensor to a hospital, encrypted, with nothing lost.", top=True
+    )
     app.callback()(_common_options)
     called = [name for name in COMMANDS if name.split() == arguments[: len(name.split())]]
     groups = {"": app}
@@ -90,7 +93,7 @@ def build(arguments: list[str]) -> typer.Typer:
             app.add_typer(groups[group], name=group)
         module, function = COMMANDS[name].split(":")
         run = getattr(importlib.import_module(f"{__package__}.{module}"), function)
-        groups[group].command(command)(run)
+        groups[group].command(command, cls=Command)(run)
     return app
 
 
@@ -131,11 +134,11 @@ def run(arguments: list[str]) -> int:
         return _fail(f"{error.format_message()} (see --help)", WRONG_CALL)
 
 
-def _group(summary: str) -> typer.Typer:
+def _group(summary: str, *, top: bool = False) -> typer.Typer:
     return typer.Typer(
         help=summary,
         no_args_is_help=True,
-        add_completion=False,
+        add_completion=top,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
@@ -143,9 +146,9 @@ def _group(summary: str) -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
+        from leadwire import __version__
 
-        print(f"leadwire {version('leadwire')}")
+        print(f"leadwire {__version__}")
         raise typer.Exit
 
 
