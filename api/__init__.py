@@ -3,7 +3,7 @@
 >>> import leadwire
 >>> recording = leadwire.read("ecg.dcm")
 >>> round(leadwire.analyze(recording).measurements.heart_rate_bpm)
-72
+70
 """
 
 import importlib

@@ -85,7 +85,13 @@ class Reading:
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """Integer samples, one row a lead, at one rate. Samples inside a gap are 0 and mean nothing."""
+    """Integer samples, one row a lead, at one rate. Samples inside a gap are 0 and mean nothing.
+
+    Example:
+        >>> recording = leadwire.read("ecg.dcm")
+        >>> recording.cut(0, 500).signal(0).shape  # two seconds in mV, with NaN in any gap
+        (500,)
+    """
 
     samples: Integers
     rate_hz: float

@@ -29,9 +29,28 @@ def read(
 ) -> Recording:
     """Read WFDB, EDF, DICOM, HL7, MATLAB, WAV, a table or a log, whatever its suffix.
 
-    `rate_hz`, `gain` (counts per mV) and `lead_names` fill in what the file does not say. Where it
-    says otherwise, the file is believed and a warning is logged, as for anything left out.
-    `columns` picks columns or channels, by name or by number from 0.
+    `rate_hz`, `gain` and `lead_names` fill in what the file does not say. Where it says otherwise,
+    the file is believed and a warning is logged, as for anything left out.
+
+    Args:
+        path: The file; for WFDB, its header.
+        rate_hz: Samples a second.
+        gain: Counts per mV.
+        lead_names: A name for each lead.
+        columns: The columns or channels to read, by name or by number from 0.
+        kind: "ecg", "eeg" or "breath", in place of what the file seems to hold.
+        progress: Is called as the work goes on.
+
+    Returns:
+        The samples as they were stored, with the gaps, patient and annotations.
+
+    Raises:
+        FormatError: The file holds no signal that can be read.
+
+    Example:
+        >>> recording = leadwire.read("ecg.dcm")
+        >>> recording.leads[0].name, recording.duration_s
+        ('II', 20.0)
     """
     try:
         name, source = identify(Path(path))

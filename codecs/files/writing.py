@@ -36,10 +36,23 @@ def write(
     findings: Findings | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
-    """Write the format of the suffix, and return in words what that format could not keep.
+    """Write a recording in the format that the suffix names.
 
     Samples are never altered: a format that cannot hold them is refused. A failure leaves what
     was at `path` untouched.
+
+    Args:
+        recording: What to write.
+        path: Where to write it, such as "ecg.dcm", "ecg.edf" or "ecg.csv".
+        findings: Beats and episodes from `analyze`, for a format that can hold them.
+        progress: Is called as the work goes on.
+
+    Returns:
+        In words, each thing that the format could not keep.
+
+    Example:
+        >>> leadwire.write(leadwire.read("ecg.dcm"), "ecg.csv")
+        ["the patient's details"]
     """
     path = Path(path)
     try:

@@ -39,10 +39,26 @@ class Denoised:
 def denoise(samples: ArrayLike, rate_hz: float, *, pool: bool = True) -> Denoised:
     """Clean one lead of white noise, impulses, mains hum and wander, knowing nothing about them.
 
-    The result has the same length and unit, and no delay. With `pool`, similar beats or cycles may
-    lend each other samples, which `choice.pooled` then says; turn it off for a signal that will be
-    analysed or read by a clinician. The stages are chosen afresh each minute, and `choice` names
-    every one that was used. Raises `SignalError` if there is no measured sample at all.
+    The stages are chosen afresh each minute.
+
+    Args:
+        samples: One lead, with NaN where nothing was measured.
+        rate_hz: Samples a second.
+        pool: Whether similar beats or cycles may lend each other samples, which `choice.pooled`
+            then says. Turn it off for a signal that will be analysed or read by a clinician.
+
+    Returns:
+        `samples` of the same length and unit, with no delay, and a `choice` that names every stage
+        that was used.
+
+    Raises:
+        SignalError: There is no measured sample at all.
+
+    Example:
+        >>> recording = leadwire.read("ecg.dcm")
+        >>> cleaned = leadwire.denoise(recording.signal(0), recording.rate_hz)
+        >>> len(cleaned.samples) == recording.length
+        True
     """
     values, missing = bridged(checked(samples, rate_hz))
     output = np.zeros(len(values))

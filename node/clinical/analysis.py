@@ -45,7 +45,24 @@ def analyze_recording(
     waves: bool = True,
     method: str = "default",
 ) -> Findings:
-    """What a recording shows, or one `lead` of it. `limits` and `waves` apply to an ECG only."""
+    """Find the beats, rhythm and intervals of an ECG, or the wheezes of a breath sound.
+
+    Args:
+        recording: What to analyse.
+        lead: The number of the only lead to read, from 0. Without it every ECG lead is read.
+        limits: The rates and durations at which an ECG's episodes begin.
+        waves: Whether to mark an ECG's P, QRS and T waves, which its intervals need.
+        method: Another detector, for comparison: a key of `ECG_METHODS`, or "autocorrelation"
+            for a breath sound.
+
+    Returns:
+        The beats, episodes and measurements.
+
+    Example:
+        >>> findings = leadwire.analyze(leadwire.read("ecg.dcm"))
+        >>> round(findings.measurements.heart_rate_bpm), len(findings.episodes)
+        (70, 0)
+    """
     if lead is None:
         lead = ecg.best_lead([each.name for each in recording.leads])
     return replace(_analyze_lead(recording, lead, limits, waves, method), lead=lead)
