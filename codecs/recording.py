@@ -102,6 +102,7 @@ class Recording:
     kind: Kind = "ecg"
     annotations: tuple[Annotation, ...] = ()
     reading: Reading | None = None  # of the whole recording; each piece cut from it keeps it
+    deidentified: bool = False  # whatever named its patient has been taken out
 
     def __post_init__(self) -> None:
         if self.samples.dtype.kind != "i" or self.samples.ndim != 2:

@@ -12,6 +12,7 @@ from leadwire.codecs.dicom.elements import (
     Piece,
     Unjoined,
     Value,
+    coded,
     decimal,
     file_header,
     fit,
@@ -20,6 +21,7 @@ from leadwire.codecs.dicom.elements import (
 from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, Identity, derive_uid
 from leadwire.codecs.dicom.private import Exact, encode_exact, standard_id
 from leadwire.codecs.dicom.storage_classes import INT16, StorageClass, conform, storage_class_for
+from leadwire.codecs.nomenclature import Code
 from leadwire.codecs.packing import pack_samples
 from leadwire.codecs.recording import Gap, Patient, Recording
 from leadwire.codecs.timestamps import UNDATED, timestamp_parts
@@ -29,6 +31,13 @@ from leadwire.dsp.findings import Findings
 
 UTC_SYNCHRONIZATION = "1.2.840.10008.15.1.1"
 NO_SERIAL_NUMBER = "UNKNOWN"
+_BASIC_PROFILE = Code("113100", "DCM", "Basic Application Confidentiality Profile")
+_DEIDENTIFIED: dict[str, Value] = {
+    "PatientIdentityRemoved": "YES",
+    "DeidentificationMethod": _BASIC_PROFILE.meaning,
+    "DeidentificationMethodCodeSequence": coded(_BASIC_PROFILE),
+    "LongitudinalTemporalInformationModified": "REMOVED",
+}
 
 
 def write_waveform(
@@ -61,11 +70,13 @@ def waveform_pieces(
     padding = _unused_value(shown.samples) if shown.gaps else None
     group = _multiplex_group(shown, shown is recording, padding, _band(filter_choice))
     annotations = encode_annotations(recording, shown, findings, lead)
-    private = encode_exact(_exact(recording, shown, padding, filter_choice))
+    exact = _exact(recording, shown, padding, filter_choice)
+    private = [] if recording.deidentified else encode_exact(exact)
     identity = identity or _identity(recording, group, [*annotations, *unjoined(private).pieces])
     body = unjoined(
         private,
-        **_patient(recording.patient),
+        **patient_module(recording.patient),
+        **(_DEIDENTIFIED if recording.deidentified else {}),
         **_context(recording, identity, storage_class),
         WaveformAnnotationSequence=annotations or None,
         WaveformSequence=group,
@@ -73,7 +84,7 @@ def waveform_pieces(
     return [file_header(storage_class.uid, identity.instance_uid), *body.pieces]
 
 
-def _patient(patient: Patient) -> dict[str, str]:
+def patient_module(patient: Patient) -> dict[str, str]:
     return {
         "PatientName": fit(patient.name, "PN"),
         "PatientID": standard_id(patient.id),

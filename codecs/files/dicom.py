@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from leadwire.codecs.dicom import read_waveform
+from leadwire.codecs.dicom.storage_classes import conform, storage_class_for
 from leadwire.codecs.dicom.writer import waveform_pieces
 from leadwire.codecs.files.blocks import Progress
 from leadwire.codecs.files.request import Request
@@ -36,6 +37,8 @@ def write(
             for start in range(0, len(piece), BLOCK_BYTES):
                 file.write(piece[start : start + BLOCK_BYTES])
                 progress(CODING_SHARE + (1 - CODING_SHARE) * file.tell() / size)
+    if recording.deidentified and conform(recording, storage_class_for(recording)) is not recording:
+        return ["the exact samples, which DICOM can hold only in a private tag; EDF keeps them"]
     return []
 
 

@@ -25,8 +25,10 @@ _WRITERS = {
     ".txt": "table",
     ".mat": "matlab",
     ".wav": "wav",
+    ".json": "fhir",
 }
-SUFFIXES = tuple(_WRITERS)
+WRITTEN_SUFFIXES = tuple(_WRITERS)
+SUFFIXES = tuple(suffix for suffix in _WRITERS if suffix != ".json")  # those that are read too
 
 
 def write(
@@ -57,7 +59,7 @@ def write(
     path = Path(path)
     try:
         if path.suffix.lower() not in _WRITERS:
-            raise FormatError(f"the suffix must be one of {' '.join(SUFFIXES)}")
+            raise FormatError(f"the suffix must be one of {' '.join(WRITTEN_SUFFIXES)}")
         if not recording.length:
             raise FormatError("there are no samples")
         if path.is_dir():

@@ -1,17 +1,17 @@
 """ORU^R01: what was measured in a recording, where its DICOM is, and on request its samples."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from datetime import UTC, datetime, tzinfo
 
 from leadwire.codecs.dicom.identity import Identity
 from leadwire.codecs.hl7 import segments
-from leadwire.codecs.hl7.er7 import STANDARD, Message, Segment, parse
+from leadwire.codecs.hl7.er7 import STANDARD, Encoded, Message, Segment, parse
 from leadwire.codecs.hl7.segments import APPLICATION, Result, coded, numeric, read_number, timestamp
 from leadwire.codecs.hl7.waveform import read_recording, waveform_results
 from leadwire.codecs.nomenclature import EPISODES, LOCAL, MEASURES, PITCH
 from leadwire.codecs.recording import Kind, Patient, Recording
+from leadwire.codecs.report import CONCLUSION, STATEMENT, Report, Status, reported_figures
 from leadwire.codecs.timestamps import UNDATED, read_timestamp
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Episode, Findings, Measurements
@@ -26,6 +26,8 @@ DURATION = ("DURATION", "Length of recording", LOCAL)
 STUDY = ("110180", "Study Instance UID", "DCM")
 INSTANCE = ("INSTANCE", "DICOM waveform object", LOCAL)
 UNVERIFIED = "R"  # HL7 table 0085: no person has confirmed the result
+STATUSES: dict[Status, str] = {"preliminary": "P", "final": "F", "amended": "C"}
+NOT_ASSESSED = ("NOT_ASSESSED", "Not assessed", LOCAL)
 MDC_HEART_RATE = "147842"
 
 _MEASURE_NAMES = {coded(measure.code)[0]: name for name, measure in MEASURES.items()}
@@ -55,13 +57,20 @@ def write_oru(
     sent: datetime | None = None,
     accession: str = "",
     placer_order: str = "",
+    report: Report | None = None,
 ) -> bytes:
-    """A version 2.6 message after IHE PCD-01. `sent` defaults to the recording's start."""
+    """A version 2.6 message after IHE PCD-01. `sent` defaults to the recording's start.
+
+    A `report` gives the message its status, its measurements and its text.
+    """
     if waveform and not recording.length:
         raise FormatError("an HL7 waveform needs at least one sample")
     findings = findings or Findings()
     results = [Result("NM", DURATION, numeric(round(recording.duration_s, 3)), "s")]
-    results += _finding_results(findings)
+    results += _figure_results(report.measurements if report else asdict(findings.measurements))
+    results += _episode_results(findings)
+    results += _text_results(report) if report else []
+    status = STATUSES[report.status] if report else UNVERIFIED
     results += [Result("ST", STUDY, uid) for uid in dict.fromkeys(c.study_uid for c in cites)]
     results += [Result("RP", INSTANCE, (c.instance_uid, "", "AP", "DICOM")) for c in cites]
     results = [replace(result, sub_id=f"1.1.1.{at}") for at, result in enumerate(results, 1)]
@@ -70,11 +79,13 @@ def write_oru(
         {
             1: "1",
             2: placer_order,
-            3: (control_id, APPLICATION),
+            3: (report.id if report else control_id, APPLICATION),
             4: SERVICES[recording.kind],
             7: timestamp(recording.start),
             18: accession or next((cited.accession for cited in cites if cited.accession), ""),
-            25: UNVERIFIED,
+            22: timestamp(report.issued_at) if report else "",
+            25: status,
+            32: _interpreter(report.signed_by) if report else "",
         },
     )
     notes = [
@@ -88,7 +99,7 @@ def write_oru(
             *segments.patient_segments(recording.patient),
             request,
             *notes,
-            *segments.result_segments(results, UNVERIFIED, device),
+            *segments.result_segments(results, status, device),
         ]
     )
 
@@ -135,13 +146,33 @@ def read_signal(message: Message, zone: tzinfo = UTC) -> Recording | None:
     )
 
 
-def _finding_results(findings: Findings) -> list[Result]:
+def _figure_results(measurements: Mapping[str, float | None]) -> list[Result]:
+    return [
+        Result("NM", coded(measure.code), numeric(value), measure.unit)
+        for measure, value in reported_figures(measurements)
+    ]
+
+
+def _text_results(report: Report) -> list[Result]:
+    """A TX for each line, since many systems show an escaped line break as it is spelled."""
+    return [
+        Result("TX", code, line)
+        for code, lines in (
+            (coded(STATEMENT), report.statements),
+            (NOT_ASSESSED, report.not_assessed),
+            (coded(CONCLUSION), report.conclusion.splitlines()),
+        )
+        for line in lines
+    ]
+
+
+def _interpreter(name: str) -> Encoded:
+    """OBR-32, whose first component has the person's ID and family name as subcomponents."""
+    return Encoded(name and STANDARD.subcomponent.join([STANDARD.escape(name)] * 2))
+
+
+def _episode_results(findings: Findings) -> list[Result]:
     results = []
-    for name, measure in MEASURES.items():
-        value = getattr(findings.measurements, name)
-        if value is not None and math.isfinite(value):
-            figure = numeric(round(value, measure.decimals))
-            results.append(Result("NM", coded(measure.code), figure, measure.unit))
     for episode in findings.episodes:
         span_s = (numeric(round(episode.start_s, 3)), numeric(round(episode.end_s, 3)))
         results.append(Result("NR", coded(EPISODES[episode.kind]), span_s, "s", flags="A"))

@@ -37,6 +37,9 @@ Seed = Annotated[int, typer.Option(min=0, help="Seed of the random draws.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="OUT", help="Draw a picture: .png, .svg or .pdf.")
 ]
+Deidentify = Annotated[
+    bool, typer.Option("--deidentify", help="Leave out the patient, all dates and all comments.")
+]
 
 Rate = Annotated[
     float | None,

@@ -19,18 +19,18 @@ from pynetdicom.transport import AssociationSocket
 
 from leadwire.codecs.dicom.elements import file_header
 from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, IMPLEMENTATION_UID
-from leadwire.codecs.dicom.storage_classes import WAVEFORM_ROOT
+from leadwire.codecs.dicom.storage_classes import ENCAPSULATED_PDF, WAVEFORM_ROOT
 from leadwire.transport.tcp.peers import cause_of
 
 log = logging.getLogger(__name__)
 
 # Not Deflated, which pynetdicom would inflate without bound.
 TRANSFER_SYNTAXES = [ExplicitVRLittleEndian, ImplicitVRLittleEndian, ExplicitVRBigEndian]
-WAVEFORM_CLASSES = [
+STORAGE_CLASSES = [
     str(context.abstract_syntax)
     for context in AllStoragePresentationContexts
     if str(context.abstract_syntax).startswith(WAVEFORM_ROOT)
-]
+] + [ENCAPSULATED_PDF]
 MAX_PDU_BYTES = 2**20
 MAX_MESSAGE_BYTES = 2**29  # a day of three leads at 1 kHz
 SUCCESS, PENDING, CANCELLED = 0x0000, 0xFF00, 0xFE00

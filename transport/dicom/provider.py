@@ -92,7 +92,7 @@ def serve(
     entity.require_calling_aet = list(callers.allowed)
     for service in (VERIFICATION, *QUERY_MODELS):
         entity.add_supported_context(service, TRANSFER_SYNTAXES)
-    for sop_class in associations.WAVEFORM_CLASSES:
+    for sop_class in associations.STORAGE_CLASSES:
         entity.add_supported_context(sop_class, TRANSFER_SYNTAXES, scu_role=True, scp_role=True)
     handlers: list[EventHandlerType] = [
         (evt.EVT_CONN_OPEN, associations.guard),

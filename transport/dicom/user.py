@@ -17,7 +17,7 @@ from pynetdicom.status import STORAGE_SERVICE_CLASS_STATUS, code_to_category
 from leadwire.codecs.dicom.datasets import parse, refusing_damage, text
 from leadwire.dsp.errors import FormatError
 from leadwire.transport.dicom import associations
-from leadwire.transport.dicom.associations import OUT_OF_RESOURCES, SUCCESS, WAVEFORM_CLASSES
+from leadwire.transport.dicom.associations import OUT_OF_RESOURCES, STORAGE_CLASSES, SUCCESS
 from leadwire.transport.tcp.peers import (
     DEFAULT_AE_TITLE,
     TIMEOUT_S,
@@ -63,7 +63,7 @@ def find(call: Call, keys: Dataset, model: str = STUDY_FIND) -> list[Dataset]:
 
 
 def get(call: Call, keys: Dataset, keep: Callable[[bytes], None]) -> Retrieved:
-    """Fetch waveform objects over our own association, handing each to `keep` as a file."""
+    """Fetch waveforms and PDFs over our own association, handing each to `keep` as a file."""
     errors: list[Exception] = []
 
     def store(event: Event) -> int:
@@ -74,8 +74,8 @@ def get(call: Call, keys: Dataset, keep: Callable[[bytes], None]) -> Retrieved:
             return OUT_OF_RESOURCES
         return SUCCESS
 
-    contexts = [_context(each) for each in (STUDY_GET, *WAVEFORM_CLASSES)]
-    roles = [build_role(each, scp_role=True) for each in WAVEFORM_CLASSES]
+    contexts = [_context(each) for each in (STUDY_GET, *STORAGE_CLASSES)]
+    roles = [build_role(each, scp_role=True) for each in STORAGE_CLASSES]
     with _associate(call, contexts, [(evt.EVT_C_STORE, store)], roles) as association:
         answers = list(association.send_c_get(keys, STUDY_GET))
     if errors:
@@ -91,7 +91,7 @@ def move(call: Call, keys: Dataset, destination: str) -> Retrieved:
 
 @contextmanager
 def storing(call: Call) -> Iterator[Callable[[bytes], None]]:
-    """One association, and a function that sends a waveform file over it."""
+    """One association, and a function that sends a waveform or PDF object over it."""
 
     def store(data: bytes) -> None:
         dataset = parse(data)
@@ -120,7 +120,7 @@ def storage_contexts() -> list[PresentationContext]:
     """One context for each syntax, so that an object travels as it is whenever it can."""
     return [
         build_context(sop_class, syntax)
-        for sop_class in WAVEFORM_CLASSES
+        for sop_class in STORAGE_CLASSES
         for syntax in (ExplicitVRLittleEndian, ImplicitVRLittleEndian)
     ]
 

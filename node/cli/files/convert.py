@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from leadwire.node.cli.options import Columns, Gain, Json, LeadNames, Rate
+from leadwire.node.cli.options import Columns, Deidentify, Gain, Json, LeadNames, Rate
 from leadwire.node.cli.progress import progress_bar
 
 log = logging.getLogger(__name__)
@@ -20,7 +20,9 @@ def convert(
     ],
     target: Annotated[
         Path,
-        typer.Argument(metavar="OUT", help="Ends in .dcm .hl7 .hea .edf .bdf .csv .txt .mat .wav."),
+        typer.Argument(
+            metavar="OUT", help="Ends in .dcm .hl7 .json (FHIR) .hea .edf .bdf .csv .txt .mat .wav."
+        ),
     ],
     rate: Rate = None,
     gain: Gain = None,
@@ -29,14 +31,16 @@ def convert(
     limb_leads: Annotated[
         bool, typer.Option("--limb-leads", help="Derive I, II, III, aVR, aVL, aVF from any two.")
     ] = False,
+    deidentify: Deidentify = False,
     as_json: Json = False,
 ) -> None:
     """Convert a recording to another format, and say what that format cannot keep."""
     from leadwire.codecs import files
+    from leadwire.codecs.deidentify import deidentified
     from leadwire.codecs.files.request import listed
 
-    if target.suffix.lower() not in files.SUFFIXES:
-        raise typer.BadParameter(f"OUT must end in one of {' '.join(files.SUFFIXES)}")
+    if target.suffix.lower() not in files.WRITTEN_SUFFIXES:
+        raise typer.BadParameter(f"OUT must end in one of {' '.join(files.WRITTEN_SUFFIXES)}")
     if files.would_replace(source, target):
         raise typer.BadParameter(f"writing {target} would replace part of IN; choose another name")
     with progress_bar(f"Reading {source.name}") as advance:
@@ -50,6 +54,8 @@ def convert(
         )
     if limb_leads:
         recording = files.with_limb_leads(recording)
+    if deidentify:
+        recording = deidentified(recording)
     with progress_bar(f"Writing {target.name}") as advance:
         not_kept = files.write(recording, target, progress=advance)
     for loss in not_kept:

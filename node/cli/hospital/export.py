@@ -20,7 +20,9 @@ log = logging.getLogger(__name__)
 def export(
     out: Annotated[
         Path,
-        typer.Argument(metavar="OUT", help="A .dcm .hl7 .hea .edf .csv .mat .wav .txt or .pdf."),
+        typer.Argument(
+            metavar="OUT", help="A .dcm .hl7 .json (FHIR) .hea .edf .csv .mat .wav .txt or .pdf."
+        ),
     ],
     patient_id: options.PatientId = None,
     device: Annotated[
@@ -40,6 +42,7 @@ def export(
         float | None,
         typer.Option(metavar="HZ", callback=options.positive, help="Make one file at this rate."),
     ] = None,
+    deidentify: options.Deidentify = False,
     state: options.State = None,
     db: options.Database = None,
     as_json: options.Json = False,
@@ -57,7 +60,7 @@ def export(
 
     if not (patient_id or device):
         raise typer.BadParameter("give --patient-id or --device")
-    if out.suffix.lower() not in (suffixes := (*files.SUFFIXES, ".pdf")):
+    if out.suffix.lower() not in (suffixes := (*files.WRITTEN_SUFFIXES, ".pdf")):
         raise typer.BadParameter(f"OUT must end in one of {' '.join(suffixes)}")
     if since and until and since >= until:
         raise typer.BadParameter("--from must come before --to")
@@ -72,13 +75,12 @@ def export(
             raise LeadwireError(f"there is no signal between those times; it runs from {held}")
         excerpts = (excerpt(connection, *part) for part in parts)
         if resample:
-            written = [
-                _write(resampled([each.recording for each in excerpts], resample), None, out)
-            ]
+            joined = resampled([each.recording for each in excerpts], resample)
+            written = [_write(joined, None, out, deidentify)]
         else:
             paths = [out.with_stem(f"{out.stem}_{n + 1}") for n in range(len(parts))]
             written = [
-                _write(each.recording, each.findings, path if len(parts) > 1 else out)
+                _write(each.recording, each.findings, path if len(parts) > 1 else out, deidentify)
                 for each, path in zip(excerpts, paths, strict=True)
             ]
     print(
@@ -86,9 +88,14 @@ def export(
     )
 
 
-def _write(recording: "Recording", findings: "Findings | None", path: Path) -> dict[str, Any]:
+def _write(
+    recording: "Recording", findings: "Findings | None", path: Path, deidentify: bool
+) -> dict[str, Any]:
     from leadwire.codecs import files
+    from leadwire.codecs.deidentify import deidentified
 
+    if deidentify:
+        recording = deidentified(recording)
     if path.suffix.lower() == ".pdf":
         from leadwire.node.report.pdf import write_report
 
