@@ -13,6 +13,7 @@ code still cannot pair under the ID of another device.
 import base64
 import hashlib
 import hmac
+import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 
@@ -42,6 +43,10 @@ class PairingFailed(LeadwireError):
 
 def device_id_of(public_key: bytes) -> str:
     return base64.b32encode(hashlib.sha256(public_key).digest()[:DEVICE_ID_BYTES]).decode().lower()
+
+
+def is_device_id(text: str) -> bool:
+    return re.fullmatch("[a-z2-7]{16}", text) is not None
 
 
 @dataclass(frozen=True)

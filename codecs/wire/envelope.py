@@ -27,6 +27,8 @@ class Kind(IntEnum):
     WANTED = 4
     HELLO = 5
     REVOKED = 6
+    UP = 7
+    DOWN = 8
     # Pairing comes before any key, so these four are not sealed.
     OFFER = 16
     ANSWER = 17
@@ -55,6 +57,10 @@ def kind_of(frame: bytes) -> Kind:
         raise FormatError(f"the frame is of unknown kind {frame[1]}") from None
 
 
+def nonce_of(frame: bytes) -> bytes:
+    return frame[HEADER_BYTES : HEADER_BYTES + NONCE_BYTES]
+
+
 @dataclass(frozen=True)
 class Envelope:
     """Seals and opens the frames that travel one way for one device."""
@@ -66,9 +72,9 @@ class Envelope:
     def keyed(cls, secret: bytes, device_id: str, purpose: str) -> "Envelope":
         return cls(device_id, ChaCha20Poly1305(derive_key(secret, purpose)))
 
-    def seal(self, kind: Kind, body: bytes = b"") -> bytes:
-        # A random nonce needs no counter, which restoring a backup would turn back.
-        nonce = os.urandom(NONCE_BYTES)
+    def seal(self, kind: Kind, body: bytes = b"", nonce: bytes | None = None) -> bytes:
+        """A nonce that is given must never come again, even after a backup is restored."""
+        nonce = nonce or os.urandom(NONCE_BYTES)
         return header(kind) + nonce + self.cipher.encrypt(nonce, body, self._covered(kind))
 
     def open(self, frame: bytes) -> tuple[Kind, bytes]:

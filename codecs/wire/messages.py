@@ -36,6 +36,7 @@ class Verdict(IntEnum):
     STORED = 0
     UNUSABLE = 1
     NAME_TAKEN = 2
+    INCOMPLETE = 3  # some of its pieces are not here after all
 
 
 @dataclass(frozen=True)

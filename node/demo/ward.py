@@ -17,8 +17,9 @@ from leadwire.codecs.recording import Patient, Recording
 from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags
 from leadwire.node.demo import patients
 from leadwire.node.demo.site import Site, running_site
+from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.cutter import Piece
-from leadwire.node.edge.sources import STEP_S, Bedside
+from leadwire.node.edge.sources import STEP_S
 from leadwire.node.store import accounts, sessions
 from leadwire.node.store.database import Store
 from leadwire.node.web.site import Health

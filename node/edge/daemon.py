@@ -14,16 +14,19 @@ from pathlib import Path
 from leadwire.codecs.pairing_code import PairingCode
 from leadwire.dsp.ecg import Limits
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.clock import SteadyClock
 from leadwire.node.edge.cutter import cut
+from leadwire.node.edge.directives import Directives
 from leadwire.node.edge.documents import Stream
 from leadwire.node.edge.keys import Keys, load_keys
-from leadwire.node.edge.sources import Bedside, Source
+from leadwire.node.edge.sources import Source
 from leadwire.node.edge.spool import Spool
 from leadwire.node.edge.uplink import Event, Traffic, Uplink
 from leadwire.node.store.folder import OUTBOX, private_file
-from leadwire.transport.mqtt.address import Broker, down_topic, up_topic
-from leadwire.transport.mqtt.link import Link
+from leadwire.transport.link import Deliver, Link
+from leadwire.transport.mqtt.address import Broker
+from leadwire.transport.mqtt.frames import BrokerLink
 from leadwire.transport.outbox import Outbox, OutboxFull
 
 log = logging.getLogger(__name__)
@@ -44,6 +47,7 @@ class EdgeSettings:
     keep_settled: timedelta = timedelta(days=3)
     limits: Limits = field(default_factory=Limits)
     channel: Callable[[bytes], bytes | None] | None = None  # what a frame passes before MQTT
+    link: Callable[[str, Deliver], Link] | None = None  # made for a device, in place of the broker
 
 
 @dataclass(frozen=True)
@@ -73,9 +77,11 @@ class Edge:
                         self._clock.boot, self._clock.origin_s, self._clock.seconds()
                     )
                 spool = Spool(outbox, self._events.put)
-                link = Link(settings.broker, down_topic(keys.device_id), self._events.put)
+                link = self._link(keys.device_id)
                 uplink = Uplink(keys, spool, self._sender(link, keys.device_id), pair=pair)
-                bedside = Bedside(keys, outbox, self._clock, threading.Event())
+                bedside = Bedside(
+                    keys, outbox, self._clock, Directives(settings.state), self._events.put
+                )
                 with link, ThreadPoolExecutor(1, "recorder") as pool:
                     recording = pool.submit(self._record, source, bedside, spool)
                     try:
@@ -86,6 +92,12 @@ class Edge:
                     self._part(uplink, link, spool)
         waiting, repeats = len(uplink.delivery), uplink.delivery.repeats
         return Outcome(keys.device_id, self._recorded, waiting, repeats, uplink.traffic)
+
+    def _link(self, device_id: str) -> Link:
+        settings, deliver = self._settings, self._events.put
+        if settings.link:
+            return settings.link(device_id, deliver)
+        return BrokerLink(settings.broker, deliver, hear="down", say="up", device_id=device_id)
 
     def _record(self, source: Source, bedside: Bedside, spool: Spool) -> None:
         """The recorder's main loop: signal in, segments on disk."""
@@ -135,13 +147,13 @@ class Edge:
             for _ in range(self._events.qsize()):
                 uplink.hear(self._events.get_nowait(), self._clock.seconds())
         if link.connected:
-            uplink.speak(self._clock.seconds(), link_busy=link.busy)
+            uplink.speak(self._clock.seconds(), link_busy=link.queued_bytes > 0)
 
     def _sender(self, link: Link, device_id: str) -> Callable[[bytes], None]:
         def send(frame: bytes) -> None:
             channel = self._settings.channel
             if carried := channel(frame) if channel else frame:
-                link.publish(up_topic(device_id), carried, confirm=True)
+                link.send(device_id, carried)
 
         return send
 

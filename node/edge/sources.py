@@ -15,24 +15,13 @@ import numpy as np
 from leadwire.codecs.recording import Patient, Recording
 from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags
 from leadwire.device.board import Board, Chunk
-from leadwire.node.edge.clock import SteadyClock
+from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.cutter import Piece, segment_samples
-from leadwire.node.edge.keys import Keys
-from leadwire.transport.outbox import Bookmark, Outbox
+from leadwire.transport.outbox import Bookmark
 
 log = logging.getLogger(__name__)
 
 STEP_S = 0.5  # how much signal is taken at a time when it comes in real time
-
-
-@dataclass(frozen=True)
-class Bedside:
-    """What the running edge offers its source."""
-
-    keys: Keys
-    outbox: Outbox
-    clock: SteadyClock
-    stop: Event
 
 
 class Source(Protocol):

@@ -14,17 +14,18 @@ from leadwire.codecs.wire.messages import (
     decode_spans,
     encode_spans,
 )
+from leadwire.codecs.wire.notices import Notice
 from leadwire.dsp.errors import FormatError
 from leadwire.node.edge.keys import Keys
 from leadwire.node.edge.spool import Lost, Spool
 from leadwire.transport.delivery import Delivery, Waiting
-from leadwire.transport.mqtt.link import Connected, Message
+from leadwire.transport.link import Connected, Message
 from leadwire.transport.outbox import OutboxFull
 from leadwire.transport.pairing import Exchange
 
 log = logging.getLogger(__name__)
 
-Event = Connected | Message | Waiting | Lost
+Event = Connected | Message | Waiting | Lost | Notice
 
 ASK_AGAIN_S = 3.0  # for pairing frames and the inventory, until they are answered
 INVENTORY_EVERY_S = 600.0

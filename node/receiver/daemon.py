@@ -23,8 +23,8 @@ from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import all_devices
 from leadwire.node.store.inventory import lacking
 from leadwire.node.store.tallies import note_refused
-from leadwire.transport.mqtt.address import ALL_UP, Broker, down_topic
-from leadwire.transport.mqtt.link import Link
+from leadwire.transport.mqtt.address import Broker
+from leadwire.transport.mqtt.frames import BrokerLink
 
 log = logging.getLogger(__name__)
 
@@ -47,8 +47,8 @@ class Receiver:
     ) -> None:
         self._store, self._keep, self._limits = store, keep, limits or Limits()
         self._inbox, self._desk = Inbox(store), PairingDesk(store)
-        shared = store.engine.dialect.name == "postgresql"
-        self._link = Link(broker, ALL_UP, self._inbox.put, share=SHARE if shared else None)
+        share = SHARE if store.engine.dialect.name == "postgresql" else None
+        self._link = BrokerLink(broker, self._inbox.put, hear="up", say="down", share=share)
         self._refusals_saved_s = 0.0
         self._next_inventory_s: dict[str, float] = {}
         self.health = Health(store, self._link, self._inbox)
@@ -72,7 +72,7 @@ class Receiver:
         for frame in self._inbox.take(TICK_S, BATCH_S):
             with self._refusing(frame):
                 if frame.session is None:
-                    self._link.publish(down_topic(frame.device_id), self._desk.reply_to(frame))
+                    self._link.send(frame.device_id, self._desk.reply_to(frame))
                 elif frame.revoked:
                     self._tell(frame.session, Kind.REVOKED)
                     raise FormatError("the device is revoked")
@@ -114,7 +114,7 @@ class Receiver:
         self._next_inventory_s[frame.device_id] = began_s + rest_s
 
     def _tell(self, session: Session, kind: Kind, body: bytes = b"") -> None:
-        self._link.publish(down_topic(session.down.device_id), session.down.seal(kind, body))
+        self._link.send(session.down.device_id, session.down.seal(kind, body))
 
     @contextmanager
     def _refusing(self, frame: Frame) -> Iterator[None]:

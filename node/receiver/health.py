@@ -23,7 +23,7 @@ from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.signal import quarantine, unanalysed
-from leadwire.transport.mqtt.link import Link
+from leadwire.transport.link import Link
 
 log = logging.getLogger(__name__)
 

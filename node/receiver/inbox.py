@@ -20,8 +20,8 @@ from leadwire.dsp.errors import FormatError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
 from leadwire.node.store.tables.devices import devices
-from leadwire.transport.mqtt.address import sender_of
-from leadwire.transport.mqtt.link import Connected, Message
+from leadwire.transport.link import Connected, Message
+from leadwire.transport.pairing import is_device_id
 
 MAX_UNREAD_BYTES = 64_000_000
 FRAME_OVERHEAD_BYTES = 300  # what Python spends on each; without it empty frames would be free
@@ -67,9 +67,9 @@ class Inbox:
         elif self._bytes_put - self._bytes_read > MAX_UNREAD_BYTES:
             self.shed += 1
         else:
-            oversized = len(event.payload) > MAX_FRAME_BYTES
-            message = Message(event.topic, b"") if oversized else event
-            self._bytes_put += len(message.payload) + FRAME_OVERHEAD_BYTES
+            oversized = len(event.frame) > MAX_FRAME_BYTES
+            message = Message(event.device_id, b"") if oversized else event
+            self._bytes_put += len(message.frame) + FRAME_OVERHEAD_BYTES
             self._unread.put((message, now()))
 
     def take(self, wait_s: float, work_s: float) -> Iterator[Frame]:
@@ -90,23 +90,25 @@ class Inbox:
             unread.append(self._unread.get(timeout=wait_s))
             while len(unread) < READ_AT_ONCE:
                 unread.append(self._unread.get_nowait())
-        self._bytes_read += sum(len(each.payload) + FRAME_OVERHEAD_BYTES for each, _ in unread)
+        self._bytes_read += sum(len(each.frame) + FRAME_OVERHEAD_BYTES for each, _ in unread)
         return unread
 
     def _admit(self, unread: list[tuple[Message, datetime]]) -> None:
         if not unread:
             return
-        senders = [sender_of(message.topic) or STRANGER for message, _ in unread]
+        senders = [
+            each.device_id if is_device_id(each.device_id) else STRANGER for each, _ in unread
+        ]
         with self._store.reading() as db:  # each time, so that a revocation holds at once
             known = {row.id: row for row in db.execute(_DEVICES, {"ids": list(set(senders))})}
         for sender, (message, received_at) in zip(senders, unread, strict=True):
             try:
-                kind, device = kind_of(message.payload), known.get(sender)
+                kind, device = kind_of(message.frame), known.get(sender)
                 if sender and kind in PAIRING_KINDS:
-                    self._queue(PAIRING_LANE, Frame(sender, kind, message.payload, received_at))
+                    self._queue(PAIRING_LANE, Frame(sender, kind, message.frame, received_at))
                 elif device:
                     session = session_for(device.secret, sender)
-                    body, revoked = session.up.open(message.payload)[1], bool(device.revoked_at)
+                    body, revoked = session.up.open(message.frame)[1], bool(device.revoked_at)
                     self._queue(sender, Frame(sender, kind, body, received_at, session, revoked))
                 else:
                     self.refused[STRANGER] += 1

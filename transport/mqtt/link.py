@@ -19,6 +19,7 @@ from paho.mqtt import client as paho
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from leadwire.transport.link import Connected
 from leadwire.transport.mqtt.address import Broker
 
 log = logging.getLogger(__name__)
@@ -27,12 +28,9 @@ KEEPALIVE_S = 30
 RETRY_S = 1.0  # short and steady, since alarms wait for the link's return
 TICK_S = 0.25
 PATIENCE_S = 5.0  # for any answer from the broker; after it the connection counts as half-open
-SLOWEST_BYTES_PER_S = 600  # 4.8 kbit/s; a large frame gets this much more patience
-
-
-@dataclass(frozen=True)
-class Connected:
-    """The link is up and subscribed. Anything published before may have been lost."""
+MOST_PATIENCE_S = 160.0
+SLOWER = 4  # a link may become this many times slower than it was, and still count as alive
+SMALLEST_BYTES = 100  # about what signing in takes; the time of anything smaller is only delay
 
 
 @dataclass(frozen=True)
@@ -58,6 +56,7 @@ class Link:
         self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_up, name="mqtt", daemon=True)
         self._complaints: set[str] = set()
+        self._patience = _Patience()
 
     def __enter__(self) -> Self:
         self._thread.start()
@@ -71,12 +70,6 @@ class Link:
     def connected(self) -> bool:
         connection = self._connection
         return connection is not None and connection.subscribed and not connection.failure
-
-    @property
-    def busy(self) -> bool:
-        """Whether something published with `confirm` has yet to reach the broker."""
-        connection = self._connection
-        return connection is not None and bool(connection.unconfirmed)
 
     def publish(self, topic: str, payload: bytes, *, confirm: bool = False) -> None:
         """Send if the link is up. `confirm` asks for a PUBACK, which shows that the link lives."""
@@ -97,7 +90,8 @@ class Link:
         """Connect, and return when that connection has ended."""
         topic = f"$share/{share}/{self._topic}" if share else self._topic
         version = paho.MQTTv5 if share else paho.MQTTv311
-        connection = self._connection = _Connection(self._broker, topic, version, self._hand_over)
+        connection = _Connection(self._broker, topic, version, self._hand_over, self._patience)
+        self._connection = connection
         connection.open()
         while not connection.failure and not self._closing.wait(TICK_S):
             connection.check(time.monotonic())
@@ -121,6 +115,26 @@ class Link:
             log.warning("%s the broker at %s (%s); waiting for it", what, self._broker, cause)
 
 
+class _Patience:
+    """How long to wait for the broker. It follows the link, so that slow is not taken for dead."""
+
+    def __init__(self) -> None:
+        self._least_s, self._s_per_byte = PATIENCE_S, 0.0
+
+    def allowed_s(self, size: int) -> float:
+        return self._least_s + SLOWER * self._s_per_byte * size
+
+    def answered(self, size: int, after_s: float) -> None:
+        size = max(size, SMALLEST_BYTES)
+        weight = size / (size + 5 * SMALLEST_BYTES)  # a large frame says more about the speed
+        self._s_per_byte += weight * (after_s / size - self._s_per_byte)
+        if size > SMALLEST_BYTES:
+            self._least_s = max(PATIENCE_S, self._least_s / 2, min(self._least_s, 2 * after_s))
+
+    def ran_out(self) -> None:
+        self._least_s = min(2 * self._least_s, MOST_PATIENCE_S)
+
+
 class _Connection:
     """One life of a paho client."""
 
@@ -130,7 +144,9 @@ class _Connection:
         topic: str,
         version: MQTTProtocolVersion,
         deliver: Callable[[Connected | Message], None],
+        patience: _Patience,
     ) -> None:
+        self._patience = patience
         self.reached = self.subscribed = self.refused = False
         self.failure = ""
         self.unconfirmed: deque[int] = deque()  # sizes, oldest first
@@ -173,8 +189,10 @@ class _Connection:
 
     def check(self, now: float) -> None:
         with suppress(IndexError):  # nothing is awaited
-            size = self.unconfirmed[0] if self.subscribed else 0
-            if now - self._waiting_since > PATIENCE_S + size / SLOWEST_BYTES_PER_S:
+            size = self.unconfirmed[0] if self.subscribed else SMALLEST_BYTES
+            if now - self._waiting_since > self._patience.allowed_s(size):
+                if self.subscribed:  # or an outage would leave us slow to notice its end
+                    self._patience.ran_out()
                 self._fail("it does not answer")
 
     def close(self) -> None:
@@ -208,13 +226,14 @@ class _Connection:
         if any(reason.is_failure for reason in reasons):
             self._fail(f"it does not let us subscribe to {self._topic}", refused=True)
         else:
+            self._patience.answered(0, time.monotonic() - self._waiting_since)
             self.subscribed = True
             self._deliver(Connected())
 
     def _on_publish(self, *_: Any) -> None:
-        self._waiting_since = time.monotonic()
+        began, self._waiting_since = self._waiting_since, time.monotonic()
         with suppress(IndexError):  # paho also reports what was sent without `confirm`
-            self.unconfirmed.popleft()
+            self._patience.answered(self.unconfirmed.popleft(), self._waiting_since - began)
 
     def _on_message(self, client: paho.Client, _: Any, message: paho.MQTTMessage) -> None:
         with suppress(UnicodeDecodeError):  # an exception here would end paho's thread

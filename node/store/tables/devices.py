@@ -1,7 +1,7 @@
 """The tables of devices and of who wears them."""
 
 import sqlalchemy as sa
-from sqlalchemy import Column, Table
+from sqlalchemy import Column, Index, Table
 
 from leadwire.node.store.tables.base import Moment, RowId, metadata
 
@@ -44,4 +44,38 @@ assignments = Table(
     Column("device_id", sa.Text, nullable=False, index=True),
     Column("patient_id", sa.Text, nullable=False),
     Column("since", Moment, nullable=False),
+)
+
+# One start of an edge, and how its link and clock stand.
+streams = Table(
+    "streams",
+    metadata,
+    Column("device_id", sa.Text, primary_key=True),
+    Column("stream", sa.Text, primary_key=True),
+    Column("heard_at", Moment, nullable=False),  # when something new of it last arrived
+    Column("newest_frame", sa.BigInteger, nullable=False),
+    Column("frames_before", sa.BigInteger, nullable=False),  # a bit for each that has come
+    Column("bit_per_s", sa.Double),
+    Column("live_from_s", sa.Double),  # when it was certainly acquiring, on our clock
+    Column("live_to_s", sa.Double),
+    Column("cloned_from_s", sa.Double),  # and when another of the same device was too
+    Column("cloned_to_s", sa.Double),
+    Column("offset_low_s", sa.Double),  # bounds on our clock less its, for an edge of version 1
+    Column("offset_high_s", sa.Double),
+    Column("offset_at_s", sa.Double),
+    Column("newest_segment", sa.BigInteger),
+    Column("previews", sa.LargeBinary, nullable=False),  # of the last few seconds
+    Index(None, "heard_at"),
+)
+
+# What the hospital tells a device. Only the newest value under each name counts.
+directives = Table(
+    "directives",
+    metadata,
+    Column("device_id", sa.Text, primary_key=True),
+    Column("name", sa.Text, primary_key=True),
+    Column("version", sa.BigInteger, nullable=False),
+    Column("value", sa.Text, nullable=False),  # JSON
+    Column("assignment_id", sa.BigInteger),  # if it holds only as long as that does
+    Column("confirmed_by", sa.Text, nullable=False),  # a stream
 )

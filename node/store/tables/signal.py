@@ -61,6 +61,19 @@ segments = Table(
     sqlite_autoincrement=True,
 )
 
+# Parts of segments that are not yet whole.
+slices = Table(
+    "slices",
+    metadata,
+    Column("device_id", sa.Text, primary_key=True),
+    Column("stream", sa.Text, primary_key=True),
+    Column("number", sa.BigInteger, primary_key=True),
+    Column("start", sa.BigInteger, primary_key=True),
+    Column("stop", sa.BigInteger, primary_key=True),
+    Column("received_at", Moment, nullable=False),
+    Column("data", sa.LargeBinary, nullable=False),
+)
+
 # Segments that still await analysis.
 unanalysed = Table(
     "unanalysed",

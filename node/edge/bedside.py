@@ -1,0 +1,67 @@
+"""What the running edge offers its source, its watch and its display."""
+
+import itertools
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+from leadwire.codecs.wire.notices import Notice
+from leadwire.node.edge.clock import SteadyClock
+from leadwire.node.edge.directives import Directives
+from leadwire.node.edge.keys import Keys
+from leadwire.transport.outbox import Outbox
+
+REFRESH_S = 5.0  # how often the hospital hears that a condition still holds
+
+
+@dataclass(frozen=True)
+class LinkView:
+    connected: bool = False
+    answering: bool = False  # the receiver, of late
+    bit_per_s: float | None = None
+    backlog: int = 0  # segments
+    behind_s: float | None = None  # the age of the newest live sample that the hospital holds
+    choked: bool = False  # the link carries less than the signal needs
+    lasts_s: float | None = None  # until the outbox is full, if it is filling
+    received: frozenset[int] = frozenset()  # the numbers of notices that the hospital has
+
+
+@dataclass
+class Bedside:
+    keys: Keys
+    outbox: Outbox
+    clock: SteadyClock
+    directives: Directives
+    announce: Callable[[Notice], None]  # from any thread; number yours from 0 upwards
+    view: LinkView = LinkView()
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    def __post_init__(self) -> None:
+        self._conditions: dict[str, Notice] = {}
+        self._numbers, self._lock = itertools.count(-1, -1), threading.Lock()
+
+    def link(self) -> LinkView:
+        return self.view
+
+    def conditions(self) -> list[Notice]:
+        """The technical conditions that hold now."""
+        with self._lock:
+            return list(self._conditions.values())
+
+    def condition(self, kind: str, on: bool) -> None:
+        """Say whether a technical condition holds. Saying the same again does no harm."""
+        with self._lock:
+            now_s = self.clock.seconds()
+            if on and kind not in self._conditions:
+                self._conditions[kind] = Notice(next(self._numbers), kind, now_s, now_s)
+                self.announce(self._conditions[kind])
+            elif not on and kind in self._conditions:
+                self.announce(replace(self._conditions.pop(kind), end_s=now_s, ongoing=False))
+
+    def refresh_conditions(self) -> None:
+        with self._lock:
+            now_s = self.clock.seconds()
+            for kind, notice in self._conditions.items():
+                if now_s - notice.end_s >= REFRESH_S:
+                    self._conditions[kind] = replace(notice, end_s=now_s)
+                    self.announce(self._conditions[kind])
