@@ -108,9 +108,12 @@ class DaemonOptions:
     def start(self) -> threading.Event:
         """Set up logging, and return the event that asks the daemon to stop."""
         from leadwire.node.cli import logs
+        from leadwire.transport import watchdog
 
         logs.configure(self.log_json)
-        return stop_on_signals()
+        stop = stop_on_signals()
+        watchdog.start(stop)
+        return stop
 
 
 @dataclass(frozen=True)

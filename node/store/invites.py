@@ -13,6 +13,7 @@ from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.devices import assign
 from leadwire.node.store.tables.devices import devices, invites
+from leadwire.node.store.tables.site import broker_accounts
 from leadwire.transport import pairing
 
 LIFETIME = timedelta(minutes=15)
@@ -30,7 +31,10 @@ def create_invite(
 ) -> Invite:
     """A new code. The device that uses it gets the label and, from then on, the patient."""
     db.execute(invites.delete().where(invites.c.expires_at < now() - KEPT_AFTER_EXPIRY))
-    free = list(set(range(1, 10**INVITE_DIGITS)) - set(db.scalars(sa.select(invites.c.number))))
+    kept = sa.select(invites.c.number)
+    of_an_invite = broker_accounts.c.invite.is_not(None)
+    db.execute(broker_accounts.delete().where(of_an_invite, broker_accounts.c.invite.not_in(kept)))
+    free = list(set(range(1, 10**INVITE_DIGITS)) - set(db.scalars(kept)))
     if not free:
         raise LeadwireError("every invite number is in use; wait for some to expire")
     invite = Invite(PairingCode.draw(secrets.choice(free)), now() + lifetime)
