@@ -10,8 +10,11 @@ from pathlib import Path
 
 from leadwire.codecs.pairing_code import PairingCode
 from leadwire.device.vibration import carry_code
+from leadwire.dsp.ecg import Limits
 from leadwire.node.edge.daemon import Edge, EdgeSettings
 from leadwire.node.receiver.daemon import Receiver
+from leadwire.node.receiver.status import SILENT_AFTER
+from leadwire.node.receiver.supervision import Supervisor, supervising
 from leadwire.node.store.database import Store, open_store
 from leadwire.node.store.folder import state_folder
 from leadwire.node.store.invites import create_invite
@@ -50,7 +53,8 @@ def running_site() -> Iterator[Site]:
         site = Site(Path(folder), broker, store, Receiver(store, broker))
         serving = pool.submit(site.receiver.run, stop)
         try:
-            yield site
+            with supervising(Supervisor(store, Limits(), SILENT_AFTER).step):
+                yield site
         finally:
             stop.set()
         serving.result()

@@ -25,5 +25,4 @@ class Exchange:
     dicom_tls: SSLContext | None = None
     ae_title: str = DEFAULT_AE_TITLE
     object_s: float = 60
-    silent_after_s: float = 30
     timeout_s: float = TIMEOUT_S

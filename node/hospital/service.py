@@ -5,7 +5,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from datetime import timedelta
 from functools import partial
 
 from leadwire.node.hospital.exchange import Exchange
@@ -17,7 +16,6 @@ from leadwire.node.hospital.outbound.filing import Filer
 from leadwire.node.hospital.outbound.results import report_objects
 from leadwire.node.hospital.patients.worklist import Worklist
 from leadwire.node.store import queues
-from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.patients import follow_merges, runs_under_retired_ids
 from leadwire.transport import mllp
@@ -28,7 +26,7 @@ from leadwire.transport.tcp.peers import Address
 
 log = logging.getLogger(__name__)
 
-POLL_S = 0.5  # other receivers write to the database too, so there is nobody to wake us
+POLL_S = 0.5  # for what other processes write, since they cannot wake us
 ERROR_WAIT_S = 5
 STOP_WAIT_S = 3  # a send that takes longer is repeated after the next start
 
@@ -41,7 +39,9 @@ def serve(store: Store, exchange: Exchange) -> Iterator[None]:
     with ExitStack() as listeners:
         _listen(listeners, store, exchange)
         threads = [
-            threading.Thread(target=_repeat, args=(name, step, stopping), name=name, daemon=True)
+            threading.Thread(
+                target=_repeat, args=(name, step, stopping, _waker(store)), name=name, daemon=True
+            )
             for name, step in _steps(store, exchange, stopping).items()
         ]
         for thread in threads:
@@ -50,6 +50,8 @@ def serve(store: Store, exchange: Exchange) -> Iterator[None]:
             yield
         finally:
             stopping.set()
+            for waker in store.wakers:
+                waker.set()
             deadline = time.monotonic() + STOP_WAIT_S
             for thread in threads:
                 thread.join(max(0.0, deadline - time.monotonic()))
@@ -88,9 +90,8 @@ def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[
         consult = Worklist(store, _call(exchange, peer)).consult if peer else None
         steps["filing"] = Filer(store, exchange.object_s, consult).step
     if exchange.forward_hl7:
-        silent_after = timedelta(seconds=exchange.silent_after_s)
         steps["reporting results"] = partial(report_objects, store, exchange.hl7_waveform)
-        steps["reporting alarms"] = partial(report_alarms, store, silent_after, now())
+        steps["reporting alarms"] = partial(report_alarms, store)
     return steps
 
 
@@ -107,9 +108,16 @@ def _follow_merges(store: Store) -> bool:
     return False
 
 
-def _repeat(name: str, step: Step, stopping: threading.Event) -> None:
+def _waker(store: Store) -> threading.Event:
+    """An alarm does not wait for the next poll."""
+    store.wakers.append(waker := threading.Event())
+    return waker
+
+
+def _repeat(name: str, step: Step, stopping: threading.Event, waker: threading.Event) -> None:
     failing = False
     while not stopping.is_set():
+        waker.clear()
         try:
             busy, failing = step(), False
         except Exception as error:  # everything is in the database, so trying again is safe
@@ -118,4 +126,4 @@ def _repeat(name: str, step: Step, stopping: threading.Event) -> None:
                 log.error("%s is held up: %s", name, error, exc_info=unexpected)
             busy, failing = False, True
         if not busy:
-            stopping.wait(ERROR_WAIT_S if failing else POLL_S)
+            (stopping if failing else waker).wait(ERROR_WAIT_S if failing else POLL_S)

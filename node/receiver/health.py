@@ -96,7 +96,7 @@ class Health:
         active = devices.c.revoked_at.is_(None)
         heard = devices.c.last_seen > now() - SILENT_AFTER
         backlog = sa.select(sa.func.sum(devices.c.backlog)).where(active)
-        unseen = alarms.c.acknowledged_at.is_(None)
+        unseen = alarms.c.acknowledged_at.is_(None) & (alarms.c.part_of == "")
         queries: list[tuple[str, str, sa.Select[Any]]] = [
             ("devices_paired", "Devices that are paired and not revoked.", count(devices, active)),
             ("devices_sending", "Devices heard from lately.", count(devices, active, heard)),

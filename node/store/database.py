@@ -1,6 +1,7 @@
 """Opening the database, SQLite or PostgreSQL, and running transactions on it."""
 
 import sqlite3
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -26,6 +27,7 @@ class Store:
 
     def __init__(self, url: str) -> None:
         self.url = url
+        self.wakers: list[threading.Event] = []  # set when a transaction that was hurried commits
         self.engine = _engine(url)
         self._sqlite = self.engine.dialect.name == "sqlite"
         try:
@@ -67,6 +69,9 @@ class Store:
                     db.exec_driver_sql("SET LOCAL synchronous_commit = off")
             yield db
             db.commit()
+            if db.info.pop("hurried", False):
+                for waker in self.wakers:
+                    waker.set()
 
     def close(self) -> None:
         self.engine.dispose()
@@ -99,6 +104,11 @@ def open_store(state: Path | None, url: str | None = None, *, create: bool = Tru
     if not (create or path.exists()):
         raise LeadwireError(f"no receiver has used {path.parent}; check --state or --db")
     return Store(sa.URL.create("sqlite", database=str(path)).render_as_string())
+
+
+def hurry(db: sa.Connection) -> None:
+    """What this transaction writes is urgent: wake the threads that pass it on, once it commits."""
+    db.info["hurried"] = True
 
 
 def insert(db: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Insert:

@@ -51,6 +51,10 @@ def find_device(db: sa.Connection, name: str) -> Device:
     return matches[0]
 
 
+def label_of(db: sa.Connection, device_id: str) -> str:
+    return db.scalar(sa.select(devices.c.label).where(devices.c.id == device_id)) or ""
+
+
 def device_id_for(db: sa.Connection, name: str) -> str:
     """The ID behind a label. Any other name stands, since a cart sends signal without pairing."""
     labelled = db.scalar(sa.select(devices.c.id).where(devices.c.label == name))

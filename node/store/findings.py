@@ -14,7 +14,7 @@ from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import overlapping
-from leadwire.node.store.tables.signal import findings
+from leadwire.node.store.tables.signal import findings, segments, unanalysed
 
 POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
 BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample
@@ -22,6 +22,12 @@ ABSENT = -(2**31)
 FIGURES = tuple(field.name for field in fields(Measurements))
 
 _NEW_ROW = findings.insert()
+_NEWEST_RATE = (
+    sa.select(findings.c.stop_sample, findings.c.heart_rate_bpm)
+    .where(findings.c.run_id == sa.bindparam("run_id"))
+    .order_by(findings.c.first_sample.desc())
+    .limit(1)
+)
 
 
 @dataclass(frozen=True)
@@ -89,6 +95,23 @@ def read_findings(db: sa.Connection, run: Run, start: int, stop: int) -> Finding
         _episodes(rows, run.rate_hz, start, stop),
         Measurements(**medians),
     )
+
+
+def newest_rate(db: sa.Connection, run: Run) -> tuple[int, float | None] | None:
+    """The sample up to which a run has findings, and the heart rate there."""
+    row = db.execute(_NEWEST_RATE, {"run_id": run.id}).first()
+    return (row.stop_sample, row.heart_rate_bpm) if row else None
+
+
+def is_analysed(db: sa.Connection, run: Run, start: int, stop: int) -> bool:
+    """Whether all of `[start, stop)` has arrived, and has had the receiver's own analysis."""
+    spans = db.execute(
+        sa.select(segments.c.first_sample, segments.c.stop_sample).where(
+            overlapping(segments, run, start, stop),
+            ~sa.exists().where(unanalysed.c.segment_id == segments.c.id),
+        )
+    )
+    return sum(min(last, stop) - max(first, start) for first, last in spans) >= stop - start
 
 
 def read_timeline(db: sa.Connection, run: Run) -> Timeline:

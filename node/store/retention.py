@@ -90,7 +90,7 @@ def forget_before(db: sa.Connection, moment: datetime) -> None:
         (tables.conflicts, tables.conflicts.c.settled_at < moment),
         (tables.orders, (tables.orders.c.received_at < moment) & spent & ~in_use),
         (tables.filings, ~sa.exists().where(runs.c.id == tables.filings.c.run_id)),
-        (tables.announced, ~sa.exists().where(alarms.c.id == tables.announced.c.alarm_id)),
+        (alarms, alarms.c.run_id.is_(None) & (alarms.c.over_at < moment)),
     ):
         db.execute(table.delete().where(stale))
 

@@ -97,7 +97,7 @@ class HospitalOptions:
         float, _seconds("Signal in each DICOM object and HL7 result.", 86_400)
     ] = 60
     silent_after: Annotated[
-        float, _seconds("Raise an HL7 alarm for a device that sends nothing so long.", 86_400)
+        float, _seconds("Raise an alarm for a device that sends nothing so long.", 86_400)
     ] = 30
     peer_timeout: Annotated[
         float, _seconds("How long to wait for a hospital system.", MAX_TIMEOUT_S)
@@ -157,7 +157,6 @@ class HospitalOptions:
                     self.ae_title or (listen.ae_title if listen else DEFAULT_AE_TITLE)
                 ),
                 object_s=self.object_seconds,
-                silent_after_s=self.silent_after,
                 timeout_s=self.peer_timeout,
             )
 

@@ -36,10 +36,12 @@ def receiver(
     """Run the hospital side: store, acknowledge, analyse, show and forward what edges send."""
     stop = daemon.start()
     from leadwire.node.receiver.daemon import Receiver
+    from leadwire.node.receiver.supervision import Supervisor, supervising
     from leadwire.node.store.database import open_store
 
     address, keep = broker.parse(), timedelta(days=keep_days) if keep_days else None
     with open_store(state, db) as store:
         node = Receiver(store, address, keep=keep, limits=limits.limits())
-        with hospital.serve(store), web.serve(store, node.health):
+        supervisor = Supervisor(store, limits.limits(), timedelta(seconds=hospital.silent_after))
+        with supervising(supervisor.step), hospital.serve(store), web.serve(store, node.health):
             node.run(stop)

@@ -1,133 +1,123 @@
-"""An ORU^R40 at the start and at the end of each alarm, and of each device's silence.
+"""An ORU^R40 at each step of an alarm's life that a hospital system has to know of.
 
 An alarm is never held back: if its patient is in doubt, it names the device alone.
 """
 
-from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
 from datetime import datetime, timedelta
-from typing import Any
 
 import sqlalchemy as sa
 
-from leadwire.codecs.hl7.alarm import SILENT, Alert, write_alarm
+from leadwire.codecs.hl7.alarm import Alert, Phase, write_alarm
 from leadwire.codecs.recording import Patient
-from leadwire.node.clinical.alarm_kinds import PRIORITIES
+from leadwire.node.clinical.alarm_kinds import KINDS, WORDS
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.store import queues
+from leadwire.node.store import alarms, queues
+from leadwire.node.store.alarms import Alarm
 from leadwire.node.store.clock import now
-from leadwire.node.store.database import Store, insert
+from leadwire.node.store.database import Store, hurry
+from leadwire.node.store.devices import label_of
 from leadwire.node.store.runs import get_run
-from leadwire.node.store.tables.alarms import alarms
-from leadwire.node.store.tables.devices import devices
-from leadwire.node.store.tables.hospital import announced, silences
-from leadwire.node.store.tables.signal import runs
 
-OVER = timedelta(seconds=10)  # of later signal without the episode; the edge reports every five
 LATE = timedelta(seconds=30)
-LOOK_BACK = 1000  # alarms; with several receivers they are not committed in order of ID
-SILENCE_PRIORITY = "medium"
-
-_others = runs.alias()
-_SAME_DEVICE = sa.and_(_others.c.device_id == runs.c.device_id, _others.c.id != runs.c.id)
-
-Change = tuple[sa.Executable, Alert]  # the alert, and the statement that notes it as reported
+AT_ONCE = 100  # alarms in one transaction
 
 
-def report_alarms(store: Store, silent_after: timedelta, started_at: datetime) -> bool:
-    """Queue the alerts that are due. Silence is counted from `started_at` at the earliest."""
+@dataclass(frozen=True)
+class Told:
+    """What hospital systems have been told of an alarm."""
+
+    control_id: str  # of the message that reported its start
+    priority: str
+    active: bool = True
+    messages: int = 1
+    called_s: float = 0.0  # the last call for attention that they know of
+    unconfirmed: bool = False
+
+
+def report_alarms(store: Store) -> bool:
+    """Queue the alerts that are due."""
     with store.reading() as db:
-        if not (since := queues.first_added(db, "hl7")):
-            return False
-        changes = [*_begun(db, since), *_ended(db), *_heard_again(db)]
-        if now() - started_at > silent_after:
-            changes += _fallen_silent(db, since, now() - silent_after)
-    if changes:
-        with store.writing() as db:
-            for noting, alert in changes:
-                control_id = queues.control_id("end", alert.id) if alert.end else alert.id
-                message = write_alarm(alert, control_id, now().astimezone())
-                queues.queue_message(db, control_id, message, urgent=True)
-                db.execute(noting)
-    return bool(changes)
+        since = queues.first_added(db, "hl7")
+        open_alarms = alarms.to_report(db, since) if since else []
+    at = now()
+    due = [alarm for alarm in open_alarms if _next_phase(alarm, at) or not _lingers(alarm, at)]
+    for alarm in sorted(due, key=lambda alarm: alarm.priority != "high")[:AT_ONCE]:
+        with store.writing(durable=False) as db:  # if this is lost, it is only done again
+            _report(db, alarm, at)
+    return bool(due)
 
 
-def _begun(db: sa.Connection, since: datetime) -> Iterator[Change]:
-    newest = db.scalar(sa.select(sa.func.max(announced.c.alarm_id))) or 0
-    query = sa.select(alarms).where(
-        alarms.c.id > newest - LOOK_BACK,
-        alarms.c.stored_at >= since,
-        ~sa.exists().where(announced.c.alarm_id == alarms.c.id),
+def _report(db: sa.Connection, alarm: Alarm, at: datetime) -> None:
+    if (phase := _next_phase(alarm, at)) is None:
+        alarms.note_reported(db, alarm, alarm.reported, more=False)
+        return
+    if alarm.reported:
+        told = Told(**alarm.reported)
+        told = replace(told, messages=told.messages + 1)
+        control_id = queues.control_id(phase, told.control_id, told.messages)
+    else:
+        control_id = queues.control_id("alarm", alarm.id, str(alarm.stored_at))
+        told = Told(control_id, alarm.priority)
+    told = replace(
+        told,
+        priority=alarm.priority,
+        active=phase not in ("end", "update"),
+        called_s=(alarm.waiting_since(at) or alarm.called_at).timestamp(),
+        unconfirmed=alarm.verdict == "unconfirmed",
     )
-    for alarm in db.execute(query.order_by(alarms.c.id).limit(LOOK_BACK // 10)).all():
-        alert = _of_alarm(db, alarm, queues.control_id("alarm", alarm.id, str(alarm.stored_at)))
-        if (age := now() - alarm.began_at) > LATE:
-            late = f"Late: it began {age - timedelta(microseconds=age.microseconds)} ago."
-            alert = replace(alert, note=f"{late} {alert.note}".strip())
-        noting = insert(db, announced).values(alarm_id=alarm.id, control_id=alert.id)
-        yield noting.on_conflict_do_nothing(), alert
+    if alarms.note_reported(db, alarm, asdict(told), more=True):
+        message = write_alarm(_alert(db, alarm, told, phase, at), control_id, at.astimezone())
+        queues.queue_message(db, control_id, message, urgent=True)
+        hurry(db)
 
 
-def _ended(db: sa.Connection) -> Iterator[Change]:
-    replaced = sa.exists().where(_SAME_DEVICE, _others.c.acquired_at > runs.c.acquired_at)
-    query = (
-        sa.select(alarms, announced.c.control_id, runs.c.end_at.label("signal_end"))
-        .add_columns((runs.c.ended | replaced).label("closed"))
-        .join_from(announced, alarms, alarms.c.id == announced.c.alarm_id)
-        .join(runs)
-        .where(announced.c.control_id.is_not(None))
+def _next_phase(alarm: Alarm, at: datetime) -> Phase | None:
+    if alarm.reported is None:
+        return None if alarm.part_of else "start"
+    told = Told(**alarm.reported)
+    if alarm.priority != told.priority and not alarm.part_of:
+        return "escalate"
+    if alarm.active:
+        since = alarm.waiting_since(at)
+        calls_again = since is not None and since.timestamp() > told.called_s and since != at
+        return "continue" if calls_again or not told.active else None
+    if told.active:
+        return None if _lingers(alarm, at) else "end"
+    return "update" if alarm.verdict == "unconfirmed" and not told.unconfirmed else None
+
+
+def _lingers(alarm: Alarm, at: datetime) -> bool:
+    """One that has come back before is reported as over only once its time-out has passed."""
+    if alarm.active:
+        return True
+    repeats = alarm.live and alarm.episodes > 1 and alarm.priority != "high"
+    closed = bool(alarm.ending or alarm.part_of)
+    return repeats and not closed and at - alarm.last_at < KINDS[alarm.kind].time_out
+
+
+def _alert(db: sa.Connection, alarm: Alarm, told: Told, phase: Phase, at: datetime) -> Alert:
+    run = get_run(db, alarm.run_id) if alarm.run_id else None
+    found = identify(db, run.patient if run else Patient(alarm.patient_id))
+    age = timedelta(seconds=int((at - alarm.began_at).total_seconds()))
+    notes = [
+        phase == "start" and age > LATE and f"Late: it began {age} ago.",
+        phase == "end" and alarm.ending and f"{alarm.ending}.",
+        alarm.part_of and f"It is part of: {WORDS[alarm.part_of]}.",
+        told.unconfirmed and "Analysis of the stored signal does not confirm it.",
+        found.doubt and "The patient is not certain.",
+    ]
+    return Alert(
+        told.control_id,
+        alarm.kind,
+        alarm.priority,
+        alarm.device_id,
+        Patient() if found.doubt else found.patient,
+        alarm.start_at.astimezone(),
+        None if told.active else alarm.end_at.astimezone(),
+        " ".join(note for note in notes if note),
+        phase=phase,
+        text=alarm.text,
+        technical=KINDS[alarm.kind].technical,
+        bed=label_of(db, alarm.device_id),
     )
-    for alarm in db.execute(query.order_by(alarms.c.id)).all():
-        if (over := alarm.signal_end - alarm.end_at > OVER) or alarm.closed:
-            alert = _of_alarm(db, alarm, alarm.control_id)
-            note = alert.note if over else f"The recording ended. {alert.note}".strip()
-            noting = announced.update().where(announced.c.alarm_id == alarm.id)
-            yield noting.values(control_id=None), replace(alert, end=alarm.end_at, note=note)
-
-
-def _fallen_silent(db: sa.Connection, since: datetime, cutoff: datetime) -> Iterator[Change]:
-    arrivals = sa.select(sa.func.max(_others.c.received_at))
-    last_heard = arrivals.where(_others.c.device_id == runs.c.device_id).scalar_subquery()
-    query = (
-        sa.select(runs.c.id, runs.c.device_id, last_heard)
-        .join(devices, devices.c.id == runs.c.device_id)
-        .where(
-            runs.c.received_at.between(since, cutoff),
-            runs.c.live & ~runs.c.ended & devices.c.revoked_at.is_(None),
-            last_heard <= cutoff,
-            ~sa.exists().where(_SAME_DEVICE, _others.c.acquired_at > runs.c.acquired_at),
-            ~sa.exists().where(silences.c.device_id == runs.c.device_id),
-        )
-    )
-    for run_id, device_id, last in db.execute(query).all():
-        control_id = queues.control_id(SILENT, device_id, str(last))
-        row = {"device_id": device_id, "run_id": run_id, "since": last, "control_id": control_id}
-        noting = insert(db, silences).values(row).on_conflict_do_nothing()
-        yield noting, _alert(db, control_id, SILENT, device_id, run_id, last)
-
-
-def _heard_again(db: sa.Connection) -> Iterator[Change]:
-    heard = sa.exists().where(
-        runs.c.device_id == silences.c.device_id, runs.c.received_at > silences.c.since
-    )
-    for row in db.execute(sa.select(silences).where(heard)).all():
-        alert = _alert(db, row.control_id, SILENT, row.device_id, row.run_id, row.since)
-        noting = silences.delete().where(silences.c.control_id == row.control_id)
-        yield noting, replace(alert, end=now())
-
-
-def _of_alarm(db: sa.Connection, alarm: sa.Row[Any], control_id: str) -> Alert:
-    device = db.scalar(sa.select(runs.c.device_id).where(runs.c.id == alarm.run_id)) or ""
-    return _alert(db, control_id, alarm.kind, device, alarm.run_id, alarm.start_at)
-
-
-def _alert(
-    db: sa.Connection, control_id: str, kind: str, device: str, run_id: int, start: datetime
-) -> Alert:
-    run = get_run(db, run_id)
-    found = identify(db, run.patient if run else Patient())
-    patient, note = (
-        (Patient(), "The patient is not certain.") if found.doubt else (found.patient, "")
-    )
-    priority = PRIORITIES.get(kind, SILENCE_PRIORITY)
-    return Alert(control_id, kind, priority, device, patient, start.astimezone(), note=note)

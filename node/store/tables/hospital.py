@@ -118,24 +118,6 @@ hl7_messages = Table(
     sqlite_autoincrement=True,
 )
 
-# Alarms whose start has been reported. `control_id` is cleared once their end has been too.
-announced = Table(
-    "announced",
-    metadata,
-    Column("alarm_id", RowId, primary_key=True, autoincrement=False),
-    Column("control_id", sa.Text, index=True),
-)
-
-# Devices that have been reported silent and still are.
-silences = Table(
-    "silences",
-    metadata,
-    Column("device_id", sa.Text, primary_key=True),
-    Column("run_id", sa.BigInteger, nullable=False),
-    Column("since", Moment, nullable=False),
-    Column("control_id", sa.Text, nullable=False),
-)
-
 destinations = Table(
     "destinations",
     metadata,

@@ -5,9 +5,9 @@ from typing import Annotated
 from fastapi import APIRouter, HTTPException, Path, Query
 
 from leadwire.node.store import audit
-from leadwire.node.store.alarms import acknowledge, find_alarms
+from leadwire.node.store.alarms import acknowledge, find_alarms, get_alarm
 from leadwire.node.web.api.given import MAX_ROW_ID, Clinician, Text, TheSite, Who
-from leadwire.node.web.ward.alarms import AlarmReport, alarm_by_id, report
+from leadwire.node.web.ward.alarms import AlarmReport, report
 
 router = APIRouter(tags=["alarms"])
 
@@ -47,21 +47,24 @@ def acknowledge_alarm(
         bool, Query(description="Also the earlier alarms of its kind in its recording.")
     ] = False,
 ) -> AlarmReport:
-    """Acknowledge an alarm in the name of whoever is signed in. The first to do so stands."""
+    """Pause an alarm's sound in the name of whoever is signed in. The first to do so stands.
+
+    One that is still going on stays among `active_alarms`, and waits again after its pause.
+    """
     with site.store.writing() as db:
-        alarm = alarm_by_id(db, alarm_id)
+        alarm = get_alarm(db, alarm_id)
         if alarm is None:
             raise HTTPException(404, "there is no such alarm")
-        waiting = find_alarms(db, run_id=alarm.run_id, unacknowledged=True) if earlier else [alarm]
-        for each in waiting:
+        bed = alarm.device_id
+        for each in find_alarms(db, device_id=bed, unacknowledged=True) if earlier else [alarm]:
             if (
-                each.kind == alarm.kind
+                each.line == alarm.line
                 and each.id <= alarm.id
                 and acknowledge(db, each.id, who.name)
             ):
                 audit.record(
                     db, who, "acknowledge", f"alarm {each.id}, {each.kind}", each.patient_id
                 )
-        (acknowledged,) = report(db, [alarm_by_id(db, alarm_id) or alarm])
+        (acknowledged,) = report(db, [get_alarm(db, alarm_id) or alarm])
     site.feed.expire()
     return acknowledged

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 from leadwire.node.receiver.status import device_statuses
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
-from leadwire.node.web.ward.alarms import AlarmReport, waiting_alarms
+from leadwire.node.web.ward.alarms import AlarmReport, ward_alarms
 from leadwire.node.web.ward.tiles import Strip, Tile, run_shown, strip_of, tile_of
 
 TICK_S = 1.0
@@ -24,7 +24,8 @@ LONGEST_REST_S = 2.0  # a slow tick is followed by a rest as long as itself, up 
 class Ward:
     at: datetime
     tiles: list[Tile]
-    alarms: list[AlarmReport]
+    alarms: list[AlarmReport]  # those that wait for acknowledgement
+    active_alarms: list[AlarmReport]  # those that are going on, acknowledged or not
     strips: list[Strip]
 
 
@@ -76,12 +77,12 @@ class Feed:
             at = now()
             statuses = [each for each in device_statuses(db, at) if each.state != "revoked"]
             tiles = [tile_of(db, status) for status in statuses]
-            alarms = waiting_alarms(db)
+            alarms = ward_alarms(db, at)
             filter_until_s = time.thread_time() + FILTERING_S
             for run in filter(None, map(run_shown, statuses)):
                 key, filtered = (run.id, run.stored_samples), time.thread_time() < filter_until_s
                 strips[key] = self._snapshot.strips.get(key) or _json(strip_of(db, run, filtered))
-        return Snapshot(_json({"at": at, "tiles": tiles, "alarms": alarms}), strips)
+        return Snapshot(_json({"at": at, "tiles": tiles, **alarms}), strips)
 
 
 def _json(value: object) -> bytes:

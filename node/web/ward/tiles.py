@@ -8,29 +8,21 @@ from leadwire.codecs.recording import Kind, Patient
 from leadwire.dsp import ecg
 from leadwire.dsp.filters import filtered_view
 from leadwire.dsp.findings import Findings
-from leadwire.node.clinical.alarm_kinds import PRIORITIES, Priority
+from leadwire.node.clinical.alarm_kinds import Priority
+from leadwire.node.clinical.rhythm import Rhythm, rate_priority, rhythm_of
 from leadwire.node.receiver.status import NEWEST_S, SILENT_AFTER, DeviceStatus, State
-from leadwire.node.store.findings import read_findings
+from leadwire.node.store.findings import newest_rate, read_findings
+from leadwire.node.store.limits import Wearing, limits_in_force
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import filter_choices, read_signal
-from leadwire.node.store.tables.signal import findings
 from leadwire.node.web.people import Person, person
 from leadwire.node.web.viewer.source import decoded_choices
 from leadwire.node.web.viewer.stretch import own_choice
 from leadwire.node.web.viewer.traces import Trace, bucket_for, trace_of
-from leadwire.node.web.ward.alarms import WORDS, urgency
 
 STRIP_S = 16  # the page plays a segment and a bit behind, and shows some seconds before that
 COLUMNS_PER_S = 64  # a little under one for each pixel at 25 mm/s
 STRIP_DIGITS = 3
-ONGOING_S = 2  # an episode that ends this close to the newest finding has not ended
-
-_ANALYSED_TO = (
-    sa.select(findings.c.stop_sample)
-    .where(findings.c.run_id == sa.bindparam("run_id"))
-    .order_by(findings.c.first_sample.desc())
-    .limit(1)
-)
 
 
 @dataclass(frozen=True)
@@ -50,6 +42,7 @@ class Tile:
     breathing_rate_per_min: float | None = None
     rhythm: str = ""
     rhythm_priority: Priority | None = None
+    rate_priority: Priority | None = None  # while the heart rate is past a limit
 
 
 @dataclass(frozen=True)
@@ -81,7 +74,9 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
     readable = fresh and status.state not in ("leads_off", "noisy")
     found = _newest_findings(db, run) if readable else None
     measured = (found or Findings()).measurements
-    rhythm, priority = _rhythm(found, run) if found else ("", None)
+    watched_s = run.stored_samples / run.rate_hz if run.kind == "ecg" else 0
+    rhythm = rhythm_of(found, run.rate_hz, watched_s) if found else Rhythm()
+    limits, _ = limits_in_force(db, Wearing(device.id, run.assignment_id, run.patient.id), run)
     return Tile(
         device.id,
         device.label,
@@ -96,8 +91,9 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
         status.behind_s,
         measured.heart_rate_bpm,
         measured.breathing_rate_per_min,
-        rhythm,
-        priority,
+        rhythm.text,
+        rhythm.priority,
+        rate_priority(measured.heart_rate_bpm, limits),
     )
 
 
@@ -117,28 +113,7 @@ def strip_of(db: sa.Connection, run: Run, filtered: bool) -> Strip:
 
 def _newest_findings(db: sa.Connection, run: Run) -> Findings | None:
     """Analysis trails the signal a little. None if it trails too far to speak for the present."""
-    stop = db.scalar(_ANALYSED_TO, {"run_id": run.id})
-    if stop is None or run.stop_sample - stop > NEWEST_S * run.rate_hz:
+    newest, reach = newest_rate(db, run), round(NEWEST_S * run.rate_hz)
+    if newest is None or run.stop_sample - newest[0] > reach:
         return None
-    return read_findings(db, run, stop - round(NEWEST_S * run.rate_hz), stop)
-
-
-def _rhythm(found: Findings, run: Run) -> tuple[str, Priority | None]:
-    ends_s = [each.end_s for each in found.episodes] + [b.sample / run.rate_hz for b in found.beats]
-    silent = not ends_s and found.measurements.heart_rate_bpm is None
-    if run.kind == "ecg" and silent and run.stored_samples > 2 * NEWEST_S * run.rate_hz:
-        return "No heartbeat found", "high"
-    ongoing = [each.kind for each in found.episodes if each.end_s > max(ends_s) - ONGOING_S]
-    if ongoing:
-        kind = min(ongoing, key=urgency)
-        return WORDS[kind], PRIORITIES.get(kind)
-    labels = {beat.label for beat in found.beats}
-    if labels & {"V", "F"}:
-        return "Ventricular ectopic beats", None
-    if "S" in labels:
-        return "Supraventricular ectopic beats", None
-    if "Q" in labels:
-        return "Unclassified beats", None
-    if found.measurements.pr_ms is not None:
-        return "Sinus rhythm", None
-    return "No arrhythmia found" if labels and found.measurements.heart_rate_bpm else "", None
+    return read_findings(db, run, newest[0] - reach, newest[0])

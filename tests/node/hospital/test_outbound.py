@@ -12,20 +12,17 @@ from leadwire.codecs.hl7 import read_oru
 from leadwire.codecs.recording import Gap, Patient, join
 from leadwire.node.hospital import report
 from leadwire.node.hospital.outbound import results
-from leadwire.node.hospital.outbound.alerts import report_alarms
 from leadwire.node.hospital.outbound.cutting import Stored, ready_spans
 from leadwire.node.receiver.housekeeping import sweep
 from leadwire.node.store import queues, retention
-from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.clock import now
 from leadwire.node.store.filings import with_span
 from leadwire.node.store.retention import expire
 from leadwire.node.store.runs import get_run
-from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.hospital import dicom_objects
 from leadwire.node.store.tables.signal import unanalysed
 from leadwire.transport.tcp.peers import NotTaken, PeerUnavailable, Rejected
-from support.hospital import START, field, message, order, recording
+from support.hospital import START, field, order, recording
 
 MINUTE = recording(360 * 57, gaps=(Gap(7000, 7500, "leads_off"),))
 PACS, HIS = ("dicom", "PACS@pacs:104"), ("hl7", "his:2575")
@@ -227,37 +224,3 @@ def test_retention_deletes_from_a_live_run_what_has_been_forwarded(ward, destina
     results.report_objects(ward.store)
     assert sweep_and_count() == 5
     assert len(ward.deliver(*destination)) == 2
-
-
-def alerts(ward, silent_after=HOUR):
-    report_alarms(ward.store, silent_after, now() - 2 * HOUR)
-    return [
-        (m["OBX.F5.R1.C2"], m["OBX3.F5"], m["PID.F5.R1.C1"] if "PID|" in str(m) else None)
-        for m in map(hl7.parse, ward.deliver(*HIS))
-    ]
-
-
-@pytest.mark.parametrize(("hospital_says", "named"), [("Шевченко", "Шевченко"), ("Doe", None)])
-def test_an_alarm_is_reported_at_its_start_and_end_whoever_it_is(ward, hospital_says, named):
-    ward.add(*HIS)
-    ward.tell(message("ADT^A01", f"PID|||P1||{hospital_says}"))
-    run = ward.play(MINUTE, [0], live=True)
-    with ward.store.writing() as db:
-        raise_alarm(db, run, "leads_off", run.start_at, run.end_at)
-    assert (alerts(ward), alerts(ward)) == ([("Leads off", "start", named)], [])
-    ward.play(MINUTE, [1, 2, 3], live=True)
-    assert (alerts(ward), alerts(ward)) == ([("Leads off", "end", named)], [])
-
-
-@pytest.mark.parametrize("ends", [False, True])
-def test_silence_is_an_alarm_unless_the_source_has_finished(ward, ends):
-    ward.add(*HIS)
-    with ward.store.writing() as db:
-        db.execute(devices.insert().values(id="bed", label="", secret=b"", paired_at=now()))
-    ward.play(recording(), live=True, ends=ends)
-    assert alerts(ward) == []
-    event = "No signal from device"
-    assert alerts(ward, timedelta()) == ([] if ends else [(event, "start", "Шевченко")])
-    assert alerts(ward, timedelta()) == []
-    ward.play(recording(), token="back", live=True)
-    assert alerts(ward) == ([] if ends else [(event, "end", "Шевченко")])

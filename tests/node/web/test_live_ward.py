@@ -117,20 +117,21 @@ def test_alarms_come_by_urgency_and_are_acknowledged_by_name(web_on_each_databas
     web.holding(heartbeat(30))
     (run,) = stored_runs(web.store)
     with web.store.writing() as db:
-        for number, kind in enumerate(["vt", "af", "af", "leads_off", "af"]):
+        for number, kind in enumerate(["af", "symptom", "symptom", "leads_off", "symptom", "vf"]):
             at = run.start_at.replace(second=5 * number)
             raise_alarm(db, run, kind, at, at)
-    vt, af, off = web.get("ward")["alarms"]
-    assert [(each["priority"], each["count"]) for each in (vt, af, off)] == [
+    vf, marks, af, off = web.get("ward")["alarms"]
+    assert [(each["priority"], each["count"]) for each in (vf, marks, af, off)] == [
         ("high", 1),
         ("medium", 3),
+        ("medium", 1),
         ("low", 1),
     ]
     colleague = web.client(web.add_user("doctor"))
     for client in (web.api, colleague):
-        answer = client.post(f"alarms/{af['id'] - 2}/acknowledge", params={"earlier": True})
+        answer = client.post(f"alarms/{marks['id'] - 2}/acknowledge", params={"earlier": True})
         assert answer.json()["acknowledged_by"] == USER
-    assert [each["count"] for each in web.get("ward")["alarms"]] == [1, 1, 1]  # not the later one
+    assert [each["count"] for each in web.get("ward")["alarms"]] == [1] * 4  # not the later one
     assert web.log().count((USER, "acknowledge", PATIENT.id)) == 2
     assert web.api.post("alarms/999/acknowledge").status_code == 404
 

@@ -1,0 +1,59 @@
+"""The limits in force for each patient: a clinician's, else the edge's, else the receiver's."""
+
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+import sqlalchemy as sa
+
+from leadwire.dsp.ecg.limits import Limits
+from leadwire.node.store.database import insert
+from leadwire.node.store.runs import Run
+from leadwire.node.store.tables.alarms import bed_limits, run_limits
+
+Origin = Literal["patient", "edge", "receiver"]
+
+
+@dataclass(frozen=True)
+class Wearing:
+    """One patient's time with one device."""
+
+    device_id: str
+    assignment_id: int
+    patient_id: str
+
+    def key(self) -> dict[str, object]:
+        # Without an assignment it is the edge that names the patient, and may name another.
+        return asdict(self) | ({"patient_id": ""} if self.assignment_id else {})
+
+
+EVERYONE = Wearing("", 0, "")  # under this stand the limits that the receiver was started with
+
+_THIS = sa.and_(*(column == sa.bindparam(column.name) for column in bed_limits.primary_key))
+_OF_PATIENT = sa.select(bed_limits.c.limits).where(_THIS)
+_OF_EDGE = sa.select(run_limits.c.limits).where(run_limits.c.run_id == sa.bindparam("run_id"))
+
+
+def limits_for(db: sa.Connection, run: Run, default: Limits) -> Limits:
+    wearing = Wearing(run.device_id, run.assignment_id, run.patient.id)
+    limits, origin = limits_in_force(db, wearing, run)
+    return default if origin == "receiver" else limits
+
+
+def limits_in_force(db: sa.Connection, wearing: Wearing, run: Run | None) -> tuple[Limits, Origin]:
+    if stored := db.scalar(_OF_PATIENT, wearing.key()):
+        return Limits(**stored), "patient"
+    if run and (stored := db.scalar(_OF_EDGE, {"run_id": run.id})):
+        return Limits(**stored), "edge"
+    return Limits(**db.scalar(_OF_PATIENT, EVERYONE.key()) or {}), "receiver"
+
+
+def save_limits(db: sa.Connection, wearing: Wearing, limits: Limits | None) -> None:
+    """None clears them."""
+    db.execute(bed_limits.delete().where(_THIS), wearing.key())
+    if limits:
+        db.execute(bed_limits.insert(), wearing.key() | {"limits": asdict(limits)})
+
+
+def note_edge_limits(db: sa.Connection, run: Run, limits: Limits) -> None:
+    row = {"run_id": run.id, "limits": asdict(limits)}
+    db.execute(insert(db, run_limits).on_conflict_do_nothing(), row)
