@@ -1,6 +1,7 @@
 """The one type that every reader returns and every writer takes."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
@@ -24,6 +25,17 @@ MAX_GAPS = 500_000  # each costs far more memory than the samples that describe 
 MAX_ID_CHARACTERS = 250  # of a patient's: HL7 2.6 allows no more, and PostgreSQL can index them
 SYMPTOM = "symptom"  # the symbol of the annotation that a wearer makes by pressing a button
 WINDOWS_LOOKED_AT = 8
+MAX_STATEMENTS, MAX_STATEMENT_CHARACTERS = 50, 400  # a reading travels with every segment
+READING_RANGES = {
+    "heart_rate_bpm": (1, 500),
+    **dict.fromkeys(("rr_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms"), (1, 9000)),
+    **dict.fromkeys(("p_axis_deg", "qrs_axis_deg", "t_axis_deg"), (-360, 360)),
+    "age_years": (1, 130),
+}
+READING_LINE = re.compile(
+    r"Device: (?P<source>.+)|Device says: (?P<statement>.+)"
+    r"|Device measured: (?P<key>\w+) (?P<value>-?\d+(?:\.\d+)?)"
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,41 @@ class Reading:
     source: str = ""  # the make and model
     statements: tuple[str, ...] = ()
     measurements: Mapping[str, float] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, source: str, statements: Iterable[str], measurements: Mapping[str, float]
+    ) -> "Reading | None":
+        """Without blanks, repeats and figures that mean "not measured"; None if that is all."""
+        said = tuple(dict.fromkeys(filter(None, map(_one_line, statements))))[:MAX_STATEMENTS]
+        measured = {
+            key: float(value)
+            for key, (lowest, highest) in READING_RANGES.items()
+            if lowest <= (value := measurements.get(key, math.nan)) <= highest
+        }
+        return cls(_one_line(source), said, measured) if said or measured else None
+
+    def lines(self) -> list[str]:
+        """The reading for a format that has room only for remarks. `from_lines` reads them."""
+        return [
+            *([f"Device: {self.source}"] if self.source else []),
+            *(f"Device says: {statement}" for statement in self.statements),
+            *(f"Device measured: {key} {value:g}" for key, value in self.measurements.items()),
+        ]
+
+    @classmethod
+    def from_lines(cls, lines: Iterable[str]) -> "Reading | None":
+        found = [match for line in lines if (match := READING_LINE.fullmatch(line))]
+        return cls.of(
+            next((match["source"] for match in found if match["source"]), ""),
+            [match["statement"] or "" for match in found],
+            {match["key"]: float(match["value"]) for match in found if match["key"]},
+        )
+
+
+def _one_line(text: str) -> str:
+    printable = "".join(c if c.isprintable() else " " for c in text[:MAX_STATEMENT_CHARACTERS])
+    return " ".join(printable.split())
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,11 +23,9 @@ RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps 
 _STANDARD_LEAD = re.compile(
     r"(?:(?:ecg|ekg|lead)[ _-]*)*(?:ml|d)?(i{1,3}|av[rlf]|v[1-9]r?|mcl[1-6]|cm5)", re.I
 )
-_OTHER_LEAD = re.compile(
-    r"(?:lead[ _]?)?(?:-avr|v|mcl|v[xyz]|mv[1-6]|c[cms][1-6]|es|as|ai"
-    r"|(?:l[al]|ra|v\w?)-(?:l[al]|r[al]))",
-    re.I,
-)
+_BIPOLAR = re.compile(r"(?:l[al]|ra|v\w?)-(?:l[al]|r[al])", re.I)
+# Beside other leads these are leads too, but over a column of a log "V" is more likely volts.
+_OTHER_LEAD = re.compile(r"(?:lead[ _]?)?(?:-avr|v|mcl|v[xyz]|mv[1-6]|c[cms][1-6]|es|as|ai)", re.I)
 _ECG_WORD = re.compile(r"e[ck]g|[эе]кг|cardiog|cardio$|心电|心電|^lead[ _]?\d+$", re.I)
 _LEAD_II = re.compile(r"\b(ML|lead)?II\b|\bLL-RA\b", re.I)
 _SITE = r"(?:fp|af|fc|ft|cp|tp|po|[fctpoi])(?:z|10|[1-9])"  # of the 10-10 system
@@ -58,9 +56,14 @@ def standard_lead(name: str) -> str | None:
     return match[1].upper().replace("AV", "aV") if match else None
 
 
+def is_bipolar(name: str) -> bool:
+    """Whether a channel is named after two electrodes, like LL-RA."""
+    return bool(_BIPOLAR.fullmatch(name.strip()))
+
+
 def is_ecg(name: str) -> bool:
     """Whether a channel's name says that it is a lead of an ECG."""
-    if standard_lead(name) or _OTHER_LEAD.fullmatch(name.strip()):
+    if standard_lead(name) or is_bipolar(name):
         return True
     return bool(_ECG_WORD.search(name) and not _DERIVED.search(name.replace("_", " ")))
 
@@ -89,7 +92,7 @@ def ecg_channels(
     possible = [
         at for at, name in enumerate(names) if not is_other(name, units[at] if units else "")
     ]
-    named = [at for at in possible if is_ecg(names[at])]
+    named = [at for at in possible if is_ecg(names[at]) or _OTHER_LEAD.fullmatch(names[at])]
     unknown = [at for at in possible if at not in named]
     # C3 is a chest lead on one cart and a place on the scalp in a sleep study.
     unknown = [at for at in unknown if not is_eeg(names[at])] or ([] if named else unknown)
@@ -123,10 +126,11 @@ def look_of(windows: Sequence[Floats], rate_hz: float) -> Look:
     long_enough = [window for window in moving if len(window) >= rate_hz * WINDOW_S / 2]
     if rate_hz < SLOWEST_HZ or not long_enough:
         return "unclear"
-    of_beats, of_all, kurtosis = np.median([_shape(each, rate_hz) for each in long_enough], axis=0)
-    if of_beats > QRS_SHARE and kurtosis > SPIKY_KURTOSIS:
+    of_beats, of_all, kurtosis = np.array([_shape(each, rate_hz) for each in long_enough]).T
+    # A third is enough, or an arrest that lasts for most of a recording would disown its beats.
+    if np.mean((of_beats > QRS_SHARE) & (kurtosis > SPIKY_KURTOSIS)) > 1 / 3:
         return "ecg"
-    return "smooth" if of_all < SMOOTH_SHARE else "unclear"
+    return "smooth" if np.mean(of_all < SMOOTH_SHARE) > 3 / 4 else "unclear"
 
 
 def _shape(window: Floats, rate_hz: float) -> tuple[float, float, float]:

@@ -1,14 +1,16 @@
 """Findings, gaps and marks as items of the Waveform Annotation Sequence (PS3.3 C.10.10)."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from pydicom.dataset import Dataset
 
 from leadwire.codecs.dicom.datasets import first_item, text
 from leadwire.codecs.dicom.elements import Value, coded, encode, fit
 from leadwire.codecs.nomenclature import EPISODES, MEASURES, PITCH, Code
-from leadwire.codecs.recording import Annotation, Recording
+from leadwire.codecs.recording import Annotation, Reading, Recording
 from leadwire.dsp.findings import Beat, Findings
 
 BEATS = {
@@ -22,6 +24,22 @@ WAVES = {
     "p": Code("10:256", "MDC", "P wave"),
     "qrs": Code("10:1600", "MDC", "Entire QRS"),
     "t": Code("10:1024", "MDC", "T wave"),
+}
+# How carts name their figures: by a code of SCP-ECG, MDC or LOINC, or only by its meaning.
+_MEASURED = {
+    name: key
+    for key, names in {
+        "heart_rate_bpm": "5.10.2.5-1|2:16016|8867-4|heart rate|ventricular heart rate",
+        "rr_ms": "5.10.2.1-3|2:16168|8637-1|rr interval",
+        "pr_ms": "5.13.5-7|2:15872|8625-6|pr interval",
+        "qrs_ms": "5.13.5-9|2:16156|8633-0|qrs duration",
+        "qt_ms": "5.13.5-11|2:16160|8634-8|qt interval",
+        "qtc_ms": "5.10.2.5-5|2:15876|2:16164|8636-3|qtc interval",
+        "p_axis_deg": "5.10.3-11|2:16128|8626-4|p axis",
+        "qrs_axis_deg": "5.10.3-13|2:16132|8632-2|qrs axis",
+        "t_axis_deg": "5.10.3-15|2:16136|8638-9|t axis",
+    }.items()
+    for name in names.split("|")
 }
 GAP_TEXTS = {"lost": "No signal: samples lost", "leads_off": "No signal: leads off"}
 MAX_POSITIONS = 16000  # of four bytes each, in a value whose length has 16 bits
@@ -54,6 +72,9 @@ def encode_annotations(
             end = note.sample + (note.duration_s or 0) * recording.rate_hz
             span = [note.sample, end] if note.duration_s else [note.sample]
             items.append(item(None, span, "SEGMENT" if span[1:] else "POINT", **_words(words)))
+    # As text, so that no viewer takes the cart's figures for ours, or ours for the cart's.
+    for line in recording.reading.lines() if recording.reading else ():
+        items.append(item(None, (), "", **_words(fit(line, "ST"))))
     if findings is None:
         return items
     for name, measure in MEASURES.items():
@@ -99,6 +120,30 @@ def read_annotations(dataset: Dataset, group: int, recording: Recording) -> tupl
             notes += [Annotation(round(sample), text=words) for sample in samples or [0]]
     inside = (note for note in notes if 0 <= note.sample < recording.length)
     return tuple(sorted(inside, key=lambda note: note.sample))
+
+
+def read_reading(dataset: Dataset) -> Reading | None:
+    """What another system says of the whole ECG: its statements, and its figures of all leads."""
+    statements, measurements = [], {}
+    for item in dataset.get("WaveformAnnotationSequence") or ():
+        if text(item, "TemporalRangeType"):
+            continue
+        concept = first_item(item, "ConceptNameCodeSequence")
+        if "NumericValue" not in item:
+            coded_words = text(first_item(item, "ConceptCodeSequence"), "CodeMeaning")
+            statements += (text(item, "UnformattedTextValue") or coded_words).splitlines()
+        elif not any(_numbers(item, "ReferencedWaveformChannels")[1::2]):
+            key = _MEASURED.get(text(concept, "CodeValue")) or _MEASURED.get(
+                text(concept, "CodeMeaning").lower(), ""
+            )
+            unit = text(first_item(item, "MeasurementUnitsCodeSequence"), "CodeValue")
+            with suppress(ValueError):
+                value = float(text(item, "NumericValue").replace(",", "."))
+                measurements.setdefault(key, value * (1000 if unit == "s" else 1))
+    if age := re.fullmatch(r"(\d{1,3})Y", text(dataset, "PatientAge")):
+        measurements["age_years"] = float(age[1])
+    maker = text(dataset, "Manufacturer").removeprefix("Unknown")
+    return Reading.of(f"{maker} {text(dataset, 'ManufacturerModelName')}", statements, measurements)
 
 
 def _beat_marks(beats: Sequence[Beat]) -> Iterator[tuple[Code, str, Sequence[int]]]:

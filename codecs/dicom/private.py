@@ -8,7 +8,7 @@ from typing import Any, get_args
 from pydicom.dataset import Dataset
 
 from leadwire.codecs.dicom.elements import MAX_CHARACTERS, Value, fit
-from leadwire.codecs.recording import Annotation, Gap, GapReason, Lead, Patient
+from leadwire.codecs.recording import Annotation, Gap, GapReason, Lead, Patient, Reading
 from leadwire.dsp.errors import FormatError
 
 GROUP = 0x0073
@@ -30,6 +30,7 @@ class Exact:
     patient_id: str | None = None
     patient_name: str | None = None
     undated: bool = False
+    reading: Reading | None = None
 
 
 def standard_id(patient_id: str) -> str:
@@ -62,6 +63,7 @@ def encode_exact(exact: Exact) -> list[tuple[int, str, Value]]:
         "patient_id": exact.patient_id,
         "patient_name": exact.patient_name,
         "undated": exact.undated,
+        "reading": exact.reading and exact.reading.lines(),
     }
     fields = {name: value for name, value in fields.items() if value}
     document = json.dumps(fields, separators=(",", ":"), default=lambda number: number.item())
@@ -96,6 +98,7 @@ def read_exact(dataset: Dataset) -> Exact | None:
         str(fields.get("patient_id", "")),
         str(fields.get("patient_name", "")),
         bool(fields.get("undated")),
+        Reading.from_lines(map(str, fields.get("reading", ()))),
     )
 
 

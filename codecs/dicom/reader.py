@@ -8,7 +8,7 @@ from pydicom.dataset import Dataset
 from pydicom.uid import UID
 
 from leadwire.codecs.dicom import datasets, groups
-from leadwire.codecs.dicom.annotations import read_annotations
+from leadwire.codecs.dicom.annotations import read_annotations, read_reading
 from leadwire.codecs.dicom.channels import read_channel
 from leadwire.codecs.dicom.datasets import number, text
 from leadwire.codecs.dicom.identity import Identity
@@ -74,7 +74,7 @@ def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo, limit_bytes:
             index: (groups.offset(items[index]), _foreign(dataset, index, kind, zone))
             for index in groups.rhythm_groups(items)
         }
-        return groups.combined(parts)
+        return replace(groups.combined(parts), reading=read_reading(dataset))
     shown = _group(dataset, 0, kind, zone, trust_labels=True)
     return Recording(
         unpack_samples(packed, limit_bytes) if (packed := exact.packed_samples) else shown.samples,
@@ -85,6 +85,7 @@ def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo, limit_bytes:
         exact.gaps or shown.gaps,
         kind,
         exact.annotations,
+        exact.reading,
     )
 
 

@@ -179,6 +179,7 @@ def _exact(
         patient.id if standard_id(patient.id) != patient.id else None,
         patient.name if fit(patient.name, "PN") != patient.name else None,
         recording.start is None,
+        recording.reading,
     )
 
 

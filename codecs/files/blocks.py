@@ -106,6 +106,13 @@ def gaps_of(gaps: Iterable[Gap], chosen: Sequence[int]) -> list[Gap]:
     return kept
 
 
+def only(recording: Recording, chosen: Sequence[int]) -> Recording:
+    """The recording with the `chosen` leads alone."""
+    leads = tuple(recording.leads[at] for at in chosen)
+    gaps = tuple(gaps_of(recording.gaps, chosen))
+    return replace(recording, samples=recording.samples[list(chosen)], leads=leads, gaps=gaps)
+
+
 def unpack_24(data: bytes | memoryview) -> Integers:
     """Little-endian signed three-byte integers."""
     wide = np.zeros((len(data) // 3, 4), np.uint8)

@@ -14,6 +14,7 @@ from leadwire.codecs.recording import (
     Kind,
     Lead,
     Patient,
+    Reading,
     Recording,
 )
 from leadwire.dsp.errors import FormatError
@@ -26,10 +27,12 @@ def describe(recording: Recording, fields: Collection[str]) -> str:
     """One line of ASCII that holds the named fields of a recording."""
     plain: dict[str, Any] = {"leadwire": VERSION}
     for field in fields:
+        if field == "reading" and recording.reading is None:
+            continue  # so that version 0.1 still reads the file
         value = getattr(recording, field)
         if isinstance(value, tuple):
             value = [astuple(item) for item in value]
-        plain[field] = astuple(value) if isinstance(value, Patient) else value
+        plain[field] = astuple(value) if isinstance(value, Patient | Reading) else value
     return json.dumps(plain, separators=(",", ":"), default=_plain)
 
 
@@ -88,6 +91,7 @@ _FIELDS: dict[str, Any] = {
     "kind": lambda kind: _one_of(get_args(Kind), kind),
     "start": lambda start: datetime.fromisoformat(start) if start else None,
     "patient": lambda patient: _patient(*patient),
+    "reading": lambda reading: reading and Reading.of(*reading),
     "leads": lambda leads: tuple(_lead(*lead) for lead in leads),
     "gaps": lambda gaps: tuple(_gap(*gap) for gap in gaps),
     "annotations": lambda notes: tuple(_annotation(*note) for note in notes),

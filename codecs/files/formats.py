@@ -17,9 +17,22 @@ _SIGNATURES = {
     "edf": rb"(0 {7}|\xffBIOSEMI).{160}[ \d]\d\D[ \d]\d\D.{10}[ \d]{8}",
     "wav": rb"(RIFF|RIFX|RF64).{4}WAVE|fLaC",
     "matlab": rb"MATLAB \d\.\d",
+    "carts.ishne": rb"ISHNE1\.0",
+    # Not every cart writes the signature, but all begin with section 0 and its pointer to itself.
+    "carts.scp": rb".{16}SCPECG|.{8}\0\0..\0\0.{8}\0\0..\0\0[\x06\x07]\0\0\0\x01\0",
+    "table.workbook": rb"PK\x03\x04",
+}
+_TEXTS = {
+    "hl7": r"[\s\x0b]*(MSH|FHS|BHS)[^\w\s]{4}",
+    # A sketch may print <512> or <ecg>512</ecg>, but a document opens a tag within a tag.
+    "carts.xml": r"\s*<(\?xml|!--|!DOCTYPE|[A-Za-z_][^<>]*>\s*<[A-Za-z_!]|\w+\s+[\w:]+\s*=)",
+    "table.json_lists": r'\s*(\[\s*)*(\{\s*"|\[\s*\[\s*-?[\d.]+\s*,)',
 }
 _PACKED = {
-    rb"PK\x03\x04|\xd0\xcf\x11\xe0": "a spreadsheet or a zip archive; save it as CSV, or unpack it",
+    rb"\xd0\xcf\x11\xe0": "an old Excel or Office file; save it as .xlsx or CSV",
+    rb"\x89HDF": "HDF5; export the samples as text or EDF",
+    rb"ANN  1\.0": "the annotations of an ISHNE recording; name the .ecg file beside it",
+    rb"\x93NUMPY|SQLite format|\{\\rtf": "a NumPy, SQLite or RTF file; save the samples as CSV",
     rb"\x1f\x8b\x08|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed; unpack it first",
     rb"%PDF|\x89PNG|\xff\xd8\xff": "a picture or a document; export the samples instead",
 }
@@ -56,16 +69,17 @@ def identify(path: Path) -> tuple[str, Path]:
             raise FormatError(f"it is {advice}")
     if is_text(head):
         text = decode(head)
-        if re.match(r"[\s\x0b]*(MSH|FHS|BHS)[^\w\s]{4}", text):
-            return "hl7", path
+        for name, opening in _TEXTS.items():
+            if re.match(opening, text):
+                return name, path
         return ("wfdb" if is_header(text, named_so=suffix == ".hea") else "table"), path
     if suffix in _BINARY_SUFFIXES:
         return _BINARY_SUFFIXES[suffix], path
     if owner := _header_naming(path):
         return "wfdb", owner
     raise FormatError(
-        "it is not WFDB, EDF, DICOM, HL7, MATLAB, WAV or text; WFDB samples need their .hea"
-        " beside them"
+        "it is not WFDB, EDF, DICOM, HL7, SCP-ECG, ISHNE, MATLAB, WAV, xlsx or text; WFDB samples"
+        " need their .hea beside them"
     )
 
 

@@ -17,7 +17,7 @@ from leadwire.codecs.hl7 import write_oru
 from leadwire.codecs.hl7.er7 import parse, split_messages
 from leadwire.codecs.hl7.oru import read_signal
 from leadwire.codecs.hl7.segments import CONTROL_ID_CHARACTERS
-from leadwire.codecs.recording import Gap, Recording, join
+from leadwire.codecs.recording import Gap, Reading, Recording, join
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 
@@ -31,10 +31,12 @@ def read(request: Request) -> Recording:
     """Messages that follow one another make one recording, with a gap where one is missing."""
     parts: list[Recording] = []
     length = held = others = 0
-    for message in _messages(request):
-        if (part := read_signal(parse(message), UNSTATED_ZONE)) is None:
+    reading = None
+    for message in map(parse, _messages(request)):
+        if (part := read_signal(message, UNSTATED_ZONE)) is None:
             others += 1
             continue
+        reading = reading or Reading.from_lines(note.get(3) for note in message.all("NTE"))
         if parts and (missing := _samples_before(part, parts[0], length)):
             silence = np.broadcast_to(np.int16(0), (len(part.leads), missing))
             parts.append(replace(part, samples=silence, gaps=(Gap(0, missing),)))
@@ -47,7 +49,7 @@ def read(request: Request) -> Recording:
     if others:
         request.warn(f"skipped messages without a waveform: {others:,}")
     whole = join(parts) if len(parts) > 1 else parts[0]
-    return request.picked_from(replace(whole, start=localised(whole.start)))
+    return request.picked_from(replace(whole, start=localised(whole.start), reading=reading))
 
 
 def write(
@@ -55,9 +57,12 @@ def write(
 ) -> list[str]:
     """The findings, which are of the whole recording, go in the first message."""
     step = max(MESSAGE_SAMPLES // len(recording.leads), 1)
+    noted = findings or Findings()
+    if recording.reading:
+        noted = replace(noted, notes=(*noted.notes, *recording.reading.lines()))
     with path.open("wb") as file:
         for start in range(0, recording.length, step):
-            part, found = recording.cut(start, start + step), None if start else findings
+            part, found = recording.cut(start, start + step), None if start else noted
             file.write(write_oru(part, _control_id(part, start), findings=found, waveform=True))
             progress((start + part.length) / recording.length)
     beats = ["the beats among the findings"] if findings and findings.beats else []

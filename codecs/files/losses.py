@@ -5,7 +5,7 @@ from typing import Literal
 from leadwire.codecs.recording import Patient, Recording
 from leadwire.dsp.findings import Findings
 
-Part = Literal["patient", "annotations", "leads_off", "findings"]
+Part = Literal["patient", "reading", "annotations", "leads_off", "findings"]
 
 
 def without(recording: Recording, findings: Findings | None, *parts: Part) -> list[str]:
@@ -13,6 +13,7 @@ def without(recording: Recording, findings: Findings | None, *parts: Part) -> li
     leads_off = any(gap.reason == "leads_off" for gap in recording.gaps)
     words = {
         "patient": "the patient's details" if recording.patient != Patient() else "",
+        "reading": "the device's own reading" if recording.reading else "",
         "annotations": f"the annotations ({len(recording.annotations):,})"
         if recording.annotations
         else "",

@@ -8,12 +8,13 @@ from pathlib import Path
 
 from leadwire.codecs.files.blocks import MIN_RATE_HZ, Progress, unwatched
 from leadwire.codecs.files.formats import codec, identify
-from leadwire.codecs.files.names import FULL_SCALE, NO_UNIT
+from leadwire.codecs.files.names import FULL_SCALE, NO_UNIT, Invented
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.recording import MAX_RATE_HZ, MILLIVOLTS_PER_UNIT, Kind, Lead, Recording
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.leads import standard_lead
 
+_LOOKS = {"smooth": "Pulse or breathing", "rising": "Time"}
 AGREEMENT = 1e-3  # a figure typed to four digits does not contradict the file's
 
 
@@ -27,7 +28,7 @@ def read(
     kind: Kind | None = None,
     progress: Progress | None = None,
 ) -> Recording:
-    """Read WFDB, EDF, DICOM, HL7, MATLAB, WAV, a table or a log, whatever its suffix.
+    """Read a recording in any format that docs/files.md lists, whatever its suffix.
 
     `rate_hz`, `gain` and `lead_names` fill in what the file does not say. Where it says otherwise,
     the file is believed and a warning is logged, as for anything left out.
@@ -74,8 +75,29 @@ def _completed(recording: Recording, request: Request) -> Recording:
         raise FormatError(f"a rate of {rate_hz:g} Hz is outside {MIN_RATE_HZ} Hz to 1 MHz")
     if request.rate_hz and not math.isclose(request.rate_hz, rate_hz, rel_tol=AGREEMENT):
         request.warn(f"--rate {request.rate_hz:g} is ignored: the file says {rate_hz:g} Hz")
-    leads = _named(_scaled(recording.leads, request), request)
+    leads = _named(_scaled(_recognised(recording, request), request), request)
     return replace(recording, leads=leads, kind=request.kind or recording.kind)
+
+
+def _recognised(recording: Recording, request: Request) -> tuple[Lead, ...]:
+    """A channel that came with no name is called ECG only if it may be one.
+
+    The name is all that a receiver or another program has to go by.
+    """
+    leads = [replace(lead, name=str(lead.name)) for lead in recording.leads]
+    told = request.kind or request.columns or request.lead_names or recording.kind != "ecg"
+    for at, lead in enumerate(recording.leads):
+        if (
+            isinstance(lead.name, Invented)
+            and not told
+            and (like := _LOOKS.get(recording.look_at(at)))
+        ):
+            leads[at] = replace(lead, name=f"{like} {lead.name.removeprefix('ECG')}".strip())
+            request.warn(
+                f"channel {at} has no name and looks like {like.lower()}; if it is an ECG, name it"
+                " with --lead-name"
+            )
+    return tuple(leads)
 
 
 def _scaled(leads: tuple[Lead, ...], request: Request) -> tuple[Lead, ...]:

@@ -2,16 +2,17 @@
 
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from leadwire.codecs.files.blocks import Progress, gaps_of, unwatched
+from leadwire.codecs.files.blocks import Progress, only, unwatched
 from leadwire.codecs.recording import Kind, Recording
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.leads import is_ecg, is_eeg
 
 log = logging.getLogger(__name__)
 
+MAX_DOCUMENT_BYTES = 2**27
 NAMES_SHOWN = 8  # keeps a message about a 64-channel file to one line
 
 
@@ -29,6 +30,14 @@ class Request:
 
     def warn(self, message: str) -> None:
         log.warning("%s: %s", self.path.name, message)
+
+    def whole(self, format_name: str) -> bytes:
+        """The file's bytes, for a format that cannot be read a block at a time."""
+        if self.path.stat().st_size > MAX_DOCUMENT_BYTES:
+            raise FormatError(
+                f"it is {format_name} of over {MAX_DOCUMENT_BYTES >> 20} MB; export it as EDF"
+            )
+        return self.path.read_bytes()
 
     def needed_rate_hz(self, cause: str = "it has no times and no sampling rate") -> float:
         if self.rate_hz is None:
@@ -71,9 +80,7 @@ class Request:
         """The leads that were asked for, out of a recording that had to be read whole."""
         if not (chosen := self.named([lead.name for lead in recording.leads])):
             return recording
-        leads = tuple(recording.leads[at] for at in chosen)
-        gaps = tuple(gaps_of(recording.gaps, chosen))
-        return replace(recording, samples=recording.samples[chosen], leads=leads, gaps=gaps)
+        return only(recording, chosen)
 
 
 def listed(names: Sequence[str]) -> str:

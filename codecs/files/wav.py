@@ -97,7 +97,7 @@ def write(
                 sound.write(np.ascontiguousarray(samples.T, np.int32) << (32 - bits))
     except soundfile.LibsndfileError as error:
         raise FormatError(error.error_string) from None
-    fields = ("rate_hz", "leads", "start", "kind", "gaps", "annotations")
+    fields = ("rate_hz", "leads", "start", "kind", "gaps", "annotations", "reading")
     _append(path, describe(recording, fields).encode())
     losses = {
         "the fraction of a hertz in the rate": rate_hz != recording.rate_hz,

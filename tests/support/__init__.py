@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
+CASES = ROOT / "tests" / "cases"
 DATA = Path(os.environ.get("LEADWIRE_TEST_DATA", ROOT.parent / "shared" / "data"))
 LEADWIRE = str(Path(sys.executable).with_name("leadwire"))
 

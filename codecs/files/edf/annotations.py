@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from leadwire.codecs.files.names import shortest
 from leadwire.codecs.files.wfdb.annotations import CODES
-from leadwire.codecs.recording import Annotation, Gap, GapReason, Recording
+from leadwire.codecs.recording import SYMPTOM, Annotation, Gap, GapReason, Recording
 from leadwire.dsp.findings import Findings
 
 PADDING = "Padding after the recording"
@@ -46,6 +46,8 @@ def events_of(recording: Recording, findings: Findings | None, offset_s: float) 
         Event(at(note.sample), note.duration_s, f"{note.symbol} {note.text}".strip())
         for note in recording.annotations
     ]
+    if recording.reading:
+        events += [Event(offset_s, None, line) for line in recording.reading.lines()]
     for gap in recording.gaps:
         where = "" if gap.lead is None else f" on channel {gap.lead + 1}"
         duration_s = (gap.stop - gap.start) / recording.rate_hz
@@ -67,7 +69,7 @@ def meanings(
             reason = next(reason for reason, text in _GAP_WORDS.items() if text == words[1])
             lead = int(words[2]) - 1 if words[2] else None
             yield Gap(sample, sample + round(event.duration_s * rate_hz), reason, lead)
-        elif ours and symbol in CODES:
+        elif ours and (symbol in CODES or symbol == SYMPTOM):
             yield Annotation(sample, symbol, rest, event.duration_s)
         else:
             yield Annotation(sample, "", event.text, event.duration_s)

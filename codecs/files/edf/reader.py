@@ -25,7 +25,7 @@ from leadwire.codecs.files.edf.header import Header, load
 from leadwire.codecs.files.edf.scaling import lead_of, rate_of
 from leadwire.codecs.files.names import kind_of
 from leadwire.codecs.files.request import Request
-from leadwire.codecs.recording import Annotation, Gap, Recording, merge_gaps
+from leadwire.codecs.recording import READING_LINE, Annotation, Gap, Reading, Recording, merge_gaps
 from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
 
@@ -67,8 +67,10 @@ def read(request: Request) -> Recording:
         tuple(Gap(int(starts[at]) + width, int(starts[at + 1])) for at in holes),
         identity.stated_kind(header) or kind_of([lead.name for lead in leads]),
     )
+    if reading := Reading.from_lines(e.text for e in events if identity.is_ours(header)):
+        events = [event for event in events if not READING_LINE.fullmatch(event.text)]
     marks = annotations.meanings(events, offset_s, rate_hz, ours=identity.is_ours(header))
-    return _marked(recording, list(marks), chosen)
+    return _marked(replace(recording, reading=reading), list(marks), chosen)
 
 
 def _measured(header: Header, request: Request) -> Header:

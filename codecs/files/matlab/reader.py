@@ -13,11 +13,14 @@ from leadwire.codecs.files.matlab import info, variables
 from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed
 from leadwire.codecs.files.quantising import common_scale, counts, shrink
 from leadwire.codecs.files.request import Request, listed
+from leadwire.codecs.files.table.timing import find_timing
 from leadwire.codecs.files.text.decoding import decode
 from leadwire.codecs.files.wfdb import header
 from leadwire.codecs.recording import MAX_LEADS, Gap, Lead, Recording, merge_gaps
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import is_ecg, is_other, look_of
 
+CLOCK_JUDGED = 10_000
 _RATE = re.compile(r"(.*\.)?(fs|sr|srate|freq|rate(_hz)?|sampl\w*(rate|freq\w*))", re.I)
 _TIME = re.compile(r"(.*\.)?(t|tm|time\w*)", re.I)
 _SIGNAL = re.compile(r"(.*\.)?(val|e[ck]g\w*|sig(nals?)?|data)", re.I)
@@ -28,6 +31,12 @@ def read(request: Request) -> Recording:
     found = {name: value for name, value in loaded.items() if not isinstance(value, str)}
     text = loaded.get(variables.DESCRIPTION)
     text = text if isinstance(text, str) else None
+    objects = [name for name in loaded if name not in found and loaded[name] == variables.OBJECT]
+    if objects and all(value.size < MAX_LEADS for value in found.values()):
+        raise FormatError(
+            f"it holds MATLAB tables or objects ({listed(objects)}), which only MATLAB can open;"
+            " save the samples with writetable, or as a matrix with table2array"
+        )
     name, request = _signal_name(found, request)
     matrix = found[name]
     if text is None and len(matrix) > matrix.shape[1]:
@@ -40,7 +49,16 @@ def read(request: Request) -> Recording:
     elif companion := _companion(request, matrix.shape):
         whole = _scaled(_bare(matrix, companion[0], request), companion[1])
     else:
-        whole = _bare(matrix, _rate_hz(found, request), request)
+        clocks = [at for at, row in enumerate(matrix) if len(matrix) > 1 and _is_clock(row)]
+        times = [matrix[at] for at in clocks] + [
+            value.ravel()
+            for key, value in found.items()
+            if _TIME.fullmatch(key) and value.size == matrix.shape[1]
+        ]
+        if clocks and len(clocks) < len(matrix) and not request.columns:
+            request.warn(f"column {clocks[0]} of {name} holds times, and is not read as a lead")
+            matrix = np.delete(matrix, clocks, axis=0)
+        whole = _bare(matrix, _rate_hz(found, times, request), request)
     return request.picked_from(whole)
 
 
@@ -55,7 +73,9 @@ def _signal_name(found: dict[str, NDArray[Any]], request: Request) -> tuple[str,
     if not long:
         raise FormatError("it holds no matrix of samples")
     longest = [name for name in long if max(found[name].shape) > MAX_LEADS] or long
-    likely = [name for name in longest if _SIGNAL.fullmatch(name)] or longest
+    likely = [name for name in longest if is_ecg(name.rpartition(".")[2])]
+    likely = likely or [name for name in longest if _SIGNAL.fullmatch(name)]
+    likely = likely or [name for name in longest if not is_other(name)] or longest
     if len(likely) > 1:
         raise FormatError(f"any of {listed(likely)} could be the signal; name it with --column")
     return likely[0], request
@@ -87,10 +107,21 @@ def _scaled(bare: Recording, leads: tuple[Lead, ...]) -> Recording:
     return replace(bare, leads=scaled, gaps=gaps, kind=kind_of([lead.name for lead in leads]))
 
 
-def _rate_hz(found: dict[str, NDArray[Any]], request: Request) -> float:
+def _is_clock(row: NDArray[Any]) -> bool:
+    return look_of([row[:CLOCK_JUDGED].astype(np.float64)], 0) == "rising"
+
+
+def _rate_hz(found: dict[str, NDArray[Any]], times: list[NDArray[Any]], request: Request) -> float:
     for name, value in found.items():
         if value.size == 1 and _RATE.fullmatch(name):
             return float(value.flat[0])
+    for column in times:
+        values = column.astype(np.float64)
+        if _is_clock(values) and np.isfinite(values).all() and (np.diff(values) != 1).any():
+            timing = find_timing(np.arange(len(values)), values, None, False, request)
+            if timing.holes:
+                raise FormatError("its times have holes; save it as CSV, in which they become gaps")
+            return timing.rate_hz
     return request.needed_rate_hz("it has no variable fs, and no .hea or .info beside it")
 
 

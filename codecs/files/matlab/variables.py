@@ -20,6 +20,7 @@ from leadwire.dsp.errors import FormatError
 Variable = tuple[str, NDArray[Any] | str]
 
 DESCRIPTION = "leadwire"
+OBJECT = "\0object"  # stands for the value of a table, a timetable or the like
 MAX_VARIABLES = 10_000
 MAX_DEPTH = 8  # of structs within structs
 _HEADER_BYTES = 128
@@ -29,7 +30,7 @@ _LEVEL_5_TYPES = {
     16: "u1", 17: "u2", 18: "u4",
 }  # fmt: skip
 _MATRIX, _COMPRESSED = 14, 15
-_STRUCT, _TEXT, _NUMERIC = 2, 4, range(6, 16)
+_STRUCT, _TEXT, _NUMERIC, _OBJECT = 2, 4, range(6, 16), 17
 _COMPLEX_OR_LOGICAL = 0x0A00
 _HDF5 = (b"\x00\x02IM", b"\x02\x00MI")
 
@@ -97,10 +98,14 @@ def _matrix(body: memoryview, order: str, path: tuple[str, ...]) -> Iterator[Var
         return
     parts = list(islice(_elements(body, order), MAX_VARIABLES))
     (flags,) = struct.unpack_from(f"{order}I", parts[0][1])
+    if flags & 0xFF == _OBJECT and not path:
+        yield _name(parts[1][1]), OBJECT
     if flags & _COMPLEX_OR_LOGICAL or flags & 0xFF not in (_STRUCT, _TEXT, *_NUMERIC):
         return
     shape = np.frombuffer(parts[1][1], f"{order}u4").tolist()
     path = path or (_name(parts[2][1]),)
+    if not path[0]:  # MATLAB's own store of tables and other objects, which looks like bytes
+        return
     if flags & 0xFF != _STRUCT:
         values = np.frombuffer(parts[3][1], order + _LEVEL_5_TYPES[parts[3][0]])
         is_text = flags & 0xFF == _TEXT

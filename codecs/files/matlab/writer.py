@@ -30,7 +30,7 @@ def write(
         "gain": [lead.gain or 1 for lead in recording.leads],
         "baseline": [lead.baseline for lead in recording.leads],
     }
-    fields = ("rate_hz", "leads", "start", "patient", "kind", "gaps", "annotations")
+    fields = ("rate_hz", "leads", "start", "patient", "kind", "gaps", "annotations", "reading")
     text = describe(recording, fields).encode()
     with path.open("wb") as file:
         file.write(_opening("val", _INTEGERS[bits], *recording.samples.shape))

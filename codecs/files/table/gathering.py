@@ -90,6 +90,19 @@ def _add_times(into: Gathered, times: Floats, signals: Floats, off: Mask) -> Mas
     return kept
 
 
+def counted_on(blocks: Iterator[Rows], column: int, wrap: int) -> Iterator[Rows]:
+    """With a counter that starts again at `wrap` turned into the number of each row."""
+    last, number, stride = np.nan, 0.0, 0.0
+    for rows in blocks:
+        counter = rows.values[:, column]
+        if len(known := np.flatnonzero(~np.isnan(counter))):
+            steps = np.nan_to_num(np.diff(counter[known], prepend=last) % wrap)
+            stride = stride or max(float(np.median(steps)), 1)  # some count in twos
+            numbers = number + np.cumsum(np.maximum(np.rint(steps / stride), 1))
+            last, number, counter[known] = counter[known[-1]], numbers[-1], numbers
+        yield rows
+
+
 def without_cut_lines(blocks: Iterator[Rows], roles: Roles, request: Request) -> Iterator[Rows]:
     """A capture may begin or end in the middle of a line, so that 1847 arrives as 7 or as 18."""
     rows = next(blocks)

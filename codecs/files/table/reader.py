@@ -9,49 +9,120 @@ from pathlib import Path
 
 import numpy as np
 
-from leadwire.codecs.files.blocks import allocate, blanked, check_not_hollow
-from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed, volt_unit
+from leadwire.codecs.files.blocks import allocate, blanked, check_not_hollow, only
+from leadwire.codecs.files.names import NO_UNIT, Invented, kind_of, unnamed, volt_unit
 from leadwire.codecs.files.quantising import Piece, common_scale, counts, shrink
-from leadwire.codecs.files.request import Request
-from leadwire.codecs.files.table.gathering import Gathered, gather, without_cut_lines
+from leadwire.codecs.files.request import Request, listed
+from leadwire.codecs.files.table.exports import Export, recognise
+from leadwire.codecs.files.table.gathering import Gathered, counted_on, gather, without_cut_lines
 from leadwire.codecs.files.table.headings import Heading
 from leadwire.codecs.files.table.roles import Roles, assign, is_wrapped
 from leadwire.codecs.files.table.stated import Stated, stated_in
 from leadwire.codecs.files.table.timing import Timing, find_timing
-from leadwire.codecs.files.text import Rows, Table, open_table
+from leadwire.codecs.files.text import Rows, Table
+from leadwire.codecs.files.text.cells import tidy
 from leadwire.codecs.files.text.stamps import moment
-from leadwire.codecs.files.text.tables import unwrapped
+from leadwire.codecs.files.text.tables import open_lines, table_of, unwrapped
 from leadwire.codecs.recording import Gap, Lead, Recording, merge_gaps
 from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
 
+BLOCK_LINES = 2**15
 UNIX_TIME_S = (1e9, 4e9)  # 2001 to 2096: a number in this range, in any unit of time, is a date
 _NOT_A_UNIT = re.compile(r"|raw|ad[cu]|counts?|a\.?u\.?|lsb", re.I)
 
 
 def read(request: Request) -> Recording:
-    with open_table(request.path, request.progress) as table:
-        if table.layout.doubt:
-            request.warn(table.layout.doubt)
-        stated, head = stated_in(table), next(table.blocks)
-        if not (request.columns or stated.in_counts) and is_wrapped(table.names, head.values):
-            request.warn("its lines run on from one another, so they are read as one signal")
-            table = unwrapped(table, head)
-            stated, head = stated_in(table), next(table.blocks)
-        roles = assign(stated.headings, head.values, table.layout, request)
-        scales = [stated.leads[at] for at in roles.signals]
-        blocks: Iterator[Rows] = chain([head], table.blocks)
-        if not any(scales) or (stated.in_counts and _ends_mid_line(request.path)):
-            blocks = without_cut_lines(blocks, roles, request)
-        printed = [Lead("") if stated.in_counts else scale for scale in scales]
-        gathered = gather(blocks, roles, printed, request)
+    with open_lines(request.path, request.progress) as blocks:
+        return _read(request, blocks, (), typed=True)
+
+
+def read_lines(request: Request, lines: Sequence[str], names: Sequence[str] = ()) -> Recording:
+    """A table that was taken out of a workbook or of JSON, with `names` if they are known."""
+    starts = range(0, len(lines), BLOCK_LINES)
+    blocks = (tidy("\n".join(lines[at : at + BLOCK_LINES])).split("\n") for at in starts)
+    recording = _read(request, blocks, names, typed=False)
+    request.progress(1.0)
+    return recording
+
+
+def _read(
+    request: Request, lines: Iterator[list[str]], names: Sequence[str], *, typed: bool
+) -> Recording:
+    """`typed` lines may have been cut or run together on their way from a board."""
+    first = next(lines, [])
+    export = recognise(first, request)
+    lines = chain([first[export.header_lines :]], lines)
+    if mend := export.mend:
+        lines = (list(map(mend, block)) for block in lines)
+    table = table_of(lines)
+    table = replace(table, names=tuple(names)) if len(names) == table.layout.width else table
+    if table.layout.doubt and not export.signals:
+        request.warn(table.layout.doubt)
+    stated, head = stated_in(table, export, request), next(table.blocks)
+    if not (request.columns or stated.in_counts or export.headings) and is_wrapped(
+        table.names, head.values
+    ):
+        request.warn("its lines run on from one another, so they are read as one signal")
+        table = unwrapped(table, head)
+        stated, head = stated_in(table, export, request), next(table.blocks)
+    roles = assign(stated.headings, head.values, table.layout, export, request)
+    scales = [stated.leads[at] for at in roles.signals]
+    blocks: Iterator[Rows] = chain([head], table.blocks)
+    if export.counter:
+        blocks = counted_on(blocks, *export.counter)
+    logged = stated.in_counts or export.headings  # by a program, which begins with a whole line
+    if typed and (_ends_mid_line(request.path) if logged else not any(scales)):
+        blocks = without_cut_lines(blocks, roles, request)
+    printed = [Lead("") if stated.in_counts and scale else scale for scale in scales]
+    gathered = gather(blocks, roles, printed, request)
+    if gathered.length < export.length:
+        raise FormatError(
+            f"it is cut short: it holds {gathered.length:,} of the {export.length:,} rows that its"
+            " header claims; export it again"
+        )
     timing = _timing(gathered, roles, stated, table, request)
     headings = [stated.headings[at] for at in roles.signals]
     samples, leads = _samples(gathered, timing, headings, scales, request)
-    gaps = _gaps(gathered, timing)
-    start = stated.start or _start(gathered, table, request)
-    kind = stated.kind or kind_of([lead.name for lead in leads])
-    return blanked(Recording(samples, timing.rate_hz, leads, start, gaps=gaps, kind=kind))
+    recording = Recording(
+        samples,
+        timing.rate_hz,
+        leads,
+        stated.start or _start(gathered, table, request),
+        export.patient,
+        _gaps(gathered, timing),
+        stated.kind or kind_of([lead.name for lead in leads]),
+        reading=export.reading,
+    )
+    recording = blanked(recording)
+    return _likely(recording, roles, export, request) if roles.in_doubt else recording
+
+
+def _likely(recording: Recording, roles: Roles, export: Export, request: Request) -> Recording:
+    """Of columns whose names do not tell, those in which there are heartbeats."""
+    names = [
+        f"column {at}" if isinstance(lead.name, Invented) else lead.name
+        for at, lead in zip(roles.signals, recording.leads, strict=True)
+    ]
+    looks = [recording.look_at(row) for row in range(len(names))]
+    chosen = [row for row, look in enumerate(looks) if look == "ecg"]
+    if export.may_be_eeg and (not chosen or request.kind == "eeg"):
+        request.warn("it is read as EEG; if it is an ECG, pick the channels with --column")
+        return replace(recording, kind="eeg")
+    unclear = [row for row, look in enumerate(looks) if look == "unclear"]
+    if request.kind not in (None, "ecg") or not (chosen := chosen or unclear[: len(unclear) == 1]):
+        choices = [
+            name if name == f"column {at}" else f"{at} {name}"
+            for at, name in zip(roles.signals, names, strict=True)
+        ]
+        raise FormatError(
+            f"{len(names)} columns could be the signal ({listed(choices)}); pick with --column, by"
+            " name or number, once for each lead"
+        )
+    if others := [name for row, name in enumerate(names) if row not in chosen]:
+        used = listed([names[row] for row in chosen])
+        request.warn(f"read {used}; left out {listed(others)}, with no heartbeats; see --column")
+    return only(recording, chosen)
 
 
 def _ends_mid_line(path: Path) -> bool:

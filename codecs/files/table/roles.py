@@ -8,11 +8,12 @@ import numpy as np
 
 from leadwire.codecs.files.names import volt_unit
 from leadwire.codecs.files.request import Request, listed
+from leadwire.codecs.files.table.exports import Export
 from leadwire.codecs.files.table.headings import Heading
 from leadwire.codecs.files.text import Layout
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
-from leadwire.dsp.leads import is_ecg, is_eeg, standard_lead
+from leadwire.dsp.leads import is_bipolar, is_ecg, is_eeg, is_other, standard_lead
 
 RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps and jitter
 SIGNAL_RISING_SHARE = 0.7  # a signal goes down about as often as up
@@ -38,15 +39,26 @@ class Roles:
     flags: list[int]  # not 0 while an electrode is off
     time: int | None
     counts_rows: bool  # the time column is a row number, which shows holes but not the rate
+    in_doubt: bool = False  # only their content can tell which of the signals are ECG
 
 
-def assign(headings: Sequence[Heading], head: Floats, layout: Layout, request: Request) -> Roles:
+def assign(
+    headings: Sequence[Heading], head: Floats, layout: Layout, export: Export, request: Request
+) -> Roles:
     """Judge by the headings and by the first rows, `head`."""
     names = [heading.name for heading in headings]
-    asked = request.named(names, [str(heading) for heading in headings])
+    asked = request.named(
+        names, [*export.aliases, *names[len(export.aliases) :], *map(str, headings)]
+    )
     if texts := [names[at] or str(at) for at in asked if at in layout.text_columns]:
         raise FormatError(f"column {texts[0]} holds text; give --column one with numbers")
     columns = {at: column[~np.isnan(column)] for at, column in enumerate(head.T)}
+    if export.signals:
+        signals, doubt = (
+            (asked, False) if asked else _signals(list(export.signals), headings, columns, request)
+        )
+        doubt |= export.may_be_eeg and not asked
+        return Roles(signals, [], export.counter and export.counter[0], True, doubt)
     free = [at for at in columns if at not in layout.text_columns and at not in asked]
     ours = [at for at in free if headings[at].settings]
     free = [at for at in free if at not in ours]
@@ -54,13 +66,15 @@ def assign(headings: Sequence[Heading], head: Floats, layout: Layout, request: R
     clocks = [at for at in free if not alone and _is_clock(headings[at], columns[at], at, layout)]
     flags = [at for at in free if _LEADS_OFF.search(names[at]) and _levels(columns[at]) <= 2]
     rest = [at for at in free if at not in clocks and at not in flags]
-    signals = asked or ours or _signals(rest, headings, columns, request)
+    signals, doubt = (
+        (asked or ours, False) if asked or ours else _signals(rest, headings, columns, request)
+    )
     if not clocks:
         _refuse_alternation(head[:, signals[0]])
-        return Roles(signals, flags, None, False)
+        return Roles(signals, flags, None, False, doubt)
     time = max(clocks, key=lambda at: _merit(headings[at], columns[at], at == layout.clock_column))
     counts_rows = time != layout.clock_column and _counts_rows(headings[time], columns[time])
-    return Roles(signals, flags, time, counts_rows)
+    return Roles(signals, flags, time, counts_rows, doubt)
 
 
 def is_wrapped(names: Sequence[str], head: Floats) -> bool:
@@ -115,34 +129,38 @@ def _levels(values: Floats) -> int:
 
 def _signals(
     rest: list[int], headings: Sequence[Heading], columns: dict[int, Floats], request: Request
-) -> list[int]:
+) -> tuple[list[int], bool]:
+    """The columns to read, and whether it is still in doubt which of them are ECG."""
     names = {at: headings[at].name for at in rest}
     if not rest:
         raise FormatError("it has times but no signal; name the signal with --column")
     if len(rest) == len(request.lead_names):
-        return rest
+        return rest, False
     leads = [at for at in rest if standard_lead(names[at]) or is_eeg(names[at])]
     leads += [at for at in rest if re.fullmatch(r"(?i)(e[ck]g|lead)[ _]?\d+", names[at])]
+    leads += [at for at in rest if is_bipolar(names[at])]
     if leads:
-        likely = sorted(leads)
+        likely = sorted(
+            leads
+            + [
+                at
+                for at in rest
+                if at not in leads and is_ecg(names[at]) and any(is_eeg(names[a]) for a in leads)
+            ]
+        )
     else:
         likely = [at for at in rest if len(columns[at])] or rest
         likely = [at for at in likely if _levels(columns[at]) > FLAG_LEVELS] or likely
         likely = [at for at in likely if not _DERIVED.search(names[at])] or likely
+        likely = [at for at in likely if not is_other(names[at], headings[at].unit)] or likely
         likely = [at for at in likely if not _is_slow(columns[at])] or likely
         likely = [at for at in likely if is_ecg(names[at])] or likely
         likely = [at for at in likely if not _is_in_volts(at, likely, headings, columns)]
-        if len(likely) > 1:
-            choices = listed([f"{at} {names[at]}".strip() for at in likely])
-            raise FormatError(
-                f"{len(likely)} columns could be the signal ({choices}); pick with --column, by"
-                " name or number, once for each lead"
-            )
     left = [at for at in rest if at not in likely and _levels(columns[at]) > 1]
     if left:
         others = listed([names[at] or f"column {at}" for at in left])
         request.warn(f"left out {others}: not taken for signal; --column picks any column")
-    return likely
+    return likely, not leads and len(likely) > 1
 
 
 def _is_in_volts(

@@ -2,14 +2,18 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import get_args
 
 from leadwire.codecs.files import description
 from leadwire.codecs.files.names import NO_UNIT, volt_unit
+from leadwire.codecs.files.request import Request, listed
+from leadwire.codecs.files.table.exports import Export
 from leadwire.codecs.files.table.headings import Heading, parse_heading
 from leadwire.codecs.files.text import Table
+from leadwire.codecs.files.text.stamps import moment
 from leadwire.codecs.recording import Kind, Lead
 from leadwire.dsp.errors import FormatError
 
@@ -17,6 +21,10 @@ _RATE = re.compile(
     r"(?:sampl\w*[ _-]?(?:rate|freq\w*)|abtastrate|\bfs|\brate_hz|^\W*rate)\W*(?:hz\W*)?"
     r"(\d{1,7}(?:\.\d+|,\d\d?(?!\d)|,000)?)\s*(k?)(?:hz|hertz|sps|samples|\W*$|[,;])",
     re.I,
+)
+_DATED = re.compile(r"\W*((?:start|record(?:ed|ing)|date)[\w ]{0,12}?)\s*[:=,;\t]\D{0,12}\d", re.I)
+_ABOUT_PATIENT = re.compile(
+    r"\W*((?:patient|subject)[\w ]{0,12}?|name|date of birth|dob)\s*[:=,;\t]\W*\w", re.I
 )
 _UNIT = re.compile(r"\W*units?\W+(\w+)\W*", re.I)
 _LEAD = re.compile(r"\W*lead[\t,;:= \"]+((?:lead )?\w+)\W*", re.I)
@@ -32,7 +40,9 @@ class Stated:
     in_counts: bool = False  # the values are samples already, and not in the leads' units
 
 
-def stated_in(table: Table) -> Stated:
+def stated_in(table: Table, export: Export, request: Request) -> Stated:
+    if export.headings:
+        return _of_export(export, table.layout.width)
     for line in table.above:
         if (opening := line.find(description.OPENING)) >= 0:
             return _of_log(line[opening:], table.layout.width)
@@ -46,7 +56,33 @@ def stated_in(table: Table) -> Stated:
         if (lead := _LEAD.fullmatch(line)) and len(headings) == 1:
             headings = [replace(headings[0], name=lead[1])]
     rates = [_rate_hz(rate[1], rate[2]) for line in titles if (rate := _RATE.search(line))]
-    return Stated(headings, [None] * len(headings), next(filter(None, rates), None))
+    rate_hz = next(filter(None, rates), None)
+    return Stated(headings, [None] * len(headings), rate_hz, _start_among(titles, request))
+
+
+def _start_among(titles: list[str], request: Request) -> datetime | None:
+    """A title's time is used. Its patient is not: which word is the ID would be a guess."""
+    start, unused = None, []
+    for line in titles:
+        if dated := not _ABOUT_PATIENT.match(line) and _DATED.match(line):
+            with suppress(FormatError):
+                start = start or moment(line)
+        if about := _ABOUT_PATIENT.match(line) or (None if start else dated):
+            unused.append(about[1])
+    if unused:
+        request.warn(f"not kept, of the lines above the table: {listed(unused)}")
+    return start
+
+
+def _of_export(export: Export, width: int) -> Stated:
+    if max(export.signals, default=0) >= width:
+        raise FormatError(
+            f"its header lists {len(export.headings)} columns, but its rows have {width};"
+            " export it again"
+        )
+    headings = [*export.headings, *[Heading("")] * width][:width]
+    leads = [export.counts.get(at) for at in range(width)]
+    return Stated(headings, leads, export.rate_hz, export.start, in_counts=bool(export.counts))
 
 
 def _rate_hz(figure: str, kilo: str) -> float:

@@ -33,10 +33,12 @@ def write(
     if path.suffix.lower() == ".txt":
         _write_log(recording, path, progress)
         partly_off = any(g.reason == "leads_off" and g.lead is not None for g in recording.gaps)
-        lost = without(recording, findings, "patient", "annotations", "findings")
+        lost = without(recording, findings, "patient", "reading", "annotations", "findings")
         return lost + without(recording, None, "leads_off") * partly_off
     _write_csv(recording, path, progress)
-    return without(recording, findings, "patient", "annotations", "leads_off", "findings")
+    return without(
+        recording, findings, "patient", "reading", "annotations", "leads_off", "findings"
+    )
 
 
 def _write_csv(recording: Recording, path: Path, progress: Progress) -> None:

@@ -9,6 +9,11 @@ from leadwire.dsp.errors import FormatError
 DAY_S = 86_400
 UNSTATED_ZONE = timezone(timedelta(0), "unstated")  # for codecs that ask which zone to assume
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_STEMS = (
+    "jan|jän|ene|gen|янв", "feb|fév|fev|фев", "mar(?!r)|mär|mrz|mrt|мар", "apr|avr|abr|апр",
+    "ma[iyjg]|mei|ма[йя]", "jun|juin|giu|июн", "jul|juil|lug|июл", "aug|aoû|ago|авг",
+    "sep|set|сен", "o[ckt]t|out|окт", "nov|ноя", "de[cz]|déc|dic|дек",
+)  # fmt: skip
 _MONTH = r"[^\W\d_]{3,9}\.?"
 _DATE = (
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
@@ -67,6 +72,25 @@ def moment(line: str) -> datetime | None:
         raise
     except (ValueError, OverflowError, OSError):
         raise FormatError(f"{day[0]} is not a date that can be read") from None
+
+
+def birthday(text: str) -> date:
+    """A date with its year in full, as a phone spells it in one of the commoner languages."""
+    numbers, word = re.findall(r"\d+", text), re.search(r"[^\W\d_]{3,}", text.casefold())
+    months = [n for n, name in enumerate(_MONTH_STEMS) if word and re.match(name, word[0])]
+    try:
+        if max(map(len, numbers), default=0) != 4:
+            raise ValueError(text)
+        if len(numbers) == 2 and len(months) == 1:
+            day, year = sorted(map(int, numbers))
+            return date(year, months[0] + 1, day)
+        if len(numbers) != 3:
+            raise ValueError(text)
+        return _date(("." if "." in text else "/").join(numbers))
+    except FormatError:
+        raise
+    except (ValueError, OverflowError):
+        raise FormatError(f"{text[:40]} is not a date that can be read") from None
 
 
 def _time_of_day_s(stamp: re.Match[str]) -> float:

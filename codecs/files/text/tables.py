@@ -41,8 +41,8 @@ class Table:
 
 
 @contextmanager
-def open_table(path: Path, progress: Progress = unwatched) -> Iterator[Table]:
-    """Any encoding, line end, delimiter and decimal mark, under any number of title rows."""
+def open_lines(path: Path, progress: Progress = unwatched) -> Iterator[Iterator[list[str]]]:
+    """Blocks of lines, in any encoding and with any line end."""
     size = path.stat().st_size
     with path.open("rb") as raw:
         encoding = encoding_of(raw.read(2**16))
@@ -57,7 +57,13 @@ def open_table(path: Path, progress: Progress = unwatched) -> Iterator[Table]:
                 yield cells.tidy(text + "".join(ending)).removesuffix("\n").split("\n")
                 progress(raw.tell() / size)
 
-        yield _table(line_blocks())
+        yield line_blocks()
+
+
+@contextmanager
+def open_table(path: Path, progress: Progress = unwatched) -> Iterator[Table]:
+    with open_lines(path, progress) as blocks:
+        yield table_of(blocks)
 
 
 def read_table(path: Path) -> tuple[tuple[str, ...], Floats]:
@@ -76,13 +82,14 @@ def unwrapped(table: Table, head: Rows) -> Table:
     return replace(table, names=("",), blocks=map(column, chain([head], table.blocks)))
 
 
-def _table(blocks: Iterator[list[str]]) -> Table:
+def table_of(blocks: Iterator[list[str]]) -> Table:
+    """Any delimiter and decimal mark, under any number of title rows."""
     head: list[str] = []
     for block in blocks:
         head += block
         if len(head) > 2 * LYING_LINES:
             break
-    if len(head) == 1 and re.match(r"\s*\[\s*\{", head[0]):  # a JSON list of rows
+    if len(head) == 1 and re.match(r"\s*\[\s*\{", head[0]):  # a list of rows, as Python prints it
         head = re.split(r"(?<=\})\s*,\s*(?=\{)", head[0].strip()[1:])
     if len(head) <= 2 * LYING_LINES and any(map(_is_lying, head)):
         blocks = _stood_up(head)

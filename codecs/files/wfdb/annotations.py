@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from leadwire.codecs.files.text.decoding import decode
-from leadwire.codecs.recording import Annotation
+from leadwire.codecs.recording import SYMPTOM, Annotation
 from leadwire.dsp.errors import FormatError
 
 # A symbol's place is its code; spaces are codes with no standard meaning.
@@ -35,6 +35,8 @@ def parse(data: bytes, rate_hz: float, frame_rate_hz: float) -> tuple[Annotation
         elif code:
             symbol = symbols.get(code, f"[{code}]")
             sample = round(tick * rate_hz / tick_rate_hz)
+            if (symbol, text) == (COMMENT, SYMPTOM):
+                symbol, text = text, ""
             notes.append(Annotation(sample, "" if symbol == COMMENT and text else symbol, text))
     return tuple(notes)
 

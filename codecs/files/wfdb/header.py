@@ -57,6 +57,8 @@ def is_header(text: str, *, named_so: bool) -> bool:
     """Whether text opens like a header, and not like a table with spaces between its cells."""
     first, second, *_ = [*_fields(text), "", ""]
     record = _RECORD.fullmatch(first)
+    if record and record["segments"] and _SEGMENT.fullmatch(second):
+        return True
     if record and (record["segments"] or re.match(r"(~|\S+\.[A-Za-z]\w*)\s+\d", second)):
         return bool(_SIGNAL.fullmatch(second))
     return named_so and len(_fields(text)) < 100  # a damaged header, or a log with a wrong suffix

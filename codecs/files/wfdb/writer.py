@@ -72,6 +72,7 @@ def _comments(recording: Recording, leads: tuple[Lead, ...]) -> list[str]:
         "start": recording.start is not None,
         "patient": recording.patient != Patient(),
         "kind": recording.kind != kind_of([lead.name for lead in leads]),
+        "reading": recording.reading is not None,
         "leads": leads != recording.leads,
         "gaps": any(gap.reason != "lost" for gap in recording.gaps),
     }

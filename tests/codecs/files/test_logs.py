@@ -16,7 +16,7 @@ from leadwire.codecs.files.text import tables
 from leadwire.codecs.recording import Gap
 from leadwire.dsp import signals
 from leadwire.dsp.errors import FormatError
-from support import data
+from support import CASES
 
 RNG = np.random.default_rng(4)
 ADC = np.rint(1850 + 900 * signals.ecg(6, 250, RNG) + RNG.normal(0, 6, 1500)).astype(int).tolist()
@@ -318,10 +318,11 @@ def test_a_garbled_line_keeps_its_place(load, caplog):
     assert "18x4" in caplog.text
 
 
-def test_two_plausible_columns_need_the_flag(load):
+def test_two_plausible_columns_need_heartbeats_or_the_flag(load):
     content = table(lambda i, v: f"{4 * i},{v},{v // 2}", "ms,raw,filtered\n")
-    with pytest.raises(FormatError, match=r"1 raw, 2 filtered.*--column"):
-        load(content)
+    assert [lead.name for lead in load(content).leads] == ["raw", "filtered"]
+    with pytest.raises(FormatError, match=r"1 a, 2 b.*--column"):
+        load(table(lambda i, v: f"{4 * i},{i * i % 97},{i * i % 89}", "ms,a,b\n"))
     assert load(content, columns=["RAW"]).samples.tolist() == [ADC]
     assert load(content, columns=["2", "1"]).samples[1].tolist() == ADC
     assert [lead.name for lead in load(content, lead_names=["I", "II"]).leads] == ["I", "II"]
@@ -414,8 +415,8 @@ def test_a_json_list_of_rows(load, indent, caplog):
 
 def test_the_captures_of_the_test_data(caplog):
     caplog.set_level(logging.ERROR)
-    with data("captures/expected.csv").open() as file:
+    with (CASES / "captures" / "expected.csv").open() as file:
         for row in csv.DictReader(file):
             rate_hz = None if row["rate_is_in_file"] == "yes" else float(row["rate_hz"])
-            recording = read(data(f"captures/{row['file']}"), rate_hz=rate_hz)
+            recording = read(CASES / "captures" / row["file"], rate_hz=rate_hz)
             assert (recording.rate_hz, recording.duration_s) == (float(row["rate_hz"]), 20)

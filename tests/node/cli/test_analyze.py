@@ -12,7 +12,7 @@ from leadwire.node.cli.app import run
 from leadwire.node.cli.limits import LimitOptions
 from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.plots.ecg import DPI, draw_ecg
-from support import data, leadwire
+from support import CASES, data, leadwire
 from support.ecg import RATE_HZ, steady
 
 BEAT_KEYS = "sample label p_on p_peak p_off qrs_on qrs_off t_on t_peak t_off"
@@ -78,9 +78,9 @@ def test_one_bad_file_does_not_lose_the_others(record, tmp_path):
 
 
 def test_hobby_captures_give_their_heart_rate_or_say_why_not(analyze):
-    for row in csv.DictReader(data("captures/expected.csv").read_text().splitlines()):
+    for row in csv.DictReader((CASES / "captures" / "expected.csv").read_text().splitlines()):
         rate = [] if row["rate_is_in_file"] == "yes" else ["--rate", row["rate_hz"]]
-        (found,) = analyze("--json", *rate, data("captures") / row["file"])
+        (found,) = analyze("--json", *rate, CASES / "captures" / row["file"])
         bpm, kinds = found["measurements"]["heart_rate_bpm"], {e["kind"] for e in found["episodes"]}
         if row["heart_rate_bpm"]:
             assert bpm == pytest.approx(float(row["heart_rate_bpm"]), abs=0.5), row["file"]

@@ -1,0 +1,1 @@
+"""What ECG carts and Holter recorders write. These formats are read, and never written."""
