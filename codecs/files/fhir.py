@@ -27,4 +27,4 @@ def write(
     path.write_bytes(bundle.encode())
     progress(1.0)
     beats = ["the beats among the findings"] if findings and findings.beats else []
-    return without(recording, None, "annotations", "leads_off") + beats
+    return without(recording, None, "reading", "annotations", "leads_off") + beats

@@ -58,6 +58,7 @@ class SourceOptions:
     @contextmanager
     def open(self, clock: "SteadyClock") -> Iterator["Source"]:
         from leadwire.codecs import files
+        from leadwire.codecs.files.names import with_ecg_named
         from leadwire.codecs.recording import Patient
         from leadwire.device.board import Board, is_port
         from leadwire.node.edge.sources import BoardSource, FileSource
@@ -83,6 +84,7 @@ class SourceOptions:
             columns=tuple(self.column or ()),
             kind=self.kind,
         )
+        recording = with_ecg_named(recording)
         if self.seconds:
             recording = recording.cut(0, math.ceil(self.seconds * recording.rate_hz))
         yield FileSource(replace(recording, patient=self._patient(recording.patient)), self.fast)

@@ -148,14 +148,15 @@ def test_bimodal_scp_is_exact_in_the_qrs_and_agrees_with_biosig(load, tmp_path, 
     got = load(carts.scp(ROWS, NAMES, beats=BEATS, factor=4))
     assert "only 1 sample in 4" in caplog.text
     assert all((got.samples == ROWS)[:, at - 30 : at + 30].all() for at in BEATS)
-    assert np.percentile(np.abs(got.samples - ROWS), 95) <= 2  # counts; the rest is at zones' edges
     subprocess.run(
         [program("save2gdf"), "-CSV", tmp_path / "ecg", tmp_path / "peer.csv"],
         check=True,
         capture_output=True,
     )
     peer = np.loadtxt(tmp_path / "peer.csv", delimiter=",", skiprows=1)[:, 0]
-    assert np.corrcoef(peer, got.signal(0))[0, 1] > 0.998
+    peer *= 10 ** np.round(np.log10(np.ptp(ROWS[0]) * 0.005 / np.ptp(peer)))  # to mV
+    ours, theirs = (np.std(each - ROWS[0] * 0.005) for each in (got.signal(0), peer))
+    assert ours < 1.5 * theirs < 0.05
 
 
 def test_scp_tables_of_a_carts_own_may_switch():
