@@ -217,8 +217,10 @@ def _quantity(value: float, unit: str) -> Json:
 
 
 def _period(start: datetime | None, from_s: float, to_s: float) -> Json | None:
+    if start is None:
+        return None
     ends = {"start": from_s, "end": to_s}
-    return start and {end: _time(start + timedelta(seconds=at_s)) for end, at_s in ends.items()}
+    return {end: _time(start + timedelta(seconds=at_s)) for end, at_s in ends.items()}
 
 
 def _time(moment: datetime | None) -> str | None:

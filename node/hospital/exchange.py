@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from ssl import SSLContext
 
+from leadwire.transport.https import Service
 from leadwire.transport.tcp.listener import Gate
 from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, TIMEOUT_S, Address
 
@@ -20,6 +21,9 @@ class Exchange:
     dicom_gate: Gate = field(default_factory=Gate)
     allowed_titles: tuple[str, ...] = ()
     forward_dicom: tuple[Address, ...] = ()
+    forward_dicomweb: tuple[Service, ...] = ()
+    forward_fhir: tuple[Service, ...] = ()
+    fhir_patient_system: str | None = None
     move_destinations: tuple[Address, ...] = ()
     worklist: Address | None = None
     dicom_tls: SSLContext | None = None

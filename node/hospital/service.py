@@ -11,8 +11,15 @@ from leadwire.node.hospital.exchange import Exchange
 from leadwire.node.hospital.inbound import hl7
 from leadwire.node.hospital.inbound.archive import Archive
 from leadwire.node.hospital.outbound.alerts import report_alarms
-from leadwire.node.hospital.outbound.couriers import Courier, dicom_route, hl7_route
+from leadwire.node.hospital.outbound.couriers import (
+    Courier,
+    dicom_route,
+    dicomweb_route,
+    fhir_route,
+    hl7_route,
+)
 from leadwire.node.hospital.outbound.filing import Filer
+from leadwire.node.hospital.outbound.handover import Handover
 from leadwire.node.hospital.outbound.results import report_objects
 from leadwire.node.hospital.patients.worklist import Worklist
 from leadwire.node.store import queues
@@ -77,6 +84,8 @@ def _announce(protocol: str, address: Address, gate: Gate) -> None:
 
 def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[str, Step]:
     routes = [dicom_route(_call(exchange, peer)) for peer in exchange.forward_dicom]
+    routes += map(dicomweb_route, exchange.forward_dicomweb)
+    routes += [fhir_route(to, exchange.fhir_patient_system) for to in exchange.forward_fhir]
     routes += [hl7_route(to, exchange.hl7_tls, exchange.timeout_s) for to in exchange.forward_hl7]
     with store.writing() as db:
         for route in routes:
@@ -89,6 +98,7 @@ def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[
         peer = exchange.worklist
         consult = Worklist(store, _call(exchange, peer)).consult if peer else None
         steps["filing"] = Filer(store, exchange.object_s, consult).step
+        steps["handing over reports"] = Handover(store).step
     if exchange.forward_hl7:
         steps["reporting results"] = partial(report_objects, store, exchange.hl7_waveform)
         steps["reporting alarms"] = partial(report_alarms, store)

@@ -14,6 +14,7 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
 from leadwire.node.hospital.report import with_demographics
 from leadwire.node.store.findings import read_findings
+from leadwire.node.store.reports import cart_reading
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import read_signal, sample_at, stored_spans, time_at
 
@@ -71,7 +72,8 @@ def excerpt(db: sa.Connection, run: Run, start: int, stop: int) -> Excerpt:
         replace(each, start_s=each.start_s * scale, end_s=each.end_s * scale)
         for each in found.episodes
     )
-    recording = replace(recording, patient=with_demographics(db, run.patient))
+    patient, theirs = with_demographics(db, run.patient), cart_reading(db, run.id)
+    recording = replace(recording, patient=patient, reading=theirs)
     return Excerpt(run, recording, replace(found, episodes=episodes))
 
 

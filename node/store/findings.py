@@ -12,6 +12,8 @@ import sqlalchemy as sa
 
 from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
+from leadwire.node.clinical.review import corrected_beats, corrected_episodes
+from leadwire.node.store.corrections import corrections_in
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import overlapping
 from leadwire.node.store.tables.signal import findings, segments, unanalysed
@@ -73,7 +75,10 @@ def add_reported(
 
 
 def read_findings(db: sa.Connection, run: Run, start: int, stop: int) -> Findings:
-    """Findings for samples `[start, stop)`, counted from `start`. Measurements are medians."""
+    """Findings for samples `[start, stop)`, counted from `start`, as clinicians corrected them.
+
+    Measurements are medians.
+    """
     rows = db.execute(
         sa.select(findings)
         .where(overlapping(findings, run, start, stop))
@@ -90,9 +95,10 @@ def read_findings(db: sa.Connection, run: Run, start: int, stop: int) -> Finding
         name: median(each[name] for each in figures if name in each)
         for name in set().union(*figures)
     }
+    made = corrections_in(db, run, start, stop)
     return Findings(
-        tuple(beats[sample] for sample in sorted(beats)),
-        _episodes(rows, run.rate_hz, start, stop),
+        corrected_beats(list(beats.values()), made, run.rate_hz, start, stop),
+        corrected_episodes(_episodes(rows, run.rate_hz, start, stop), made, run.rate_hz, start),
         Measurements(**medians),
     )
 
@@ -120,9 +126,11 @@ def read_timeline(db: sa.Connection, run: Run) -> Timeline:
         .where(findings.c.run_id == run.id)
         .order_by(findings.c.first_sample)
     ).all()
+    start, stop = run.first_sample, run.stop_sample
+    episodes = _episodes([row for row in rows if row[2]], run.rate_hz, start, stop)
     return Timeline(
         [((first - run.first_sample) / run.rate_hz, rate) for first, rate, _ in rows],
-        _episodes([row for row in rows if row[2]], run.rate_hz, run.first_sample, run.stop_sample),
+        corrected_episodes(episodes, corrections_in(db, run, start, stop), run.rate_hz, start),
     )
 
 

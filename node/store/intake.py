@@ -14,6 +14,7 @@ from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 from leadwire.node.store.clock import now
 from leadwire.node.store.findings import add_reported
+from leadwire.node.store.reports import keep_cart_reading
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables.alarms import alarms
@@ -110,6 +111,8 @@ def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = UNASSIGNED
             "original": arrival.original,
         },
     )
+    if signal.reading:
+        keep_cart_reading(db, run.id, signal.reading)
     db.execute(_AWAIT_ANALYSIS, {"segment_id": segment_id, "run_id": run.id})
     add_reported(db, run, segment_id, arrival.first_sample, stop_sample, arrival.reported)
     missing = instants_missing((gap.start, gap.stop) for gap in signal.gaps)

@@ -7,17 +7,20 @@ from hashlib import sha256
 import sqlalchemy as sa
 import zstandard
 
-from leadwire.codecs.dicom.datasets import parse
+from leadwire.codecs.dicom.datasets import parse, query, read_patient
+from leadwire.codecs.dicom.storage_classes import ENCAPSULATED_PDF
 from leadwire.codecs.dicom.summary import Summary, summarise
+from leadwire.codecs.recording import Patient
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.queues import SENT, WAITING
 from leadwire.node.store.runs import Run
-from leadwire.node.store.tables.hospital import deliveries, dicom_objects
+from leadwire.node.store.tables.hospital import deliveries, dicom_objects, patients
 
 # A cart's object is held until its patient is beyond doubt. A filed one awaits its HL7 result.
 HELD, FILED, REPORTED = "held", "filed", "reported"
+NO_RUN = 0  # of a cart's PDF
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,15 @@ class Kept(Summary, Origin):
     id: int = 0
     digest: bytes = b""
     stage: str = FILED
+
+    @property
+    def is_document(self) -> bool:
+        return self.sop_class_uid == ENCAPSULATED_PDF
+
+    @property
+    def patient(self) -> Patient:
+        keys = {"PatientID": self.patient_id, "PatientName": self.patient_name}
+        return read_patient(query(**keys, PatientBirthDate=self.birth_date, PatientSex=self.sex))
 
 
 _KEPT = sa.select(*(dicom_objects.c[field.name] for field in fields(Kept)))
@@ -71,6 +83,39 @@ def load_object(db: sa.Connection, object_id: int) -> bytes:
     return zstandard.decompress(content)
 
 
+def get_object(db: sa.Connection, object_id: int) -> Kept:
+    if kept := _newest(db, dicom_objects.c.id == object_id):
+        return kept
+    raise LeadwireError(f"DICOM object {object_id} has been deleted")
+
+
+def last_released(db: sa.Connection, run_id: int) -> Kept | None:
+    """Of the waveforms of a run that go to hospital systems, the newest."""
+    column = dicom_objects.c
+    is_signal = column.sop_class_uid != ENCAPSULATED_PDF
+    return _newest(db, column.run_id == run_id, column.stage.in_((FILED, REPORTED)), is_signal)
+
+
+def find_documents(
+    db: sa.Connection,
+    limit: int | None = None,
+    *,
+    id_: int = 0,
+    stage: str = "",
+    patient_id: str | None = None,
+) -> list[Kept]:
+    """The PDFs that carts have stored, newest first. A patient's include those of merged IDs."""
+    column = dicom_objects.c
+    chosen = _KEPT.where(column.run_id == NO_RUN, column.sop_class_uid == ENCAPSULATED_PDF)
+    chosen = chosen.where(column.id == id_) if id_ else chosen
+    chosen = chosen.where(column.stage == stage) if stage else chosen
+    if patient_id is not None:
+        merged = sa.select(patients.c.id).where(patients.c.merged_into == patient_id)
+        chosen = chosen.where((column.patient_id == patient_id) | column.patient_id.in_(merged))
+    rows = db.execute(chosen.order_by(column.id.desc()).limit(limit))
+    return [Kept(**row._asdict()) for row in rows]
+
+
 def set_stage(db: sa.Connection, object_id: int, stage: str) -> None:
     db.execute(dicom_objects.update().where(dicom_objects.c.id == object_id).values(stage=stage))
 
@@ -84,8 +129,8 @@ def namesakes(db: sa.Connection, instance_uid: str, data: bytes, limit: int) -> 
     """Objects with this UID: one with these very bytes first, and then the newest."""
     column = dicom_objects.c
     identical_first = ((column.digest == sha256(data).digest()).desc(), column.id.desc())
-    query = sa.select(column.id).where(column.instance_uid == instance_uid)
-    return list(db.scalars(query.order_by(*identical_first).limit(limit)))
+    same_uid = sa.select(column.id).where(column.instance_uid == instance_uid)
+    return list(db.scalars(same_uid.order_by(*identical_first).limit(limit)))
 
 
 def last_filed(

@@ -21,7 +21,7 @@ from leadwire.node.store.tables.hospital import (
     hl7_received,
 )
 
-Protocol = Literal["dicom", "hl7"]
+Protocol = Literal["dicom", "fhir", "hl7"]
 
 WAITING, SENT, SET_ASIDE, DISCARDED = "waiting", "sent", "set_aside", "discarded"
 UNFINISHED = deliveries.c.state.in_((WAITING, SET_ASIDE))
@@ -47,7 +47,7 @@ def add_destination(db: sa.Connection, protocol: Protocol, name: str) -> None:
     """A new destination also gets what no other has taken, as when an address was mistyped."""
     adding = insert(db, destinations).values(name=name, protocol=protocol, added_at=now())
     if db.scalar(adding.on_conflict_do_nothing().returning(destinations.c.name)):
-        items = dicom_objects if protocol == "dicom" else hl7_messages
+        items = hl7_messages if protocol == "hl7" else dicom_objects
         settled = sa.exists().where(
             deliveries.c.protocol == protocol,
             deliveries.c.item_id == items.c.id,
@@ -64,6 +64,7 @@ def first_added(db: sa.Connection, protocol: Protocol) -> datetime | None:
 
 def queue_object(db: sa.Connection, object_id: int) -> None:
     _enqueue(db, "dicom", dicom_objects.c.id == object_id)
+    _enqueue(db, "fhir", dicom_objects.c.id == object_id)
 
 
 def queue_message(db: sa.Connection, id_: str, content: bytes, *, urgent: bool = False) -> None:
@@ -193,6 +194,10 @@ def _enqueue(db: sa.Connection, protocol: Protocol, chosen: sa.ColumnElement[boo
         # A PACS that sent us an object does not need it back.
         its_own = sa.func.substr(destinations.c.name, 1, sa.func.length(items.c.sender) + 1)
         chosen &= sa.and_(items.c.stage != "held", its_own != items.c.sender + "@")
+    elif protocol == "fhir":  # an object stands for the resources that are made of it
+        items, label, urgent = dicom_objects, dicom_objects.c.instance_uid, sa.false()
+        aside = sa.false()
+        chosen &= sa.and_(items.c.stage.in_(("filed", "reported")), items.c.run_id != 0)
     else:
         items, label, urgent = hl7_messages, hl7_messages.c.control_id, hl7_messages.c.urgent
         aside = sa.false()

@@ -7,7 +7,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from leadwire.node.store import queues, tallies
+from leadwire.node.store import queues, reports, tallies
 from leadwire.node.store.filings import filed_spans, outside, unfiled_runs
 from leadwire.node.store.intake import instants_missing
 from leadwire.node.store.inventory import note_expired
@@ -73,14 +73,15 @@ def forget_before(db: sa.Connection, moment: datetime) -> None:
     column = dicom_objects.c
     unreleased = (column.stage == HELD) & sa.exists().where(runs.c.id == column.run_id)
     unreported = column.stage == FILED if queues.first_added(db, "hl7") else sa.false()
-    for protocol, items, needed in (
-        ("dicom", dicom_objects, unreleased | unreported),
-        ("hl7", tables.hl7_messages, sa.false()),
+    for protocols, items, needed in (
+        (["dicom", "fhir"], dicom_objects, unreleased | unreported),
+        (["hl7"], tables.hl7_messages, sa.false()),
     ):
-        of_item = sa.and_(deliveries.c.protocol == protocol, deliveries.c.item_id == items.c.id)
+        of_kind = deliveries.c.protocol.in_(protocols)
+        of_item = sa.and_(of_kind, deliveries.c.item_id == items.c.id)
         owed = needed | sa.exists().where(of_item, queues.UNFINISHED)
         db.execute(items.delete().where(items.c.created_at < moment, ~owed))
-        orphaned = sa.and_(deliveries.c.protocol == protocol, ~sa.exists().where(of_item))
+        orphaned = sa.and_(of_kind, ~sa.exists().where(deliveries.c.item_id == items.c.id))
         db.execute(deliveries.delete().where(orphaned))
     in_use = sa.exists().where(column.order_id == tables.orders.c.id)
     spent = tables.orders.c.closed | tables.orders.c.used
@@ -93,6 +94,7 @@ def forget_before(db: sa.Connection, moment: datetime) -> None:
         (alarms, alarms.c.run_id.is_(None) & (alarms.c.over_at < moment)),
     ):
         db.execute(table.delete().where(stale))
+    reports.forget_orphans(db)
 
 
 def _shrink(db: sa.Connection, run_id: int, gone: Sequence[sa.Row[Any]]) -> None:

@@ -12,7 +12,17 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.audit import ViewLog
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.web import guard
-from leadwire.node.web.api import alarms, devices, files, probes, recordings, session, users, ward
+from leadwire.node.web.api import (
+    alarms,
+    devices,
+    files,
+    probes,
+    recordings,
+    reports,
+    session,
+    users,
+    ward,
+)
 from leadwire.node.web.api.given import Problem
 from leadwire.node.web.site import Health, Site
 from leadwire.node.web.ward.feed import Feed
@@ -44,7 +54,7 @@ def create_app(store: Store, health: Health, *, upload_limit_bytes: int) -> Fast
 
     api = APIRouter(prefix=guard.API, responses={"4XX": {"model": Problem}})
     api.include_router(session.public_router)
-    for part in (session, ward, alarms, recordings, files, devices, users):
+    for part in (session, ward, alarms, recordings, reports, files, devices, users):
         api.include_router(part.router)
     api.include_router(files.upload_router(upload_limit_bytes))
     app.include_router(api)

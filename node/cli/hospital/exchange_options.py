@@ -1,5 +1,6 @@
 """Options for talking to hospital systems: the receiver's, and those that the clients share."""
 
+import re
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
 
     from leadwire.node.hospital.exchange import Exchange
     from leadwire.node.store.database import Store
+    from leadwire.transport.https import Service
     from leadwire.transport.tcp.listener import Gate
 
 DICOM_PEER, HL7_PEER = "AE@HOST:PORT", "HOST:PORT"
@@ -34,6 +36,12 @@ def _option(metavar: str, help_text: str, **more: Any) -> Any:
 
 def _seconds(help_text: str, most: float) -> Any:
     return _option("S", help_text, callback=positive, max=most)
+
+
+def _uri(value: str | None) -> str | None:
+    if value is not None and not re.fullmatch(r"[A-Za-z][\w+.-]*:\S+", value):
+        raise typer.BadParameter("give a URI, such as urn:oid:1.2.3 or https://HOST/mrn")
+    return value
 
 
 @contextmanager
@@ -80,6 +88,22 @@ class HospitalOptions:
     forward_hl7: Annotated[
         list[str] | None, _option(HL7_PEER, "Send results and alarms here; repeat for more.")
     ] = None
+    forward_dicomweb: Annotated[
+        list[str] | None, _option("URL", "Send signal to this DICOMweb PACS; repeat for more.")
+    ] = None
+    dicomweb_token_file: Annotated[
+        Path | None, _option("FILE", "Holds the bearer token for --forward-dicomweb.")
+    ] = None
+    forward_fhir: Annotated[
+        list[str] | None, _option("URL", "Send results to this FHIR R4 server; repeat for more.")
+    ] = None
+    fhir_token_file: Annotated[
+        Path | None, _option("FILE", "Holds the bearer token for --forward-fhir.")
+    ] = None
+    fhir_patient_system: Annotated[
+        str | None,
+        _option("URI", "The identifier system of patient IDs on the FHIR server.", callback=_uri),
+    ] = None
     hl7_waveform: Annotated[
         bool, typer.Option("--hl7-waveform", help="Put the samples into each HL7 result.")
     ] = False
@@ -112,7 +136,7 @@ class HospitalOptions:
     dicom_tls: Annotated[Direction | None, typer.Option(help="Where DICOM uses TLS.")] = None
     hl7_tls: Annotated[Direction | None, typer.Option(help="Where HL7 uses TLS.")] = None
     hospital_cert: Annotated[
-        Path | None, _option("PEM", "Our certificate for DICOM and HL7 over TLS.")
+        Path | None, _option("PEM", "Our certificate for DICOM, HL7 and https:// URLs.")
     ] = None
     hospital_key: Annotated[Path | None, _option("PEM", "The key of that certificate.")] = None
     hospital_ca: Annotated[
@@ -127,7 +151,7 @@ class HospitalOptions:
 
     def serve(self, store: "Store") -> AbstractContextManager[object]:
         listens = self.hl7_listen or self.dicom_listen
-        if not (listens or self.forward_dicom or self.forward_hl7 or self.worklist):
+        if not (listens or self.forward_dicom or self.forward_hl7 or self.worklist or self._urls):
             return nullcontext()
         from leadwire.node.hospital.service import serve
 
@@ -150,6 +174,9 @@ class HospitalOptions:
                 dicom_gate=self._gate(self.dicom_tls),
                 allowed_titles=tuple(map(ae_title, self.allow_ae or ())),
                 forward_dicom=tuple(map(Address.parse_dicom, self.forward_dicom or ())),
+                forward_dicomweb=self._services(self.forward_dicomweb, self.dicomweb_token_file),
+                forward_fhir=self._services(self.forward_fhir, self.fhir_token_file),
+                fhir_patient_system=self.fhir_patient_system,
                 move_destinations=tuple(map(Address.parse_dicom, self.dicom_peer or ())),
                 worklist=Address.parse_dicom(self.worklist) if self.worklist else None,
                 dicom_tls=self._sending(self.dicom_tls),
@@ -160,11 +187,24 @@ class HospitalOptions:
                 timeout_s=self.peer_timeout,
             )
 
+    @property
+    def _urls(self) -> list[str]:
+        return [*(self.forward_dicomweb or ()), *(self.forward_fhir or ())]
+
+    def _services(self, urls: list[str] | None, token_file: Path | None) -> "tuple[Service, ...]":
+        from leadwire.transport.https import Service
+
+        if token_file and len(urls or ()) != 1:  # one server must not be shown another's token
+            raise typer.BadParameter("a token file goes with exactly one URL of its kind")
+        tls = self._client_context
+        return tuple(Service.parse(url, tls, token_file, self.peer_timeout) for url in urls or ())
+
     def _check_tls(self) -> None:
         """Certificates that would go unused must not leave anyone believing in encryption."""
         directions = {self.dicom_tls, self.hl7_tls} - {None}
         listens = directions - {Direction.SEND}
-        if not directions and (self.hospital_cert or self.hospital_ca):
+        has_https = any(url.strip().lower().startswith("https:") for url in self._urls)
+        if not (directions or has_https) and (self.hospital_cert or self.hospital_ca):
             raise typer.BadParameter("say where to use TLS with --dicom-tls or --hl7-tls")
         if self.hospital_client_ca and not listens:
             raise typer.BadParameter("--hospital-client-ca needs a listener with TLS")
@@ -182,8 +222,9 @@ class HospitalOptions:
         return Gate(AllowList.parse(self.allow_address or ()), context, self.peer_timeout)
 
     def _sending(self, direction: Direction | None) -> "SSLContext | None":
+        return self._client_context() if direction in (Direction.SEND, Direction.BOTH) else None
+
+    def _client_context(self) -> "SSLContext":
         from leadwire.transport.tcp.tls import client_context
 
-        if direction not in (Direction.SEND, Direction.BOTH):
-            return None
         return client_context(self.hospital_ca, self.hospital_cert, self.hospital_key)

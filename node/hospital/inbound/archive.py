@@ -9,11 +9,14 @@ from pydicom.dataset import Dataset
 
 from leadwire.codecs.dicom import Waveform, read_waveform
 from leadwire.codecs.dicom.datasets import parse
+from leadwire.codecs.dicom.document import Document, read_document
+from leadwire.codecs.dicom.storage_classes import ENCAPSULATED_PDF
 from leadwire.codecs.dicom.summary import same_content, summarise
 from leadwire.dsp.errors import FormatError
-from leadwire.node.hospital.inbound.signal import take_recording
+from leadwire.node.hospital.inbound.signal import PLAUSIBLE_YEARS, take_recording
 from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.store import conflicts, object_search, objects
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
 from leadwire.node.store.objects import Origin, keep_object, load_object
 from leadwire.transport.tcp.peers import printable
@@ -29,16 +32,17 @@ class Archive:
 
     def store(self, data: bytes, sender: str) -> None:
         """Keep an object as it came, and its signal as a run to be analysed like any other."""
-        uid = summarise(parse(data)).instance_uid
-        waveform = read_waveform(data, zone=LOCAL_ZONE)
-        if not uid:
+        summary = summarise(parse(data))
+        read = read_document if summary.sop_class_uid == ENCAPSULATED_PDF else read_waveform
+        content = read(data, zone=LOCAL_ZONE)
+        if not summary.instance_uid:
             raise FormatError("the object has no SOP Instance UID")
         try:
             with self.database.writing() as db:
-                _store_once(db, data, waveform, sender or "?")
+                _store_once(db, data, content, sender or "?")
         except sa.exc.IntegrityError:  # another receiver was given the same object just now
             with self.database.writing() as db:
-                _store_once(db, data, waveform, sender or "?")
+                _store_once(db, data, content, sender or "?")
         except (sa.exc.DataError, OverflowError):
             raise FormatError("the object holds a value that cannot be stored") from None
 
@@ -55,16 +59,22 @@ class Archive:
             return load_object(db, selected)
 
 
-def _store_once(db: sa.Connection, data: bytes, waveform: Waveform, sender: str) -> None:
-    uid = waveform.identity.instance_uid
+def _store_once(db: sa.Connection, data: bytes, content: Waveform | Document, sender: str) -> None:
+    uid = content.identity.instance_uid
     namesakes = objects.namesakes(db, uid, data, MAX_COMPARED)
     if any(same_content(load_object(db, each), data) for each in namesakes):
         return
     token = sha256(data).hexdigest()
-    run = take_recording(db, waveform.recording, f"dicom:{sender}", token)
-    place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
+    if isinstance(content, Document):
+        at = content.start if content.start and content.start.year in PLAUSIBLE_YEARS else now()
+        place, patient = (f"dicom:{sender}", objects.NO_RUN, 0, 0, at, at), content.patient
+        log.info("stored a PDF from %s", sender)
+    else:
+        run = take_recording(db, content.recording, f"dicom:{sender}", token)
+        place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
+        patient = run.patient
+        log.info("stored an object from %s as run %d", sender, run.id)
     keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))
     if namesakes:
         reason = f"{sender} stored another object under the UID {printable(uid)}; both are kept"
-        conflicts.flag(db, run.patient.id, reason, token.encode())
-    log.info("stored an object from %s as run %d", sender, run.id)
+        conflicts.flag(db, patient.id, reason, token.encode())

@@ -6,16 +6,18 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from ssl import SSLContext
 
 import sqlalchemy as sa
 
 from leadwire.dsp.errors import FormatError
+from leadwire.node.hospital.outbound.bundles import bundle_for
 from leadwire.node.store import queues
 from leadwire.node.store.database import Store
 from leadwire.node.store.objects import load_object
 from leadwire.node.store.queues import SENT, SET_ASIDE, Delivery, Protocol
-from leadwire.transport import mllp
+from leadwire.transport import https, mllp
 from leadwire.transport.dicom import user
 from leadwire.transport.tcp.peers import Address, NotTaken, PeerUnavailable, Rejected, printable
 
@@ -32,10 +34,24 @@ class Route:
     protocol: Protocol
     name: str
     connect: Callable[[], AbstractContextManager[Send]]
+    patient_system: str | None = None  # for FHIR
+
+    def load(self, db: sa.Connection, item_id: int) -> bytes:
+        if self.protocol == "fhir":
+            return bundle_for(db, item_id, self.patient_system)
+        return (load_object if self.protocol == "dicom" else queues.load_message)(db, item_id)
 
 
 def dicom_route(call: user.Call) -> Route:
     return Route("dicom", str(call.peer), lambda: user.storing(call))
+
+
+def dicomweb_route(service: https.Service) -> Route:
+    return Route("dicom", str(service), partial(https.storing, service))
+
+
+def fhir_route(service: https.Service, patient_system: str | None) -> Route:
+    return Route("fhir", str(service), partial(https.transacting, service), patient_system)
 
 
 def hl7_route(peer: Address, tls: SSLContext | None, timeout_s: float) -> Route:
@@ -90,9 +106,9 @@ class Courier:
             return queues.next_delivery(db, self._route.name) if leased else None
 
     def _deliver(self, delivery: Delivery, send: Send) -> None:
-        with self._store.reading() as db:
-            content = _content(db, self._route.protocol, delivery.item_id)
         try:
+            with self._store.reading() as db:
+                content = self._route.load(db, delivery.item_id)
             send(content)
             state, reason = SENT, ""
         except (Rejected, FormatError) as error:
@@ -109,9 +125,3 @@ class Courier:
         if self._wait_s:
             log.info("%s answers again", self._route.name)
         self._wait_s = 0.0
-
-
-def _content(db: sa.Connection, protocol: Protocol, item_id: int) -> bytes:
-    if protocol == "dicom":
-        return load_object(db, item_id)
-    return queues.load_message(db, item_id)

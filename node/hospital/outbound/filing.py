@@ -16,7 +16,8 @@ from leadwire.node.hospital.outbound.cutting import Stored, ready_spans
 from leadwire.node.hospital.outbound.studies import commit_placement, place
 from leadwire.node.hospital.patients.likeness import names_agree
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.store import filings, objects, queues
+from leadwire.node.hospital.reports import is_resting, preliminary
+from leadwire.node.store import filings, objects, queues, reports
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.filings import (
@@ -86,6 +87,9 @@ class Filer:
             original = _original(db, run, found.patient)
             end = run.stop_sample if run.ended else None
             ready, more = ready_spans(self._stored_in(db, run, holes), filed, length, end)
+        if is_resting(run) and not more and (issued := preliminary(self.store, run)):
+            with self.store.writing() as db:
+                reports.make_due(db, issued.report)
         if original:
             return not more and self._release(run, original, filed)
         for span in ready[:OBJECTS_IN_TURN]:
@@ -115,7 +119,8 @@ class Filer:
 
     def _file(self, run: Run, patient: Patient, span: Span, number: int, filed: list[Span]) -> bool:
         with self.store.reading() as db:
-            recording = replace(read_signal(db, run, *span), patient=patient)
+            theirs = reports.cart_reading(db, run.id)
+            recording = replace(read_signal(db, run, *span), patient=patient, reading=theirs)
             findings = read_findings(db, run, *span)
             choices = Counter(choice for _, choice in filter_choices(db, run, *span))
             placement = place(db, run, span, recording, number)

@@ -9,6 +9,7 @@ from leadwire.codecs.dicom import read_waveform
 from leadwire.codecs.hl7 import write_oru
 from leadwire.dsp.findings import Findings
 from leadwire.node.hospital.patients.registry import identify
+from leadwire.node.hospital.reports import reports_in
 from leadwire.node.store import objects, queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
@@ -40,6 +41,7 @@ def _result(db: sa.Connection, row: objects.Kept, control_id: str, with_waveform
     recording, order = waveform.recording, get_order(db, row.order_id)
     run = get_run(db, row.run_id)
     patient = identify(db, recording.patient).patient
+    versions = reports_in(db, run, row)
     return write_oru(
         replace(
             recording, patient=patient, start=row.start_at.astimezone(run.zone if run else None)
@@ -52,4 +54,5 @@ def _result(db: sa.Connection, row: objects.Kept, control_id: str, with_waveform
         sent=now().replace(microsecond=0).astimezone(),
         accession=order.accession or waveform.identity.accession,
         placer_order=order.placer,
+        report=next((each.report for each in versions if not each.report.signed_by), None),
     )

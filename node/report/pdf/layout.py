@@ -11,10 +11,10 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.filters import FilterChoice, choose_filter, filtered_view
 from leadwire.dsp.findings import Episode
 from leadwire.dsp.leads import standard_lead
+from leadwire.node.clinical.review import CART_ROWS
 from leadwire.node.plots.ecg_paper import MM_PER_MV
 from leadwire.node.report.pdf.subject import STRIP_S, Subject
 
-CART_ROWS = ("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6")
 ROW_MM = {"ecg": 30, "breath": 30, "eeg": 10}
 ROWS_A_STRIP = {"ecg": 4, "breath": 4, "eeg": 13}  # as many as fit under the measurements
 OVERLAP = {"ecg": 1.3, "breath": 1, "eeg": 3}  # rows that a lead may span before the gain is halved

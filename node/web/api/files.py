@@ -37,6 +37,7 @@ async def download(
     format: Format,
     start_s: Position | None = None,
     end_s: Position | None = None,
+    deidentify: bool = False,
 ) -> Response:
     """The unfiltered samples of a range, or of the whole recording, or else a PDF report.
 
@@ -47,7 +48,9 @@ async def download(
     start, stop = about.samples_between(start_s, end_s)
     with ExitStack() as scratch:
         folder = Path(scratch.enter_context(tempfile.TemporaryDirectory(prefix="leadwire-")))
-        path, name, not_kept = await _apart(site, write_file, source, start, stop, format, folder)
+        path, name, not_kept = await apart(
+            site, write_file, source, start, stop, format, deidentify, folder
+        )
         seconds = f"{start / about.rate_hz:.0f} to {stop / about.rate_hz:.0f} s"
         await _record(site, who, "export", f"recording {about.id}, {seconds}, {format}", about)
         return FileResponse(
@@ -82,7 +85,7 @@ async def upload(
     """Analyse a file. The result is a recording that only its uploader sees, kept for an hour."""
     with tempfile.TemporaryDirectory(prefix="leadwire-") as folder:
         path = await to_thread.run_sync(_save, file, Path(folder))
-        analysed = await _apart(site, analyse_file, path, rate_hz, gain, kind)
+        analysed = await apart(site, analyse_file, path, rate_hz, gain, kind)
     await _record(
         site, who, "upload", f"{path.name} as recording {analysed.about.id}", analysed.about
     )
@@ -106,7 +109,8 @@ def _save(files: list[UploadFile], folder: Path) -> Path:
     return candidates[0]
 
 
-async def _apart(site: Site, job: Callable[..., Result], *arguments: object) -> Result:
+async def apart(site: Site, job: Callable[..., Result], *arguments: object) -> Result:
+    """Run a job in another process."""
     try:
         return await to_process.run_sync(job, *arguments, cancellable=True, limiter=site.file_turns)
     except (BrokenWorkerProcess, MemoryError) as error:

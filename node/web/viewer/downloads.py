@@ -10,12 +10,13 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.node.clinical import names, words
 from leadwire.node.web.viewer.source import Source
 
-Format = Literal["dicom", "hl7", "edf", "wfdb", "csv", "wav", "pdf"]
+Format = Literal["dicom", "hl7", "fhir", "edf", "wfdb", "csv", "wav", "pdf"]
 
 # The suffix that selects the writer, and the type of what is sent.
 FORMATS: dict[Format, tuple[str, str]] = {
     "dicom": (".dcm", "application/dicom"),
     "hl7": (".hl7", "application/hl7-v2"),
+    "fhir": (".json", "application/fhir+json"),
     "edf": (".edf", "application/octet-stream"),
     "wfdb": (".hea", "application/zip"),
     "csv": (".csv", "text/csv"),
@@ -27,16 +28,19 @@ MAX_STEM_BYTES = 160  # file systems allow 255 for the whole name
 
 
 def write_file(
-    source: Source, start: int, stop: int, format: Format, folder: Path
+    source: Source, start: int, stop: int, format: Format, deidentify: bool, folder: Path
 ) -> tuple[Path, str, list[str]]:
     """The file, the name to offer, and what it could not keep. Runs in a process of its own."""
     from leadwire.codecs import files
+    from leadwire.codecs.deidentify import deidentified
 
     if (stop - start) * len(source.about.leads) > MAX_VALUES:
         raise LeadwireError(
             "that is too much for one download; take less, or use `leadwire export`"
         )
     recording, found = source.for_export(start, stop)
+    if deidentify:
+        recording = deidentified(recording)
     when = f"{recording.start:%Y%m%d_%H%M%S}" if recording.start else ""
     path = folder / f"{recording.kind}_{when or 'record'}{FORMATS[format][0]}"
     not_kept: list[str] = []

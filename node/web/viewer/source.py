@@ -1,7 +1,7 @@
 """What the viewer needs of a recording. A position is a sample's number over the rate."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
@@ -11,6 +11,8 @@ from leadwire.codecs.recording import Kind, Lead, Recording
 from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.dsp.filters import FilterChoice
 from leadwire.dsp.findings import Episode, Findings
+from leadwire.dsp.leads import standard_lead
+from leadwire.node.clinical.review import CART_ROWS
 from leadwire.node.web.people import Person
 
 Choices = list[tuple[int, FilterChoice]]
@@ -31,6 +33,8 @@ class About:
     end_s: float
     start_at: datetime | None
     notes: tuple[str, ...] = ()
+    resting: bool = False  # a whole, short twelve-lead ECG
+    cart_rows: tuple[tuple[int, ...], ...] = ()  # its leads as a cart lays them out, 3 by 4
 
     def samples_between(self, start_s: float | None, end_s: float | None) -> tuple[int, int]:
         """The part of a range that the recording covers, as samples `[start, stop)`."""
@@ -64,6 +68,14 @@ class Source(Protocol):
     def for_export(self, start: int, stop: int) -> tuple[Recording, Findings]: ...
     def history(self) -> History: ...
     def position_s(self, moment: datetime) -> float: ...
+
+
+def cart_rows(leads: Sequence[Lead]) -> tuple[tuple[int, ...], ...]:
+    """Empty unless all twelve leads are there."""
+    names = [standard_lead(lead.name) for lead in leads]
+    with suppress(ValueError):
+        return tuple(tuple(map(names.index, row)) for row in CART_ROWS)
+    return ()
 
 
 def decoded_choices(encoded: Iterable[tuple[int, str]]) -> Choices:

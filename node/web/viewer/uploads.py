@@ -12,9 +12,10 @@ from leadwire.codecs.recording import Kind, Recording
 from leadwire.dsp import ecg
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
+from leadwire.node.clinical.review import is_resting
 from leadwire.node.store.clock import now
 from leadwire.node.web.people import Person
-from leadwire.node.web.viewer.source import About, Choices, History
+from leadwire.node.web.viewer.source import About, Choices, History, cart_rows
 from leadwire.node.web.viewer.window import moved
 
 KEPT_FOR = timedelta(hours=1)  # after it was last looked at
@@ -94,6 +95,7 @@ def analyse_file(
         raise LeadwireError(f"{path.name} is too long for the page; use `leadwire analyze`")
     lead = ecg.best_lead([each.name for each in recording.leads])
     found = analyze_recording(recording, lead)
+    names = [each.name for each in recording.leads]
     about = About(
         id="u" + secrets.token_hex(8),
         patient=Person.of(recording.patient),
@@ -108,6 +110,8 @@ def analyse_file(
         end_s=recording.duration_s,
         start_at=recording.start,
         notes=(*(_for_the_page(each.getMessage(), path) for each in warnings.buffer), *found.notes),
+        resting=recording.kind == "ecg" and is_resting(names, recording.duration_s),
+        cart_rows=cart_rows(recording.leads),
     )
     return Upload(about, recording, found, _heart_rates_bpm(found, recording))
 

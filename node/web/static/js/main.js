@@ -10,6 +10,7 @@ import { alarmsPage } from "./pages/alarms.js";
 import { auditPage } from "./pages/audit.js";
 import { devicesPage } from "./pages/devices.js";
 import { recordingsPage } from "./pages/recordings.js";
+import { reviewPage } from "./pages/review.js";
 import { uploadPage } from "./pages/upload.js";
 import { wardPage } from "./pages/ward.js";
 import { viewerPage } from "./viewer/page.js";
@@ -19,6 +20,7 @@ import { empty, report } from "./widgets.js";
 const PAGES = new Map([
   ["", wardPage],
   ["alarms", alarmsPage],
+  ["review", reviewPage],
   ["recordings", recordingsPage],
   ["recording", viewerPage],
   ["devices", devicesPage],

@@ -75,7 +75,7 @@ export class Calipers {
     const move = (moved) => {
       if (fromS !== null) {
         this.#legsS[0] = fromS;
-        this.#lead = this.#paper.rowAt(event.clientY - box.top)?.lead;
+        this.#lead = this.#paper.rowAt(event.clientY - box.top, fromS)?.lead;
       }
       this.#place(index, positionOf(moved));
     };

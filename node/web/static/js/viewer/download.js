@@ -5,7 +5,14 @@ import { h } from "../dom.js";
 import { duration } from "../format.js";
 import { ask, field, menu, toast } from "../widgets.js";
 
-const FORMATS = { dicom: "DICOM", hl7: "HL7 v2", edf: "EDF+", wfdb: "WFDB (zip)", csv: "CSV" };
+const FORMATS = {
+  dicom: "DICOM",
+  hl7: "HL7 v2",
+  fhir: "FHIR R4",
+  edf: "EDF+",
+  wfdb: "WFDB (zip)",
+  csv: "CSV",
+};
 const KEEP_LINK_MS = 60_000;
 
 export function askToDownload(view) {
@@ -37,9 +44,11 @@ function askForRange(view, title, content, fixed) {
   });
   const onchange = ({ target }) => (minutes.hidden = target.value !== "onward");
   minutes.hidden = true;
+  const tick = h("input", { type: "checkbox", name: "deidentify" });
+  const nameless = h("label", { class: "row" }, tick, "Leave out the patient and all dates");
   ask(
     title,
-    [menu("Range", choices, { name: "range", onchange }), minutes, content],
+    [menu("Range", choices, { name: "range", onchange }), minutes, content, nameless],
     "Save",
     (data) => {
       const range = {
@@ -47,9 +56,8 @@ function askForRange(view, title, content, fixed) {
         screen: { start_s: startS, end_s: endS },
         onward: { start_s: startS, end_s: startS + 60 * data.get("minutes") },
       }[data.get("range")];
-      return save(
-        url(`recordings/${about.id}/download`, { format: data.get("format"), ...fixed, ...range }),
-      );
+      const chosen = { format: data.get("format"), deidentify: data.has("deidentify") };
+      return save(url(`recordings/${about.id}/download`, { ...chosen, ...fixed, ...range }));
     },
   );
 }

@@ -2,6 +2,7 @@
 
 import { fill, h, keyedList } from "../dom.js";
 import { duration, figure, hertz, sentence } from "../format.js";
+import { rejectEpisode } from "./corrections.js";
 import { EPISODES, episodeName } from "./marks.js";
 
 const MEASUREMENTS = {
@@ -19,7 +20,7 @@ const MEASUREMENTS = {
 const MAX_EPISODES = 200;
 
 export function factsPanel(view) {
-  const { kind, leads, main_lead, rate_hz, notes } = view.about;
+  const { kind, leads, main_lead, rate_hz, notes, resting } = view.about;
   const figures = h("dl", { class: "figures" });
   const facts = h("dl", { class: "facts" });
   const pair = (name, ...value) => h("div", {}, h("dt", {}, name), h("dd", {}, value));
@@ -27,7 +28,7 @@ export function factsPanel(view) {
     const { measurements, filter } = view.window;
     fill(
       figures,
-      MEASUREMENTS[kind].map(([name, key, unit]) =>
+      (resting ? [] : MEASUREMENTS[kind]).map(([name, key, unit]) =>
         pair(name, figure(measurements[key]), h("small", {}, unit)),
       ),
     );
@@ -36,16 +37,11 @@ export function factsPanel(view) {
       pair("Sampling", hertz(rate_hz)),
       filter &&
         pair(filter.chosen_by_edge ? "Edge’s filter" : "Filter", sentence(filter.description, "")),
-      filter?.snr_in_db != null &&
-        pair(
-          "Estimated SNR",
-          `${figure(filter.snr_in_db)} dB raw, ${figure(filter.snr_out_db)} dB filtered`,
-        ),
       notes.map((note) => pair("Note", sentence(note))),
     );
   });
   const title =
-    kind === "eeg"
+    kind === "eeg" || resting // whose measurements, over all leads, are in its reading
       ? ["Signal"]
       : ["Measurements", h("small", {}, `${leads[main_lead].name}, automatic`)];
   return h("section", { class: "card" }, h("h2", {}, title), figures, facts);
@@ -64,12 +60,14 @@ export function episodesPanel(view) {
       length,
       h("time", {}, view.timeLabel(first.start_s)),
     );
-    const update = ({ start_s, end_s }) =>
-      fill(
-        length,
-        end_s - start_s < 10 ? `${figure(end_s - start_s, 1)} s` : duration(end_s - start_s),
-      );
-    return { element: h("li", {}, button), update };
+    let latest = first;
+    const update = (episode) => {
+      const lengthS = (latest = episode).end_s - episode.start_s;
+      fill(length, lengthS < 10 ? `${figure(lengthS, 1)} s` : duration(lengthS));
+    };
+    const onclick = () => rejectEpisode(view, latest);
+    const reject = view.mayEdit && h("button", { class: "reject", onclick }, "Reject");
+    return { element: h("li", {}, button, reject), update };
   });
   view.on(["timeline"], () => {
     const { episodes } = view.timeline;

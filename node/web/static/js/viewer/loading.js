@@ -15,7 +15,7 @@ export function keepLoaded(view, signal) {
   let held = { settings: "" };
 
   const loadWindow = oneAtATime(async () => {
-    const { about, leads, speed, spanS } = view;
+    const { about, shownLeads: leads, speed, spanS } = view;
     const filter = view.filtered ? "filtered" : "raw";
     const settings = [leads, speed, filter].join();
     const covered = held.start_s <= view.startS && view.endS <= held.end_s;
@@ -32,7 +32,8 @@ export function keepLoaded(view, signal) {
       report,
     );
   });
-  view.on([...PLACE, "leads", "filtered", "about"], loadWindow);
+  view.on(["corrections"], () => (held = { settings: "" }));
+  view.on([...PLACE, "leads", "cartLayout", "filtered", "about", "corrections"], loadWindow);
 
   let dueMs = 0;
   const loadTimeline = oneAtATime(async () => {
@@ -42,5 +43,6 @@ export function keepLoaded(view, signal) {
   });
   // After the signal, which is wanted first.
   view.on(["window"], () => view.timeline || loadTimeline());
-  view.on(["about"], loadTimeline);
+  view.on(["corrections"], () => (dueMs = 0));
+  view.on(["about", "corrections"], loadTimeline);
 }

@@ -1,4 +1,4 @@
-// The paper: a millimetre grid with a row for each lead.
+// The paper: a millimetre grid with a row for each lead, or with twelve in three rows of four.
 
 import { BOLD_FONT, PX_PER_MM, Surface, colour, multiples, quantiles } from "../canvas.js";
 import { h } from "../dom.js";
@@ -22,36 +22,62 @@ export class Paper {
     this.#surface = new Surface(canvas, () => view.set({ widthPx: this.#surface.width }), signal);
     const resize = () => (canvas.style.height = `${Math.round(this.#heightMm * PX_PER_MM)}px`);
     resize();
-    view.on(["leads"], resize);
-    view.on(["window", "gain"], () => this.#layOut());
+    view.on(["leads", "cartLayout"], resize);
+    view.on(["window", "gain", "cartLayout"], () => this.#layOut());
     const shown = ["window", "gain", "labels", "waves", "playingS", "stale", "following"];
-    view.on([...PLACE, ...shown], () => this.#draw());
+    view.on([...PLACE, ...shown, "cartLayout"], () => this.#draw());
   }
 
-  /** The row nearest to a height on the paper. */
-  rowAt(y) {
+  /** The row nearest to a height on the paper, among those that show a position. */
+  rowAt(y, positionS) {
     const distance = (row) => Math.abs(row.baselineY - y);
-    return this.#rows.toSorted((one, other) => distance(one) - distance(other))[0];
+    const shows = (row) => this.#spanOf(row)[0] <= positionS && positionS <= this.#spanOf(row)[1];
+    return this.#rows.filter(shows).toSorted((one, other) => distance(one) - distance(other))[0];
   }
 
+  /** Of a lead that is shown twice, the rhythm strip. */
   rowOf(lead) {
-    return this.#rows.find((row) => row.lead === lead);
+    return this.#rows.findLast((row) => row.lead === lead);
+  }
+
+  /** Each lead's line and, if it shares that, its column. Time runs on across the columns. */
+  get #places() {
+    const { about, leads, inColumns } = this.#view;
+    if (!inColumns) return leads.map((lead, line) => ({ lead, line }));
+    const cells = about.cart_rows.flatMap((row, line) =>
+      row.map((lead, column) => ({ lead, line, column })),
+    );
+    return [...cells, { lead: about.main_lead, line: about.cart_rows.length }];
+  }
+
+  /** The positions between which a row is drawn. */
+  #spanOf({ column }) {
+    const { startS, endS, about } = this.#view;
+    if (column === undefined) return [startS, endS];
+    const columnS = (Math.min(endS, about.end_s) - startS) / about.cart_rows[0].length;
+    return [startS + column * columnS, startS + (column + 1) * columnS];
+  }
+
+  get #lines() {
+    return this.#places.at(-1).line + 1;
   }
 
   get #rowMm() {
-    const count = this.#view.leads.length;
+    const count = this.#lines;
+    if (this.#view.inColumns) return 30;
     if (this.#view.about.kind === "eeg") return count > 8 ? 10 : 20;
     return count === 1 ? 50 : count <= 3 ? 30 : 20;
   }
 
   get #heightMm() {
-    return TOP_MM + this.#view.leads.length * this.#rowMm + BOTTOM_MM;
+    return TOP_MM + this.#lines * this.#rowMm + BOTTOM_MM;
   }
 
   #layOut() {
     const { window, gain, about } = this.#view;
-    this.#rows = (window?.traces ?? []).map((trace, index) => {
-      const lead = window.leads[index];
+    const loaded = this.#places.filter(({ lead }) => window?.leads.includes(lead));
+    this.#rows = loaded.map(({ lead, line, column }) => {
+      const trace = window.traces[window.leads.indexOf(lead)];
       const [low = 0, median = 0, high = 0] = quantiles(trace.values, 0.001, 0.5, 0.999);
       const calibrated = trace.unit === "mV";
       const fitted = (0.07 * gain * this.#rowMm) / (high - low || 1);
@@ -62,11 +88,11 @@ export class Paper {
       const held = old && Math.abs(old.level - median) * mmPerUnit < 0.15 * this.#rowMm;
       const level = held ? old.level : median;
       const downMm = about.kind === "ecg" && this.#rowMm > 20 ? 5 : 0; // R waves point up
-      const baselineY = (TOP_MM + (index + 0.5) * this.#rowMm + downMm) * PX_PER_MM;
+      const baselineY = (TOP_MM + (line + 0.5) * this.#rowMm + downMm) * PX_PER_MM;
       const yOf = (value) => baselineY - (value - level) * mmPerUnit * PX_PER_MM;
       const valueAt = (atS) =>
         trace.values[Math.round((atS - window.start_s) / window.step_s)] ?? null;
-      return { lead, trace, calibrated, gain, mmPerUnit, level, baselineY, yOf, valueAt };
+      return { lead, column, trace, calibrated, gain, mmPerUnit, level, baselineY, yOf, valueAt };
     });
   }
 
@@ -121,12 +147,12 @@ export class Paper {
     }
   }
 
-  #drawRow({ trace, calibrated, baselineY, yOf }) {
+  #drawRow(row) {
+    const { trace, column, calibrated, baselineY, yOf } = row;
     const [view, surface] = [this.#view, this.#surface];
     const { start_s, step_s } = view.window;
-    const [first, last] = [view.startS, view.endS].map((atS) =>
-      Math.floor((atS - start_s) / step_s),
-    );
+    const [first, last] = this.#spanOf(row).map((atS) => Math.floor((atS - start_s) / step_s));
+    const left = view.xOf(this.#spanOf(row)[0]);
     const xOf = (index) => view.xOf(start_s + index * step_s);
     // Lines no wider than a pixel are drawn far faster, which tells on a dense trace.
     const dense = view.about.kind !== "ecg" || view.speed < 25;
@@ -146,14 +172,16 @@ export class Paper {
       kind === "eeg" ? baselineY - 5 : baselineY - Math.min(13, this.#rowMm / 2 - 3) * PX_PER_MM;
     surface.pen.font = BOLD_FONT;
     surface.box(
-      8,
+      left + 8,
       nameY - 11,
       surface.pen.measureText(name).width + 8,
       15,
       colour(`paper-${kind}`),
     );
-    surface.text(name, 12, nameY, colour("ink"), "left", BOLD_FONT);
-    if (calibrated && kind === "ecg") {
+    surface.text(name, left + 12, nameY, colour("ink"), "left", BOLD_FONT);
+    if (column) {
+      surface.box(left, baselineY - 3 * PX_PER_MM, 1, 6 * PX_PER_MM, colour("ink-soft"));
+    } else if (calibrated && kind === "ecg") {
       surface.box(2, baselineY, 3, -view.gain * PX_PER_MM, colour("pen")); // 1 mV
     }
   }

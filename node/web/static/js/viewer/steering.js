@@ -23,14 +23,17 @@ export const KEYS = {
 
 export function steer(view, paper, signal) {
   const onKey = (event) => {
-    const taken = event.target.closest("input, select, dialog");
+    const taken = event.target.closest("input, select, textarea, dialog");
     const key = KEYS[event.key] ?? KEYS[event.key.toLowerCase()];
     if (!key || taken || event.ctrlKey || event.metaKey || event.altKey) return;
     event.preventDefault();
     key[1](view);
   };
   addEventListener("keydown", onKey, { signal });
+  drag(view, paper);
+}
 
+export function drag(view, paper) {
   const onWheel = (event) => {
     const px = event.shiftKey ? event.deltaX || event.deltaY : event.deltaX;
     if (!event.shiftKey && Math.abs(px) <= Math.abs(event.deltaY)) return;

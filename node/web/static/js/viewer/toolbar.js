@@ -4,6 +4,7 @@ import { get } from "../api.js";
 import { fill, h } from "../dom.js";
 import { inputValue } from "../format.js";
 import { dialog, menu, report } from "../widgets.js";
+import { correctBeat } from "./corrections.js";
 import { playButton } from "./player.js";
 import { KEYS } from "./steering.js";
 import { PLACE } from "./view.js";
@@ -29,6 +30,7 @@ export function toolbarOf(view, signal) {
     ),
     speedMenu(view),
     gainMenu(view),
+    view.about.cart_rows.length > 0 && toggle(view, "cartLayout", "3 × 4"),
     leads.length > 1 && leadsButton(view),
     h(
       "div",
@@ -40,6 +42,7 @@ export function toolbarOf(view, signal) {
       ],
       toggle(view, "calipers", "Calipers"),
     ),
+    view.mayEdit && h("button", { onclick: () => correctBeat(view) }, "Correct a beat"),
     h("button", { class: "keys", onclick: showKeys }, "Keys"),
   );
 }
@@ -111,7 +114,7 @@ function leadsButton(view) {
 
 function chooseLeads(view) {
   const choose = (leads) => {
-    if (leads.length) view.set({ leads });
+    if (leads.length) view.set({ leads, cartLayout: false });
     boxes.forEach((box, lead) => (box.checked = view.leads.includes(lead)));
   };
   const all = view.about.leads.map((_, lead) => lead);

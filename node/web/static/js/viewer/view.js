@@ -24,6 +24,9 @@ export class View extends EventTarget {
   window = null; // the signal around what is on screen
   timeline = null;
   playingS = null;
+  mayEdit = false; // whether this user may correct and sign it
+  reading = null;
+  corrections = null; // once they have changed
 
   constructor(about) {
     super();
@@ -31,6 +34,19 @@ export class View extends EventTarget {
     this.about = about;
     this.startS = about.start_s;
     this.leads = about.leads.map((_, index) => index).slice(0, MAX_LEADS_AT_FIRST);
+    this.cartLayout = about.resting;
+    this.reviewing = about.resting; // whether the reading is wanted
+  }
+
+  /** Whether the twelve leads are shown in three rows of four, above a rhythm strip. */
+  get inColumns() {
+    return this.cartLayout && this.about.cart_rows.length > 0;
+  }
+
+  /** The leads to load. */
+  get shownLeads() {
+    const { cart_rows, main_lead } = this.about;
+    return this.inColumns ? [...new Set([...cart_rows.flat(), main_lead])] : this.leads;
   }
 
   get pxPerS() {
@@ -47,7 +63,8 @@ export class View extends EventTarget {
 
   /** The lead that spectra and calipers refer to. */
   get lead() {
-    return this.leads.includes(this.about.main_lead) ? this.about.main_lead : this.leads[0];
+    const leads = this.shownLeads;
+    return leads.includes(this.about.main_lead) ? this.about.main_lead : leads[0];
   }
 
   /** The speeds at which a screenful is not too much to fetch. */
