@@ -4,10 +4,12 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from leadwire.dsp.ecg.limits import Limits
+from leadwire.dsp.ecg.measurements import UNREADABLE, measure
 from leadwire.dsp.findings import Findings
 from leadwire.node.clinical.alarm_kinds import KINDS, WORDS, Priority, priority_of, rank, text_of
 
 ONGOING_S = 2  # an episode that ends this close to the newest finding has not ended
+RATE_S = 10  # the present heart rate is that of so many seconds
 NO_HEARTBEAT_S = 20  # of a line that was flat from the start, before that is an alarm
 UNREADABLE_S = 120  # without a heart rate, before that is an alarm
 
@@ -21,6 +23,15 @@ class Rhythm:
 def shows_nothing(found: Findings) -> bool:
     """Neither a beat, nor any reason why there is none."""
     return not (found.beats or found.episodes) and found.measurements.heart_rate_bpm is None
+
+
+def present_rate(found: Findings, rate_hz: float, length: int) -> float | None:
+    """The heart rate at the end of `length` samples. None if the heart or the lead has stopped."""
+    now_s = length / rate_hz
+    if any(each.kind in UNREADABLE and each.end_s > now_s - ONGOING_S for each in found.episodes):
+        return None
+    beats = [beat for beat in found.beats if beat.sample >= length - RATE_S * rate_hz]
+    return measure(beats, rate_hz, found.episodes).heart_rate_bpm
 
 
 def rhythm_of(found: Findings, rate_hz: float, watched_s: float) -> Rhythm:

@@ -6,12 +6,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from leadwire.codecs.wire.notices import Notice
+from leadwire.node.edge.alarms import REFRESH_S, BedsideAlarms
 from leadwire.node.edge.clock import SteadyClock
 from leadwire.node.edge.directives import Directives
 from leadwire.node.edge.keys import Keys
 from leadwire.transport.outbox import Outbox
-
-REFRESH_S = 5.0  # how often the hospital hears that a condition still holds
 
 
 @dataclass(frozen=True)
@@ -39,6 +38,10 @@ class Bedside:
     def __post_init__(self) -> None:
         self._conditions: dict[str, Notice] = {}
         self._numbers, self._lock = itertools.count(-1, -1), threading.Lock()
+        self.alarms = BedsideAlarms(self.announce, self.clock.seconds)
+        self.alarms.take_limits(self.directives.get("limits"))
+        self.directives.on_change("limits", self.alarms.take_limits)
+        self.directives.on_change("acknowledged", self.alarms.take_acknowledgements)
 
     def link(self) -> LinkView:
         return self.view

@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 from leadwire.codecs.recording import SEGMENT_S, Recording, join
 from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.ecg import Limits
+from leadwire.node.edge.alarms import BedsideAlarms
+from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.watch import Report, Watch
 from leadwire.transport.outbox import Bookmark
 
@@ -43,9 +45,13 @@ def segment_samples(recording: Recording) -> int:
     return max(1, min(round(SEGMENT_S * recording.rate_hz), MAX_SEGMENT_BYTES // instant_bytes))
 
 
-def cut(pieces: Iterable[Piece | None], limits: Limits) -> Iterator[tuple[Piece, Report]]:
+def cut(
+    pieces: Iterable[Piece | None], limits: Limits, bedside: Bedside | None = None
+) -> Iterator[tuple[Piece, Report]]:
     """Every sample of the pieces, once and in order, in segments with the edge's report."""
-    held = _Held(b"", Watch(limits))
+    alarms = bedside.alarms if bedside else BedsideAlarms()
+    alarms.own_limits = limits
+    held = _Held(b"", Watch(alarms))
     idle = 0
     for piece in pieces:
         idle = 0 if piece else idle + 1
@@ -55,7 +61,7 @@ def cut(pieces: Iterable[Piece | None], limits: Limits) -> Iterator[tuple[Piece,
             continue
         if piece.run != held.run:
             yield from held.release()
-            held = _Held(piece.run, Watch(limits))
+            held = _Held(piece.run, Watch(alarms))
         full = segment_samples(piece.recording)
         while piece.recording.length > full - held.length:
             head, piece = piece.split(full - held.length)
@@ -77,7 +83,7 @@ class _Held:
 
     def add(self, piece: Piece) -> None:
         self._pieces.append(piece)
-        self._watch.feed(piece.recording)
+        self._watch.feed(piece.recording, piece.acquired_s, Flags.LIVE in piece.flags)
         self.length += piece.recording.length
         self._unseen_s += piece.recording.duration_s
 

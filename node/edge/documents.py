@@ -58,4 +58,4 @@ def _within(findings: Findings) -> Findings:
     """DICOM marks only an object's own samples; the HL7 keeps an episode's earlier start."""
     inside = [episode for episode in findings.episodes if episode.end_s > 0]
     clipped = tuple(replace(episode, start_s=max(0.0, episode.start_s)) for episode in inside)
-    return replace(findings, episodes=clipped)
+    return replace(findings, episodes=clipped, notes=())

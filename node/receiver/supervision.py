@@ -22,7 +22,14 @@ from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import wearers
 from leadwire.node.store.findings import is_analysed, newest_rate, read_findings
 from leadwire.node.store.intake import UNASSIGNED, Wearer
-from leadwire.node.store.limits import EVERYONE, limits_for, save_limits
+from leadwire.node.store.limits import (
+    EVERYONE,
+    Wearing,
+    limits_for,
+    save_limits,
+    send_limits,
+    unsent_limits,
+)
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import sample_at
 
@@ -58,6 +65,9 @@ class Supervisor:
     def _of_beds(self, db: sa.Connection, at: datetime) -> Iterator[Write]:
         statuses = {status.device.id: status for status in device_statuses(db, at)}
         assigned, ongoing = wearers(db), alarms.ongoing_alarms(db)
+        wearings = (wearing_of(status, assigned) for status in statuses.values())
+        for device_id, value in unsent_limits(db, wearings).items():
+            yield partial(send_limits, device_id=device_id, value=value)
         for alarm in ongoing:
             wearer = assigned.get(alarm.device_id, UNASSIGNED)
             yield from self._ending(db, alarm, statuses.get(alarm.device_id), wearer, at)
@@ -132,6 +142,11 @@ class Supervisor:
             run = get_run(db, alarm.run_id) if alarm.run_id else None
             if run and (verdict := _verdict(db, alarm, run)) != "awaited":
                 yield partial(alarms.give_verdict, alarm=alarm, verdict=verdict)
+
+
+def wearing_of(status: DeviceStatus, assigned: dict[str, Wearer]) -> Wearing:
+    wearer = assigned.get(status.device.id, UNASSIGNED)
+    return Wearing(status.device.id, wearer.assignment_id, status.patient_id)
 
 
 def is_monitored(status: DeviceStatus, wearer: Wearer) -> bool:

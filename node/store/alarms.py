@@ -13,6 +13,7 @@ from leadwire.node.clinical.alarm_kinds import PRIORITIES, text_of
 from leadwire.node.clinical.alarms import Life, Seen, Signal
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import hurry
+from leadwire.node.store.directives import direct
 from leadwire.node.store.findings import newest_rate
 from leadwire.node.store.runs import Run
 from leadwire.node.store.tables.alarms import alarms
@@ -119,7 +120,8 @@ def raise_alarm(
             alarm.start_at <= end_at and start_at <= alarm.end_at
         ):
             shift = alarm.start_at - alarm.began_at
-    seen = Seen(kind, start_at - shift, end_at - shift, run.live and not run.ended)
+    lasts = run.live and not run.ended and end_at > start_at  # a mark is over at once
+    seen = Seen(kind, start_at - shift, end_at - shift, lasts)
     if seen.ongoing and (signal := newest_signal(db, run)) and life.is_over(seen, signal):
         seen = replace(seen, ongoing=False)
     _see(db, sighting, seen, known, shift=shift, live=run.live)
@@ -150,6 +152,8 @@ def acknowledge(db: sa.Connection, alarm_id: int, by: str) -> bool:
     if alarm is None or (heard := life.acknowledge(alarm, now())) == alarm:
         return False
     _update(db, alarm, acknowledged_at=heard.acknowledged_at, acknowledged_by=by)
+    if alarm.ongoing and alarm.notice_start_s is not None:
+        _tell_edge(db, alarm.device_id)
     return True
 
 
@@ -171,7 +175,7 @@ def find_alarms(
     if run_id is not None:
         query = query.where(alarms.c.run_id == run_id)
     if patient_id is not None:
-        query = query.where(patient_id == _PATIENT)
+        query = query.where(_PATIENT.is_not_distinct_from(patient_id))
     if device_id is not None:
         query = query.where(alarms.c.device_id == device_id)
     if unacknowledged:
@@ -238,6 +242,20 @@ def note_reported(db: sa.Connection, alarm: Alarm, told: dict[str, Any] | None, 
         return False
     _update(db, alarm, reported=told, to_report=more)
     return True
+
+
+def _tell_edge(db: sa.Connection, device_id: str) -> None:
+    heard = _ALARMS.where(_ONGOING, alarms.c.device_id == device_id).order_by(alarms.c.id)
+    acknowledged = {
+        each.kind: {
+            "start_s": each.notice_start_s,
+            "priority": each.priority,
+            "at_s": round(each.acknowledged_at.timestamp()),
+        }
+        for each in _read(db, heard)
+        if each.acknowledged_at and each.notice_start_s is not None
+    }
+    direct(db, device_id, "acknowledged", acknowledged)
 
 
 def _of_bed(db: sa.Connection, sighting: Sighting, *, live: bool) -> list[Alarm]:

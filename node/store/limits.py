@@ -1,16 +1,22 @@
 """The limits in force for each patient: a clinician's, else the edge's, else the receiver's."""
 
+import json
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
-from typing import Literal
+from typing import Any
 
 import sqlalchemy as sa
 
 from leadwire.dsp.ecg.limits import Limits
+from leadwire.node.clinical.limits import Origin, as_directive, in_words
+from leadwire.node.store import audit
 from leadwire.node.store.database import insert
+from leadwire.node.store.directives import direct
 from leadwire.node.store.runs import Run
 from leadwire.node.store.tables.alarms import bed_limits, run_limits
+from leadwire.node.store.tables.devices import directives
 
-Origin = Literal["patient", "edge", "receiver"]
+DIRECTIVE = "limits"
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,35 @@ def save_limits(db: sa.Connection, wearing: Wearing, limits: Limits | None) -> N
     db.execute(bed_limits.delete().where(_THIS), wearing.key())
     if limits:
         db.execute(bed_limits.insert(), wearing.key() | {"limits": asdict(limits)})
+
+
+def set_limits(db: sa.Connection, wearing: Wearing, limits: Limits | None, by: audit.Actor) -> None:
+    """Set or clear a patient's limits, log that, and send them to the edge."""
+    save_limits(db, wearing, limits)
+    said = in_words(limits) if limits else "cleared"
+    audit.record(db, by, "limits", f"device {wearing.device_id}: {said}", wearing.patient_id)
+    for device_id, value in unsent_limits(db, [wearing]).items():
+        send_limits(db, device_id, value)
+
+
+def unsent_limits(db: sa.Connection, wearings: Iterable[Wearing]) -> dict[str, Any]:
+    """What each device should be told of its limits, where it was last told something else."""
+    stored = {tuple(row[:3]): Limits(**row.limits) for row in db.execute(sa.select(bed_limits))}
+    usual = as_directive(stored.get(tuple(EVERYONE.key().values()), Limits()), "receiver", "")
+    told = sa.select(*directives.c["device_id", "value"]).where(directives.c.name == DIRECTIVE)
+    sent = {device_id: json.loads(value) for device_id, value in db.execute(told)}
+    unsent = {}
+    for wearing in wearings:
+        key = wearing.key()
+        own = stored.get(tuple(key.values()))
+        value = as_directive(own, "patient", str(key["patient_id"])) if own else usual
+        if value != sent.get(wearing.device_id):
+            unsent[wearing.device_id] = value
+    return unsent
+
+
+def send_limits(db: sa.Connection, device_id: str, value: dict[str, Any] | None) -> None:
+    direct(db, device_id, DIRECTIVE, value, for_wearer=bool(value and value["origin"] == "patient"))
 
 
 def note_edge_limits(db: sa.Connection, run: Run, limits: Limits) -> None:

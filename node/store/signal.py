@@ -8,13 +8,21 @@ import numpy as np
 import sqlalchemy as sa
 
 from leadwire.codecs.packing import unpack_samples
-from leadwire.codecs.recording import Gap, Recording, merge_gaps
+from leadwire.codecs.recording import SYMPTOM, Annotation, Gap, Recording, merge_gaps
 from leadwire.codecs.wire.bundle import unpack_bundle
 from leadwire.dsp.arrays import Integers
 from leadwire.node.store.runs import Run
+from leadwire.node.store.tables.alarms import symptoms
 from leadwire.node.store.tables.signal import segments
 
 MAX_SEGMENT_S = 60  # longer ones are refused or cut, so a search by first sample has a bound
+
+_SYMPTOMS = (
+    sa.select(symptoms.c.sample)
+    .where(symptoms.c.run_id == sa.bindparam("run_id"))
+    .where(symptoms.c.sample.between(sa.bindparam("start"), sa.bindparam("last")))
+    .order_by(symptoms.c.sample)
+)
 
 
 def overlapping(table: sa.Table, run: Run, start: int, stop: int) -> sa.ColumnElement[bool]:
@@ -36,7 +44,8 @@ def read_signal(db: sa.Connection, run: Run, start: int, stop: int) -> Recording
     )
     samples, gaps = _lay_out(rows, len(run.leads), start, stop)
     began = time_at(db, run, start)
-    return Recording(samples, run.rate_hz, run.leads, began, run.patient, gaps, run.kind)
+    marks = symptoms_in(db, run, start, stop)
+    return Recording(samples, run.rate_hz, run.leads, began, run.patient, gaps, run.kind, marks)
 
 
 def time_at(db: sa.Connection, run: Run, sample: int) -> datetime:
@@ -85,6 +94,12 @@ def originals(db: sa.Connection, run: Run) -> Iterable[tuple[bytes, bytes]]:
         .order_by(segments.c.first_sample)
     )
     return map(unpack_bundle, packed)
+
+
+def symptoms_in(db: sa.Connection, run: Run, start: int, stop: int) -> tuple[Annotation, ...]:
+    """The patient's marks in `[start, stop)`, counted from `start`."""
+    marked = db.scalars(_SYMPTOMS, {"run_id": run.id, "start": start, "last": stop - 1})
+    return tuple(Annotation(sample - start, SYMPTOM) for sample in marked)
 
 
 def _anchor(
