@@ -109,17 +109,17 @@ class Layout:
 def protect(block: blocks.Block) -> Bits:
     """The bits that go on the air: encoded, interleaved, and scrambled so that no tone forms."""
     word = ldpc.encode(np.unpackbits(np.frombuffer(block.pack(), np.uint8)))
-    return word[_interleaving(len(word))] ^ random_bits("scrambler", len(word))
+    return word[interleaving(len(word))] ^ random_bits("scrambler", len(word))
 
 
 def repair(soft: Floats) -> blocks.Block | None:
     """The block that `protect` made these soft bits from, or None if they are too damaged."""
     word = np.empty_like(soft)
-    word[_interleaving(len(soft))] = soft * signs(random_bits("scrambler", len(soft)))
+    word[interleaving(len(soft))] = soft * signs(random_bits("scrambler", len(soft)))
     return blocks.unpack(np.packbits(ldpc.decode(word)).tobytes())
 
 
-def _interleaving(bits: int) -> Integers:
+def interleaving(bits: int) -> Integers:
     stride = bits * GOLDEN[0] // GOLDEN[1]
     while math.gcd(stride, bits) > 1:
         stride += 1

@@ -2,6 +2,7 @@
 
 import math
 from fractions import Fraction
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -71,6 +72,7 @@ def sample(baseband: Symbols, times: Floats) -> Symbols:
     return np.asarray(before + (baseband[index + 1] - before) * (position - index).astype("f4"))
 
 
+@lru_cache(maxsize=256)
 def fast_length(least: int) -> int:
     """The first length from `least` on that has no prime factor above 5."""
     odd_parts = (3**threes * 5**fives for threes in range(5) for fives in range(4))
@@ -87,6 +89,7 @@ def _limited(sound: Floats) -> Floats:
     return np.asarray(np.clip(sound, -limit, limit) / limit)
 
 
+@lru_cache(maxsize=64)
 def _transform_sizes(least: int, profile: Profile, rate_hz: float) -> tuple[int, int, int]:
     """A number of samples that holds whole numbers of symbols and of cycles, and those two."""
     symbols, cycles = (

@@ -54,7 +54,12 @@ def encode(data: Bits) -> Bits:
 
 
 def decode(soft: Floats) -> Bits:
-    """The likeliest data, by layered belief propagation. A checksum must say if it is right."""
+    """The likeliest data. A checksum must say if it is right."""
+    return (beliefs(soft)[: len(soft) // 2] < 0).astype(np.uint8)
+
+
+def beliefs(soft: Floats, patience: int = PATIENCE) -> Floats:
+    """The soft bits of the whole codeword, after layered belief propagation."""
     rows = _checks(len(soft) // COLUMNS)
     belief = soft.astype(np.float32) / 2  # halved, as tanh and arctanh want it
     told = [np.zeros(row.shape, np.float32) for row in rows]
@@ -64,7 +69,7 @@ def decode(soft: Floats) -> Bits:
         failed = sum(int(np.count_nonzero(np.logical_xor.reduce(ones[row]))) for row in rows)
         if failed < fewest:
             fewest, improved = failed, iteration
-        if failed == 0 or iteration - improved >= PATIENCE:
+        if failed == 0 or iteration - improved >= patience:
             break
         for number, row in enumerate(rows):
             others = belief[row] - told[number]
@@ -72,7 +77,7 @@ def decode(soft: Floats) -> Bits:
             leaning = np.copysign(np.maximum(np.abs(leaning), FAINTEST), leaning)
             told[number] = np.arctanh(np.clip(leaning.prod(axis=0) / leaning, -SUREST, SUREST))
             belief[row] = others + told[number]
-    return (belief[: len(soft) // 2] < 0).astype(np.uint8)
+    return 2 * belief
 
 
 @lru_cache(maxsize=8)

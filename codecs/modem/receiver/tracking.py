@@ -69,7 +69,7 @@ def _timing_error(slopes: Symbols, expected: Symbols) -> Floats:
 def _first_reading(received: Symbols, layout: Layout) -> tuple[Symbols, Floats]:
     """The channel's gain at each symbol, and the soft bits, from marks and pilots alone."""
     energy = np.abs(layout.frame)
-    gain = _follow_gain(received, layout.frame, energy)
+    gain = follow_gain(received, layout.frame, energy)
     noise = np.mean(np.abs(received - gain * layout.frame)[layout.known] ** 2)
     return gain, _demap(received, layout, gain, np.full(len(received), noise))
 
@@ -80,14 +80,19 @@ def _next_reading(received: Symbols, layout: Layout, soft: Floats) -> tuple[Symb
     expected = layout.symbols(signs)
     doubt = np.zeros(len(received), np.float32)
     doubt[layout.data] = scheme.variance(signs)
-    gain = _follow_gain(received, expected, np.abs(expected) ** 2 + doubt)
-    error = _by_period(np.abs(received - gain * expected) ** 2 + np.abs(gain) ** 2 * doubt)
-    counted = _by_period(np.ones(len(received), np.float32))
-    noise = _smooth(error, NOISE_WIDTH) / _smooth(counted, NOISE_WIDTH)
-    return gain, _demap(received, layout, gain, np.repeat(noise, PILOT_PERIOD)[: len(received)])
+    gain = follow_gain(received, expected, np.abs(expected) ** 2 + doubt)
+    noise = follow_noise(np.abs(received - gain * expected) ** 2 + np.abs(gain) ** 2 * doubt)
+    return gain, _demap(received, layout, gain, noise)
 
 
-def _follow_gain(received: Symbols, expected: Symbols, energy: Floats) -> Symbols:
+def follow_noise(errors: Floats, width: int = NOISE_WIDTH) -> Floats:
+    """The mean of the squared errors around each symbol."""
+    counted = _by_period(np.ones(len(errors), np.float32))
+    noise = _smooth(_by_period(errors), width) / _smooth(counted, width)
+    return np.repeat(noise, PILOT_PERIOD)[: len(errors)]
+
+
+def follow_gain(received: Symbols, expected: Symbols, energy: Floats) -> Symbols:
     """The gain at each symbol, averaged over the width that best foretells each period."""
     match, weight = _by_period(received * expected.conj()), _by_period(energy)
 
