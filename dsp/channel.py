@@ -136,7 +136,9 @@ class SimulatedLine:
         heard += sigma * self._rng.standard_normal(len(heard), np.float32)
         if faults.hum_db > -math.inf:
             angles = (self._passed + np.arange(len(heard))) * (2 * np.pi * 50 / self._rate_hz)
-            hum = sum(size * np.sin(n * angles) for n, size in enumerate(MAINS_HARMONICS, 1) if size)
+            hum = sum(
+                size * np.sin(n * angles) for n, size in enumerate(MAINS_HARMONICS, 1) if size
+            )
             heard += faults.level * 10 ** (faults.hum_db / 20) * math.sqrt(2) * hum
         self._passed += len(heard)
         return np.clip(faults.gain * heard, -1, 1).astype(np.float32)

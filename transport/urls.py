@@ -25,7 +25,9 @@ class LinkAddress:
         if self.scheme == "pcm" and (len(self._paths) != 2 or not all(self._paths)):
             raise LeadwireError("pcm: takes two files or pipes, as in pcm:IN,OUT")
         if self.scheme == "kiss" and not self._place:
-            raise LeadwireError("kiss: takes a port, as in kiss:/dev/ttyUSB0 or kiss:socket://HOST:8001")
+            raise LeadwireError(
+                "kiss: takes a port, as in kiss:/dev/ttyUSB0 or kiss:socket://HOST:8001"
+            )
 
     @property
     def scheme(self) -> str:

@@ -95,7 +95,11 @@ class LinkOptions:
 
     def parse(self) -> "LinkAddress | None":
         turns = {"key-up-ms": self.key_up_ms, "ptt": self.ptt}
-        sound = {"profile": self.profile, "half-duplex": self.half_duplex or None, "level": self.level}
+        sound = {
+            "profile": self.profile,
+            "half-duplex": self.half_duplex or None,
+            "level": self.level,
+        }
         kiss = {
             "frame-bytes": self.frame_bytes,
             "link-baud": self.link_baud,

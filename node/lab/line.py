@@ -20,7 +20,12 @@ from leadwire.transport.sound.station import ModemSettings, Station
 
 # A poor call: steep filters, group delay at both edges, an echo, hum, and a clock that is off.
 TELEPHONE_LINE = LineFaults(
-    order=6, delay_peaks_hz=(400, 3200), echoes=((0.006, -0.2),), hum_db=-10, gain=-0.5, clock_ppm=200
+    order=6,
+    delay_peaks_hz=(400, 3200),
+    echoes=((0.006, -0.2),),
+    hum_db=-10,
+    gain=-0.5,
+    clock_ppm=200,
 )
 
 

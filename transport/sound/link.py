@@ -146,7 +146,9 @@ class SoundLink:
     def _trouble(self, meter: Meter, hearing: bool, heard: bool) -> str | None:
         name = self._port.name
         if meter.clipping:
-            return f"the input from {name} is clipped; turn it down, or lower --level at the far end"
+            return (
+                f"the input from {name} is clipped; turn it down, or lower --level at the far end"
+            )
         if not self._port.ready:
             return "nothing takes the modem's sound; start what should play it"
         if hearing:

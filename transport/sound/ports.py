@@ -201,7 +201,9 @@ class SoundCard:
         return SOUND_RATE_HZ
 
     def _open(self, kind: Any) -> Any:
-        stream = kind(self.rate_hz, device=self._device, channels=1, dtype="int16", latency=self.delay_s)
+        stream = kind(
+            self.rate_hz, device=self._device, channels=1, dtype="int16", latency=self.delay_s
+        )
         stream.start()
         return stream
 

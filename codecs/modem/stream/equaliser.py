@@ -88,11 +88,15 @@ class Equaliser:
         """Change the clock and the carrier, and leave the symbol at `pivot` as it is."""
         line = self.line
         response = line.response * np.exp(-2j * np.pi * turn * pivot)
-        self.line = replace(line, response=response, drift=line.drift + drift, turn=line.turn + turn)
+        self.line = replace(
+            line, response=response, drift=line.drift + drift, turn=line.turn + turn
+        )
         self._start -= drift * pivot
         self._resample()
 
-    def equalise(self, expected: Symbols | None = None, doubt: float = 1.0) -> tuple[Symbols, float]:
+    def equalise(
+        self, expected: Symbols | None = None, doubt: float = 1.0
+    ) -> tuple[Symbols, float]:
         """The unbiased MMSE estimate of the symbols, and the noise that it should hold.
 
         The echoes of what is `expected` are subtracted instead of filtered out, which spares the

@@ -77,7 +77,9 @@ class Listener:
     def hear(self, samples: Floats) -> Iterator[Begun | Ended]:
         self._sound = np.concatenate([self._sound, samples], dtype=np.float32)
         now = (self._dropped + len(self._sound)) / self._pace
-        while (count := min(int(now) - LOOK_AHEAD - self._searched, MOST_SEARCHED)) >= FEWEST_SEARCHED:
+        while (
+            count := min(int(now) - LOOK_AHEAD - self._searched, MOST_SEARCHED)
+        ) >= FEWEST_SEARCHED:
             for mark in self._search(count):
                 if mark.sure:
                     yield Begun(mark.header, (mark.end - now) / self._profile.baud)

@@ -77,12 +77,16 @@ def _find_clock(equaliser: Equaliser, header: Header) -> None:
     times = known + np.outer(drifts, known - pivot)
     matched = carrier.sample(equaliser.waveform(), times) * header.frame[known].conj()
     turns = np.linspace(-1, 1, 2 * int(16 * WIDEST_TURN * header.symbols) + 1) * WIDEST_TURN
-    periods = np.add.reduceat(matched, np.flatnonzero(np.diff(known // PILOT_PERIOD, prepend=-1)), 1)
+    periods = np.add.reduceat(
+        matched, np.flatnonzero(np.diff(known // PILOT_PERIOD, prepend=-1)), 1
+    )
     middles = np.unique(known // PILOT_PERIOD * PILOT_PERIOD) + PILOT_PERIOD - 1.0
     middles[: MARK_SYMBOLS // PILOT_PERIOD] -= (PILOT_PERIOD - 1) / 2
     fits = np.abs(periods @ np.exp(-2j * np.pi * np.outer(middles, turns)))
     drift, turn = np.unravel_index(fits.argmax(), fits.shape)
-    scatter = np.std(matched[steps, :MARK_SYMBOLS]) + 0.05 * abs(matched[steps, :MARK_SYMBOLS].mean())
+    scatter = np.std(matched[steps, :MARK_SYMBOLS]) + 0.05 * abs(
+        matched[steps, :MARK_SYMBOLS].mean()
+    )
     margin = 2 * scatter * math.sqrt(len(known) - MARK_SYMBOLS + 16)
     if not familiar or fits.max() > fits[steps, len(turns) // 2] + margin:
         equaliser.retune(float(drifts[drift]), float(turns[turn]), pivot)

@@ -16,7 +16,7 @@ from leadwire.node.cli import options
 from leadwire.node.cli.daemons import BrokerOptions, DaemonOptions
 from leadwire.node.cli.groups import grouped
 from leadwire.node.cli.limits import LimitOptions
-from leadwire.node.cli.modem_options import ModemOptions
+from leadwire.node.cli.modem_options import LinkOptions, ModemOptions
 
 if TYPE_CHECKING:
     from leadwire.codecs.pairing_code import PairingCode
@@ -136,6 +136,7 @@ def edge(
     state: options.State = None,
     pairing: PairingOptions,
     broker: BrokerOptions,
+    link: LinkOptions,
     outbox_mb: Annotated[
         float, typer.Option(metavar="MB", callback=options.positive, help="Cap on the outbox.")
     ] = 1000,
@@ -159,7 +160,9 @@ def edge(
     from leadwire.node.edge.daemon import Edge, EdgeSettings
     from leadwire.node.store.folder import state_folder
 
-    noisy_link, clock = modem.noisy_link(), SteadyClock()
+    address, noisy_link, clock = link.parse(), modem.noisy_link(), SteadyClock()
+    if address and noisy_link:
+        raise typer.BadParameter("--modem simulates a link; leave it out when you give --link")
     settings = EdgeSettings(
         state_folder(state),
         broker.parse(),
@@ -169,6 +172,7 @@ def edge(
         keep_settled=timedelta(days=keep_days),
         limits=limits.limits(),
         channel=noisy_link.carry if noisy_link else None,
+        link=(lambda _, deliver: address.link(deliver, upward=True)) if address else None,
     )
     with signal.open(clock) as source:
         outcome = Edge(settings, clock).run(source, stop)

@@ -1,0 +1,113 @@
+"""Measures a link: one end sends frames as fast as they go, and the other says what has come."""
+
+import os
+import statistics
+import struct
+from dataclasses import dataclass, field
+
+from leadwire.transport.link import Link
+
+TRIAL_DEVICE = "a" * 16  # all zeros, which no key hashes to
+QUESTION = struct.Struct(">HI")  # the trial, and the frame's number in it
+ANSWER = struct.Struct(">HIII")  # the same, and how many frames and bytes of it have come
+FEWEST_IN_FLIGHT = 4
+IN_FLIGHT_S = 6.0  # of what the link has been seen to carry: a radio's turn and its answer
+LOST_AFTER_S = 10.0
+CALL_AGAIN_S = 3.0
+PINGS = 3  # small frames, one at a time, before the link is filled
+
+
+@dataclass
+class Tally:
+    """The far end."""
+
+    trial: int = -1
+    frames: int = 0
+    size: int = 0
+
+    def answer(self, frame: bytes) -> bytes:
+        trial, number = QUESTION.unpack_from(frame.ljust(QUESTION.size))
+        if trial != self.trial:
+            self.trial, self.frames, self.size = trial, 0, 0
+        self.frames, self.size = self.frames + 1, (self.size + len(frame)) % 2**32
+        return ANSWER.pack(trial, number, self.frames, self.size)
+
+
+@dataclass(frozen=True)
+class _Answer:
+    at_s: float
+    number: int
+    frames: int
+    size: int
+
+
+@dataclass
+class Trial:
+    """The near end. It is told the time, and does no waiting itself."""
+
+    link: Link
+    round_trips_s: list[float] = field(default_factory=list)
+    _name: int = field(default_factory=lambda: int.from_bytes(os.urandom(2)))
+    _sent: list[tuple[float, int]] = field(default_factory=list)  # when, and how many bytes
+    _first: _Answer | None = None
+    _start: _Answer | None = None  # the last before the link was filled
+    _last: _Answer | None = None
+
+    @property
+    def filling_since_s(self) -> float | None:
+        return self._start.at_s if self._start else None
+
+    @property
+    def bit_per_s(self) -> float | None:
+        start, last = self._start, self._last
+        if not (start and last and last.at_s > start.at_s):
+            return None
+        return 8 * (last.size - start.size) / (last.at_s - start.at_s)
+
+    @property
+    def lost_share(self) -> float | None:
+        """Of the frames that were sent since the far end first answered."""
+        first, last = self._first, self._last
+        if not (first and last and last.number > first.number):
+            return None
+        return 1 - (last.frames - first.frames) / (last.number - first.number)
+
+    @property
+    def round_trip_s(self) -> float | None:
+        return statistics.median(self.round_trips_s) if self.round_trips_s else None
+
+    def hear(self, frame: bytes, now_s: float) -> None:
+        if len(frame) != ANSWER.size:
+            return
+        trial, *counts = ANSWER.unpack(frame)
+        answer = _Answer(now_s, *counts)
+        if trial != self._name or answer.number >= len(self._sent):
+            return
+        self._first, self._last = self._first or answer, answer
+        if not self._start:
+            self.round_trips_s.append(now_s - self._sent[answer.number][0])
+            if len(self.round_trips_s) == PINGS:
+                self._start = answer
+
+    def speak(self, now_s: float) -> None:
+        link = self.link
+        if not self._start:
+            if not self._in_flight(now_s - CALL_AGAIN_S) and not link.queued_bytes:
+                self._send(QUESTION.size, now_s)
+            return
+        size = max(link.frame_bytes, QUESTION.size)
+        bytes_per_s = (link.bit_per_s or self.bit_per_s or 0) / 8
+        window = max(FEWEST_IN_FLIGHT * size, bytes_per_s * IN_FLIGHT_S)
+        for _ in range(64):  # a bare cable would keep us here for ever
+            if link.queued_bytes > 3 * size or self._in_flight(now_s - LOST_AFTER_S) >= window:
+                return
+            self._send(size, now_s)
+
+    def _in_flight(self, since_s: float) -> int:
+        unanswered = self._sent[self._last.number + 1 if self._last else 0 :]
+        return sum(size for at_s, size in unanswered if at_s > since_s)
+
+    def _send(self, size: int, now_s: float) -> None:
+        question = QUESTION.pack(self._name, len(self._sent))
+        self.link.send(TRIAL_DEVICE, question + os.urandom(size - len(question)))
+        self._sent.append((now_s, size))
