@@ -1,7 +1,7 @@
 """The limits in force for each patient: a clinician's, else the edge's, else the receiver's."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -29,7 +29,7 @@ class Wearing:
 
     def key(self) -> dict[str, object]:
         # Without an assignment it is the edge that names the patient, and may name another.
-        return asdict(self) | ({"patient_id": ""} if self.assignment_id else {})
+        return vars(self) | ({"patient_id": ""} if self.assignment_id else {})
 
 
 EVERYONE = Wearing("", 0, "")  # under this stand the limits that the receiver was started with
@@ -40,9 +40,21 @@ _OF_EDGE = sa.select(run_limits.c.limits).where(run_limits.c.run_id == sa.bindpa
 
 
 def limits_for(db: sa.Connection, run: Run, default: Limits) -> Limits:
-    wearing = Wearing(run.device_id, run.assignment_id, run.patient.id)
-    limits, origin = limits_in_force(db, wearing, run)
-    return default if origin == "receiver" else limits
+    return limits_of_runs(db, [run], default)[run.id]
+
+
+def limits_of_runs(db: sa.Connection, runs: Sequence[Run], default: Limits) -> dict[int, Limits]:
+    """`limits_in_force` for many runs, by their IDs, in two queries."""
+    beds = sa.select(bed_limits).where(bed_limits.c.device_id.in_([run.device_id for run in runs]))
+    edges = sa.select(run_limits).where(run_limits.c.run_id.in_([run.id for run in runs]))
+    of_patient = {tuple(row[:3]): row.limits for row in db.execute(beds)}
+    of_edge = {row.run_id: row.limits for row in db.execute(edges)}
+    found = {}
+    for run in runs:
+        wearing = Wearing(run.device_id, run.assignment_id, run.patient.id)
+        stored = of_patient.get(tuple(wearing.key().values())) or of_edge.get(run.id)
+        found[run.id] = Limits(**stored) if stored else default
+    return found
 
 
 def limits_in_force(db: sa.Connection, wearing: Wearing, run: Run | None) -> tuple[Limits, Origin]:

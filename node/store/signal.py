@@ -1,6 +1,6 @@
 """Reading a run's samples back out of its segments."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -46,6 +46,21 @@ def read_signal(db: sa.Connection, run: Run, start: int, stop: int) -> Recording
     began = time_at(db, run, start)
     marks = symptoms_in(db, run, start, stop)
     return Recording(samples, run.rate_hz, run.leads, began, run.patient, gaps, run.kind, marks)
+
+
+def read_segments(
+    db: sa.Connection, wanted: Sequence[tuple[Run, int, Sequence[int]]]
+) -> Iterator[Recording]:
+    """For each run, the segments with these IDs, laid out from a sample on. It takes one query."""
+    column, every = segments.c, [segment_id for _, _, ids in wanted for segment_id in ids]
+    query = sa.select(
+        column.id, column.stop_sample, column.first_sample, column.gaps, column.samples
+    )
+    rows = {row[0]: row[1:] for row in db.execute(query.where(column.id.in_(every)))}
+    for run, start, ids in wanted:
+        stop = max(rows[segment_id][0] for segment_id in ids)
+        samples, gaps = _lay_out((rows[at][1:] for at in ids), len(run.leads), start, stop)
+        yield Recording(samples, run.rate_hz, run.leads, gaps=gaps, kind=run.kind)
 
 
 def time_at(db: sa.Connection, run: Run, sample: int) -> datetime:
@@ -116,7 +131,7 @@ def _anchor(
 
 
 def _lay_out(
-    rows: Iterable[sa.Row[*tuple[Any, ...]]], leads: int, start: int, stop: int
+    rows: Iterable[Sequence[Any]], leads: int, start: int, stop: int
 ) -> tuple[Integers, tuple[Gap, ...]]:
     samples: Integers = np.zeros((leads, stop - start), np.int16)
     gaps: list[Gap] = []
