@@ -21,6 +21,8 @@ COMMANDS = {
     "gateway": "gateway:gateway",
     "invite": "hospital.devices:invite",
     "assign": "hospital.devices:assign",
+    "limits": "hospital.limits:limits",
+    "mark": "bedside.monitor:mark",
     "revoke": "hospital.devices:revoke",
     "status": "status:status",
     "export": "hospital.export:export",

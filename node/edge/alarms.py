@@ -100,6 +100,7 @@ class BedsideAlarms:
         with self._lock:
             seen = Seen(kind, _moment(began_s), _moment(last_s), ongoing=True)
             self._alarms = life.see(self._alarms, seen, self._now())
+            self._changed([])
 
     def faults(self, holding: Iterable[Notice]) -> None:
         """The technical conditions that hold now, which the edge announces by itself."""
@@ -137,7 +138,7 @@ class BedsideAlarms:
     def shown(self) -> list[Shown]:
         """The alarms that are going on, the most urgent first."""
         with self._lock:
-            now, notices = self._now(), self._told | self._faults
+            now = self._now()
             return [
                 Shown(
                     alarm.kind,
@@ -145,11 +146,16 @@ class BedsideAlarms:
                     alarm.began_at.timestamp(),
                     sounding := alarm.waiting_since(now) is not None,
                     not sounding and self._heard_at.get(alarm.kind) == alarm.acknowledged_at,
-                    notices[alarm.kind].number if alarm.kind in notices else None,
+                    self.number_of(alarm.kind),
                 )
                 for alarm in sorted(self._alarms, key=lambda alarm: life.order(alarm, now))
                 if alarm.active
             ]
+
+    def number_of(self, kind: str) -> int | None:
+        """The number of the latest notice of a kind."""
+        notice = self._faults.get(kind) or self._told.get(kind)
+        return notice.number if notice else None
 
     def _see(self, kind: str, start_s: float, end_s: float, ongoing: bool) -> None:
         notice = self._newest.get(kind)

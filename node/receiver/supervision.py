@@ -14,6 +14,7 @@ from leadwire.dsp.ecg import CONTEXT_S, Limits
 from leadwire.node.clinical import alarms as life
 from leadwire.node.clinical.alarm_kinds import KINDS
 from leadwire.node.clinical.rhythm import NO_HEARTBEAT_S, UNREADABLE_S, shows_nothing
+from leadwire.node.receiver.beds import has_edge, is_taken_off, wearing_of
 from leadwire.node.receiver.status import DeviceStatus, device_statuses
 from leadwire.node.store import alarms
 from leadwire.node.store.alarms import Alarm, Sighting, Verdict
@@ -24,7 +25,6 @@ from leadwire.node.store.findings import is_analysed, newest_rate, read_findings
 from leadwire.node.store.intake import UNASSIGNED, Wearer
 from leadwire.node.store.limits import (
     EVERYONE,
-    Wearing,
     limits_for,
     save_limits,
     send_limits,
@@ -65,7 +65,11 @@ class Supervisor:
     def _of_beds(self, db: sa.Connection, at: datetime) -> Iterator[Write]:
         statuses = {status.device.id: status for status in device_statuses(db, at)}
         assigned, ongoing = wearers(db), alarms.ongoing_alarms(db)
-        wearings = (wearing_of(status, assigned) for status in statuses.values())
+        wearings = (
+            wearing_of(status, assigned.get(device_id, UNASSIGNED))
+            for device_id, status in statuses.items()
+            if has_edge(status)
+        )
         for device_id, value in unsent_limits(db, wearings).items():
             yield partial(send_limits, device_id=device_id, value=value)
         for alarm in ongoing:
@@ -74,7 +78,8 @@ class Supervisor:
         known = {(each.device_id, each.assignment_id, each.kind): each for each in ongoing}
         for device_id, status in statuses.items():
             wearer = assigned.get(device_id, UNASSIGNED)
-            if is_monitored(status, wearer) and (fault := self._fault(db, status, at)):
+            ended = status.state in ("revoked", "finished") or is_taken_off(status, wearer)
+            if not ended and (fault := self._fault(db, status, at)):
                 kind, began_at, last_at = fault
                 alarm_ = known.get((device_id, wearer.assignment_id, kind))
                 if alarm_ is None or last_at - alarm_.last_at > KINDS[kind].lapse / 4:
@@ -142,19 +147,6 @@ class Supervisor:
             run = get_run(db, alarm.run_id) if alarm.run_id else None
             if run and (verdict := _verdict(db, alarm, run)) != "awaited":
                 yield partial(alarms.give_verdict, alarm=alarm, verdict=verdict)
-
-
-def wearing_of(status: DeviceStatus, assigned: dict[str, Wearer]) -> Wearing:
-    wearer = assigned.get(status.device.id, UNASSIGNED)
-    return Wearing(status.device.id, wearer.assignment_id, status.patient_id)
-
-
-def is_monitored(status: DeviceStatus, wearer: Wearer) -> bool:
-    """False once a person has ended it: by taking the patient off the device, or revoking that."""
-    if status.state in ("revoked", "finished"):
-        return False
-    taken_off = wearer != UNASSIGNED and not wearer.patient_id
-    return not taken_off or bool(status.run and status.run.first_sample == 0)  # started anew
 
 
 def _why_stopped(alarm: Alarm, status: DeviceStatus | None, run: Run | None, wearer: Wearer) -> str:

@@ -16,6 +16,7 @@ from leadwire.node.web.api import (
     alarms,
     devices,
     files,
+    limits,
     probes,
     recordings,
     reports,
@@ -54,7 +55,7 @@ def create_app(store: Store, health: Health, *, upload_limit_bytes: int) -> Fast
 
     api = APIRouter(prefix=guard.API, responses={"4XX": {"model": Problem}})
     api.include_router(session.public_router)
-    for part in (session, ward, alarms, recordings, reports, files, devices, users):
+    for part in (session, ward, alarms, limits, recordings, reports, files, devices, users):
         api.include_router(part.router)
     api.include_router(files.upload_router(upload_limit_bytes))
     app.include_router(api)

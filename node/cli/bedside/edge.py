@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from leadwire.node.cli import options
+from leadwire.node.cli.bedside.monitor import BedsideOptions
 from leadwire.node.cli.daemons import BrokerOptions, DaemonOptions
 from leadwire.node.cli.groups import grouped
 from leadwire.node.cli.limits import LimitOptions
@@ -146,6 +147,7 @@ def edge(
     ] = 3,
     modem: ModemOptions,
     limits: LimitOptions,
+    bedside: BedsideOptions,
     as_json: options.Json = False,
     daemon: DaemonOptions,
 ) -> None:
@@ -174,7 +176,7 @@ def edge(
         channel=noisy_link.carry if noisy_link else None,
         link=(lambda _, deliver: address.link(deliver, upward=True)) if address else None,
     )
-    with signal.open(clock) as source:
+    with signal.open(clock) as opened, bedside.attend(opened, settings.state) as source:
         outcome = Edge(settings, clock).run(source, stop)
     if as_json:
         extra = {"modem": noisy_link.stats.as_dict()} if noisy_link else {}

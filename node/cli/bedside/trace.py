@@ -45,7 +45,7 @@ class Trace:
         status = f"{second // 60}:{second % 60:02}  {latest.rate_hz:g} Hz  {heart}"
         if self._live:
             width, height = self._live.console.size
-            rows = braille(_view(latest), width, max(min(ROWS, height - 3), 1))
+            rows = braille(view_of(latest), width, max(min(ROWS, height - 3), 1))
             picture = Text("\n".join(rows), style="green", no_wrap=True)
             footer = f"\n{status}    filtered for display; Ctrl-C stops and saves"
             self._live.update(picture + Text(footer, style="default"), refresh=True)
@@ -55,16 +55,23 @@ class Trace:
 
 @contextmanager
 def open_trace() -> Iterator[Trace]:
+    with live_display("Waiting for samples...") as live:
+        yield Trace(live)
+
+
+@contextmanager
+def live_display(first_words: str) -> Iterator[Live | None]:
+    """A part of the terminal to draw in, below the log. None where there is no terminal."""
     console = Console(stderr=True)
     if not console.is_interactive:
-        yield Trace(None)
+        yield None
         return
     streams = [h for h in logging.getLogger().handlers if isinstance(h, logging.StreamHandler)]
-    with Live("Waiting for samples...", console=console, auto_refresh=False) as live:
+    with Live(first_words, console=console, redirect_stdout=False, auto_refresh=False) as live:
         # Live has replaced stderr by one that prints above the trace; the log must follow suit.
         originals = [(handler, handler.setStream(sys.stderr)) for handler in streams]
         try:
-            yield Trace(live)
+            yield live
         finally:
             for handler, stream in originals:
                 handler.setStream(stream or handler.stream)
@@ -95,10 +102,10 @@ def braille(values: Floats, columns: int, rows: int) -> list[str]:
     return ["".join(map(chr, row)) for row in codes.tolist()]
 
 
-def _view(latest: Recording) -> Floats:
+def view_of(latest: Recording, lead: int = 0) -> Floats:
     """The last seconds, with the hum taken out: on a bare board it can hide the ECG."""
     factor = math.ceil(latest.rate_hz / TOP_OUTPUT_HZ)
-    signal, rate_hz = latest.signal(0), latest.rate_hz / factor
+    signal, rate_hz = latest.signal(lead), latest.rate_hz / factor
     signal = decimate(signal, factor) if factor > 1 else signal
     missing = np.isnan(signal)
     try:

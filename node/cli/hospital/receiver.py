@@ -9,6 +9,7 @@ from leadwire.node.cli import options
 from leadwire.node.cli.daemons import BrokerOptions, DaemonOptions
 from leadwire.node.cli.groups import grouped
 from leadwire.node.cli.hospital.exchange_options import HospitalOptions
+from leadwire.node.cli.hospital.notify_options import NotificationOptions
 from leadwire.node.cli.hospital.web_options import WebOptions
 from leadwire.node.cli.limits import LimitOptions
 
@@ -31,10 +32,14 @@ def receiver(
     web: WebOptions,
     hospital: HospitalOptions,
     limits: LimitOptions,
+    notification: NotificationOptions,
     daemon: DaemonOptions,
 ) -> None:
     """Run the hospital side: store, acknowledge, analyse, show and forward what edges send."""
-    stop = daemon.start()
+    if notification.notify_test:
+        notification.test()
+        return
+    stop, targets = daemon.start(), notification.targets()
     from leadwire.node.receiver.daemon import Receiver
     from leadwire.node.receiver.supervision import Supervisor, supervising
     from leadwire.node.store.database import open_store
@@ -43,5 +48,9 @@ def receiver(
     with open_store(state, db) as store:
         node = Receiver(store, address, keep=keep, limits=limits.limits())
         supervisor = Supervisor(store, limits.limits(), timedelta(seconds=hospital.silent_after))
-        with supervising(supervisor.step), hospital.serve(store), web.serve(store, node.health):
+        with (
+            supervising(supervisor.step, *notification.steps(store, targets)),
+            hospital.serve(store),
+            web.serve(store, node.health),
+        ):
             node.run(stop)

@@ -1,0 +1,149 @@
+"""Telling someone, through Apprise, of an alarm that stays unacknowledged.
+
+A message names the bed and the kind, never the patient. A URL holds secrets, so it is neither
+logged nor stored.
+"""
+
+import hashlib
+import logging
+import re
+import threading
+from collections import defaultdict
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+
+import apprise
+import sqlalchemy as sa
+
+from leadwire.dsp.errors import LeadwireError
+from leadwire.node.clinical import words
+from leadwire.node.clinical.alarm_kinds import rank
+from leadwire.node.store import notifications
+from leadwire.node.store.alarms import Alarm, find_alarms, get_alarm, ongoing_alarms
+from leadwire.node.store.clock import now
+from leadwire.node.store.database import Store
+from leadwire.node.store.devices import label_of
+from leadwire.node.store.notifications import Notification
+
+log = logging.getLogger(__name__)
+
+REPEAT = timedelta(minutes=5)  # for an alarm of high priority
+STALE = timedelta(hours=1)  # a finished alarm that has waited longer is no news
+FIRST_RETRY_S, LAST_RETRY_S = 10, 60  # the first also outlasts Apprise's own time limits
+MAX_WAITING, AT_ONCE = 1000, 5
+TYPES = {"high": apprise.NotifyType.FAILURE, "medium": apprise.NotifyType.WARNING}
+
+
+class NotSent(LeadwireError):
+    """A service did not take a message."""
+
+
+class _Complaints(logging.Handler):
+    """Apprise says why it failed only in its log, which may quote the URL."""
+
+    of_thread = threading.local()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        if status := re.search(r"error=(\d{3})\b", record.getMessage()):
+            self.of_thread.status = status[1]
+
+
+_complaints = _Complaints(logging.WARNING)
+
+
+class Target:
+    """One `--notify` URL. People know it by its number."""
+
+    def __init__(self, url: str, number: int) -> None:
+        for library in ("apprise", "urllib3.connection", "urllib3.connectionpool"):
+            logging.getLogger(library).propagate = False
+            logging.getLogger(library).addHandler(_complaints)
+        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
+        if not self._apprise.add(url.strip()):
+            raise LeadwireError(
+                f"--notify number {number} is no Apprise URL; they look like ntfys://HOST/TOPIC, "
+                "mailtos://USER:PASSWORD@HOST?to=ADDRESS or, for a webhook, jsons://HOST/PATH"
+            )
+        self.name = f"--notify number {number} ({self._apprise[0].service_name})"
+        self.key = hashlib.sha256(url.strip().encode()).hexdigest()[:8]
+
+    def send(self, title: str, body: str, priority: str = "") -> None:
+        _complaints.of_thread.status = None
+        kind = TYPES.get(priority, apprise.NotifyType.INFO)
+        if not self._apprise.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT):
+            status = _complaints.of_thread.status
+            cause = f"answered {status}" if status else "was not reached, or refused the sign-in"
+            raise NotSent(f"{self.name} {cause}; check its URL")
+
+    def test(self) -> None:
+        self.send("leadwire: test", "This is a test of alarm notifications. There is no alarm.")
+
+
+class Notifier:
+    """Serves one target, so that a slow one holds up no other."""
+
+    def __init__(self, store: Store, target: Target, after: timedelta) -> None:
+        self._store, self._target, self._after = store, target, after
+        self._failing = False
+
+    def step(self) -> None:
+        key = self._target.key
+        with self._store.reading() as db:
+            new = [each for each in self._owed(db) if not notifications.is_queued(db, key, *each)]
+        if new:
+            with self._store.writing() as db:
+                for alarm_id, due_at in new:
+                    notifications.queue(db, key, alarm_id, due_at)
+        with self._store.reading() as db:
+            due = [
+                (each, get_alarm(db, each.alarm_id)) for each in notifications.due(db, key, now())
+            ]
+        # Only the most urgent few at a time, so that a new arrest never waits behind a backlog.
+        due.sort(key=lambda pair: rank(pair[1].priority if pair[1] else None))
+        for notification, _ in due[:AT_ONCE]:
+            if not self._try(notification):
+                break
+
+    def _owed(self, db: sa.Connection) -> Iterator[tuple[int, datetime]]:
+        """Repeats that share a line on the ward are told of once, from the first that waits."""
+        at, lines = now(), defaultdict(list)
+        for alarm in find_alarms(db, unacknowledged=True, limit=MAX_WAITING) + ongoing_alarms(db):
+            since = alarm.waiting_since(at)
+            if since and (alarm.ongoing or at - since < STALE + self._after):
+                lines[alarm.line].append((since, alarm.id, alarm.priority))
+        for since, alarm_id, priority in map(min, lines.values()):
+            if (overdue := at - since - self._after) >= timedelta():
+                repeats = overdue // REPEAT if priority == "high" else 0
+                yield alarm_id, since + self._after + repeats * REPEAT
+
+    def _try(self, notification: Notification) -> bool:
+        wait_s = min(FIRST_RETRY_S * (notification.attempts + 1), LAST_RETRY_S)
+        with self._store.writing() as db:
+            if not notifications.claim(db, notification, now() + timedelta(seconds=wait_s)):
+                return True
+            alarm = get_alarm(db, notification.alarm_id)
+            message = _message(db, alarm) if alarm and alarm.waiting_since(now()) else None
+        try:
+            if message:
+                self._target.send(*message)
+        except NotSent as error:
+            if not self._failing:
+                log.warning("%s. It is tried again while the alarm waits", error)
+            self._failing = True
+            return False
+        with self._store.writing() as db:
+            notifications.finish(db, notification)
+        if message and self._failing:
+            log.info("%s takes messages again", self._target.name)
+            self._failing = False
+        return True
+
+
+def _message(db: sa.Connection, alarm: Alarm) -> tuple[str, str, str]:
+    bed = words.printable(label_of(db, alarm.device_id) or f"Device {alarm.device_id}")
+    age = words.duration(max(0.0, (now() - alarm.began_at).total_seconds()))
+    course = "is still going on" if alarm.ongoing else "is over"
+    title = f"{bed}: {alarm.text}"
+    # Some gateways drop the title, so the body says it all.
+    body = f"{title} ({alarm.priority} priority). It began {age} ago and {course}."
+    return title, f"{body} Nobody has acknowledged it.", alarm.priority
