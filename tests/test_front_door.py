@@ -12,6 +12,7 @@ import pytest
 import leadwire
 from support import LEADWIRE, ROOT
 from support.bench import heartbeat
+from support.release import FOLDERS
 
 PROBE = """
 import sys, leadwire
@@ -48,7 +49,7 @@ def test_a_shell_completes_commands_and_flags():
 @pytest.mark.parametrize("form", ["wheel", "editable"])
 def test_an_installed_package_has_its_top_level_and_loads_nothing_heavy(form, tmp_path):
     source, installed = tmp_path / "source", tmp_path / "installed"
-    for name in ("api", "node", "device", "transport", "codecs", "dsp"):
+    for name in ("api", *FOLDERS):
         shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, source)
@@ -56,6 +57,13 @@ def test_an_installed_package_has_its_top_level_and_loads_nothing_heavy(form, tm
     subprocess.run([sys.executable, "-P", "-c", build], cwd=source, check=True, capture_output=True)
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(installed)
+    if form == "wheel":
+        files = [
+            path.relative_to(source) for name in FOLDERS for path in (source / name).rglob("*.*")
+        ]
+        needed = [path for path in files if "firmware" not in path.parts]
+        assert len(needed) > 100
+        assert [path for path in needed if not (installed / "leadwire" / path).exists()] == []
     # Without the site's own start-up, which would find the checkout.
     libraries = [path for path in sys.path if path.endswith("-packages")]
     start = f"import site, sys; site.addsitedir({str(installed)!r}); sys.path += {libraries!r}"

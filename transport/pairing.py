@@ -79,9 +79,23 @@ class Exchange:
         self.outgoing = attempt.offer.encode()
         self._attempt, self._identity = attempt, identity
         self._secret: bytes | None = None
+        self._bad_replies: set[bytes] = set()
 
     def hear(self, frame: bytes) -> bytes | None:
-        """Take a frame from the receiver. Raises PairingFailed; ignores what is not for us."""
+        """Take a frame from the receiver. Raises PairingFailed; ignores what is not for us.
+
+        A receiver of another database may share the broker, and may be the first to reply. So a
+        refusal counts only when it comes again, after the right receiver has had its chance.
+        """
+        try:
+            return self._hear(frame)
+        except PairingFailed:
+            if frame in self._bad_replies:
+                raise
+            self._bad_replies.add(frame)
+            return None
+
+    def _hear(self, frame: bytes) -> bytes | None:
         offer = self._attempt.offer
         with suppress(FormatError):
             if self._secret:

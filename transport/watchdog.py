@@ -9,7 +9,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
@@ -17,30 +17,32 @@ log = logging.getLogger(__name__)
 
 STALL_S = 20.0
 LOOK_S = 1.0
-STOP_S = 20.0  # from a request to stop until the process ends, finished or not
+STOP_S = 15.0  # from a request to stop until the process ends, finished or not
 
 
 @dataclass(eq=False)
-class _Loop:
+class Heartbeat:
     name: str
     limit_s: float
     beat_s: float
+    trouble: str = ""
+
+    def __call__(self, trouble: str = "") -> None:
+        """Mark a turn of the loop. With `trouble`, it turns but does not get its work done."""
+        self.beat_s, self.trouble = time.monotonic(), trouble
 
 
-_loops: set[_Loop] = set()
+_loops: set[Heartbeat] = set()
+_exit_by_s = float("inf")
 
 
 @contextmanager
-def watched(name: str, limit_s: float = STALL_S) -> Iterator[Callable[[], None]]:
-    """Yields the function that a loop calls on each turn."""
-    loop = _Loop(name, limit_s, time.monotonic())
-
-    def beat() -> None:
-        loop.beat_s = time.monotonic()
-
+def watched(name: str, limit_s: float = STALL_S) -> Iterator[Heartbeat]:
+    """Yields what a loop calls on each turn."""
+    loop = Heartbeat(name, limit_s, time.monotonic())
     _loops.add(loop)
     try:
-        yield beat
+        yield loop
     finally:
         _loops.discard(loop)
 
@@ -55,37 +57,45 @@ def stalled() -> dict[str, float]:
     }
 
 
-def describe(name: str, seconds: float) -> str:
+def problems() -> list[str]:
+    """A sentence for each loop that has stalled or is in trouble."""
+    troubles = {loop.trouble for loop in _loops.copy() if loop.trouble}
+    return sorted(troubles | {_describe(*each) for each in stalled().items()})
+
+
+def _describe(name: str, seconds: float) -> str:
     return f"{name} has made no progress for {seconds:.0f} s"
 
 
-def start(stop: threading.Event) -> None:
-    """Watch until the process ends, and end it if it is still here long after `stop` is set."""
-    threading.Thread(target=_watch, args=(stop,), name="watchdog", daemon=True).start()
+def start() -> None:
+    """Watch until the process ends."""
+    threading.Thread(target=_watch, name="watchdog", daemon=True).start()
 
 
-def _watch(stop: threading.Event) -> None:
+def expect_exit() -> None:
+    """The process has been asked to stop. If it is still here after STOP_S, it is ended."""
+    global _exit_by_s
+    _exit_by_s = time.monotonic() + STOP_S
+
+
+def _watch() -> None:
     known: dict[str, float] = {}
-    looked_s = time.monotonic()
-    while not stop.wait(LOOK_S):
-        if (away_s := time.monotonic() - looked_s) > STALL_S / 2:
+    while (looked_s := time.monotonic()) < _exit_by_s:
+        time.sleep(LOOK_S)
+        if _loops and (away_s := time.monotonic() - looked_s) > STALL_S / 2:
             log.warning("this process stood still for %.0f s", away_s)
             for loop in _loops.copy():  # it was not their fault
                 loop.beat_s = time.monotonic()
-        stuck, looked_s = stalled(), time.monotonic()
+        stuck = stalled()
         for name in stuck.keys() - known.keys():
-            log.error("%s", describe(name, stuck[name]))
+            log.error("%s", _describe(name, stuck[name]))
         for name in known.keys() - stuck.keys():
             log.info("%s goes on again", name)
         if not (known := stuck):
             _tell_systemd(b"WATCHDOG=1")
-    time.sleep(STOP_S)
-    log.error("could not stop within %.0f s, so ending now: %s", STOP_S, _busy())
+    why = "; ".join(problems()) or "a thread is stuck"
+    log.error("could not stop within %.0f s (%s); ending now", STOP_S, why)
     os._exit(1)
-
-
-def _busy() -> str:
-    return ", ".join(sorted({loop.name for loop in _loops.copy()}) or ["something"]) + " is stuck"
 
 
 def _tell_systemd(message: bytes) -> None:

@@ -11,6 +11,7 @@ import typer
 
 from leadwire.node.cli.daemons import name_variables
 from leadwire.node.cli.groups import Command
+from leadwire.transport import watchdog
 
 # Command -> the function that runs it, under this package. Only the command called is imported.
 COMMANDS = {
@@ -109,6 +110,7 @@ def main() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s")
     logging.getLogger("leadwire").setLevel(logging.INFO)
+    watchdog.start()
     sys.exit(run(sys.argv[1:]))
 
 

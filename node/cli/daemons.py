@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from leadwire.transport import watchdog
+
 if TYPE_CHECKING:
     from leadwire.transport.mqtt.address import Broker
 
@@ -85,6 +87,7 @@ def stop_on_signals() -> threading.Event:
 
     def on_signal(number: int, frame: object) -> None:
         signal.signal(number, signal.SIG_DFL)
+        watchdog.expect_exit()
         threading.Thread(target=stop.set).start()  # this thread may hold the event's lock
 
     for number in (signal.SIGINT, signal.SIGTERM):
@@ -108,12 +111,9 @@ class DaemonOptions:
     def start(self) -> threading.Event:
         """Set up logging, and return the event that asks the daemon to stop."""
         from leadwire.node.cli import logs
-        from leadwire.transport import watchdog
 
         logs.configure(self.log_json)
-        stop = stop_on_signals()
-        watchdog.start(stop)
-        return stop
+        return stop_on_signals()
 
 
 @dataclass(frozen=True)

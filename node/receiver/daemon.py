@@ -21,14 +21,15 @@ from leadwire.node.receiver.pairing_desk import PairingDesk
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import all_devices
+from leadwire.node.store.installation import identity
 from leadwire.node.store.inventory import lacking
 from leadwire.node.store.tallies import note_refused
+from leadwire.transport import watchdog
 from leadwire.transport.mqtt.address import Broker
 from leadwire.transport.mqtt.frames import BrokerLink
 
 log = logging.getLogger(__name__)
 
-SHARE = "leadwire"
 TICK_S = 0.2
 BATCH_S = 0.05  # of reading frames; they then commit together
 RETRY_S = 1.0
@@ -47,7 +48,8 @@ class Receiver:
     ) -> None:
         self._store, self._keep, self._limits = store, keep, limits or Limits()
         self._inbox, self._desk = Inbox(store), PairingDesk(store)
-        share = SHARE if store.engine.dialect.name == "postgresql" else None
+        with store.reading() as db:  # only receivers of one database may split the frames
+            share = identity(db) if db.dialect.name == "postgresql" else None
         self._link = BrokerLink(broker, self._inbox.put, hear="up", say="down", share=share)
         self._refusals_saved_s = 0.0
         self._next_inventory_s: dict[str, float] = {}
@@ -56,8 +58,10 @@ class Receiver:
     def run(self, stop: threading.Event) -> None:
         """Serve until `stop` is set."""
         analysis = analysis_process(self._store.url, self._limits)
-        with self._link, analysis, housekeeping(self._store, self._keep):
+        chores, watched = housekeeping(self._store, self._keep), watchdog.watched("storing")
+        with self._link, analysis, chores, self.health.reporting(), watched as beat:
             while not stop.is_set():
+                beat()
                 try:
                     self.step()
                 except StoreUnavailable as error:  # nothing was acknowledged, so nothing is lost

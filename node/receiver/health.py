@@ -1,11 +1,17 @@
-"""How a receiver is doing, for `/healthz` and Prometheus. None of it is patient data."""
+"""How a receiver is doing, for `/healthz`, Prometheus and `status`. None of it is patient data."""
 
 import logging
+import secrets
+import socket
+import threading
 import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from datetime import timedelta
-from typing import Any
+from typing import Any, Protocol
 
-import sqlalchemy as sa
 from prometheus_client import (
     CollectorRegistry,
     Counter,
@@ -14,27 +20,83 @@ from prometheus_client import (
     ProcessCollector,
     generate_latest,
 )
+from prometheus_client.core import CounterMetricFamily
+from prometheus_client.registry import Collector
 
 from leadwire.codecs.wire.messages import Verdict
+from leadwire.node.clinical import words
 from leadwire.node.receiver.inbox import Inbox
 from leadwire.node.receiver.status import SILENT_AFTER
+from leadwire.node.store import installation
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.tables.alarms import alarms
-from leadwire.node.store.tables.devices import devices
-from leadwire.node.store.tables.signal import quarantine, unanalysed
-from leadwire.transport.link import Link
+from leadwire.transport import watchdog
 
 log = logging.getLogger(__name__)
 
 FAULT_LASTS_S = 15  # edges resend sooner, so a fault that persists is met again within this
+ANSWER_S = 3.0  # how long a probe waits for the database
+REPORT_EVERY_S = 5.0
+OVERDUE = timedelta(seconds=20)  # a receiver that has not reported for this long is not working
+EXPIRY_WARNING = timedelta(days=30)
 LATENCY_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10)
+COUNTS = {
+    "devices_paired": "Devices that are paired and not revoked.",
+    "devices_sending": "Devices heard from lately.",
+    "backlog_segments": "Segments that edges last said were waiting.",
+    "unanalysed_segments": "Stored segments that await analysis.",
+    "quarantined_segments": "Segments that could not be used.",
+    "alarms_unacknowledged": "Alarms that nobody has seen.",
+}
+
+
+class Connection(Protocol):
+    @property
+    def connected(self) -> bool: ...
+
+
+class _Query:
+    """A query that is given up on when the database hangs. It never ties up a second thread."""
+
+    def __init__(self, store: Store, ask: Callable[[Any], Any]) -> None:
+        self._store, self._ask = store, ask
+        self._answer: Future[Any] | None = None
+
+    def __call__(self) -> Any:
+        answer = self._answer
+        if answer is None or answer.done():
+            answer = self._answer = Future()
+            threading.Thread(target=self._run, args=(answer,), daemon=True).start()
+        try:
+            return answer.result(ANSWER_S)
+        except TimeoutError:
+            raise StoreUnavailable(self._store.name, "it does not answer") from None
+
+    def _run(self, answer: Future[Any]) -> None:
+        try:
+            with self._store.reading() as db:
+                found = self._ask(db)
+            answer.set_result(found)
+        except Exception as error:
+            answer.set_exception(error)
+
+
+@dataclass(eq=False)
+class _Shed(Collector):
+    count: int
+
+    def collect(self) -> Iterator[CounterMetricFamily]:
+        yield CounterMetricFamily("leadwire_frames_shed", "Frames dropped under load.", self.count)
 
 
 class Health:
-    def __init__(self, store: Store, link: Link | None = None, inbox: Inbox | None = None) -> None:
-        self._failed_at_s = float("-inf")
+    def __init__(
+        self, store: Store, link: Connection | None = None, inbox: Inbox | None = None
+    ) -> None:
+        self._failed_at_s, self._failure = float("-inf"), ""
         self._store, self._link, self._inbox = store, link, inbox
+        self._probe = _Query(store, installation.identity)
+        self._count = _Query(store, lambda db: installation.counts(db, now() - SILENT_AFTER))
         self._registry = registry = CollectorRegistry()
         ProcessCollector(registry=registry)
         self.refused = Counter(
@@ -55,7 +117,7 @@ class Health:
     def store_failed(self, error: StoreUnavailable) -> None:
         if not self._failing:
             log.error("%s; edges keep their signal until it works again", error)
-        self._failed_at_s = time.monotonic()
+        self._failed_at_s, self._failure = time.monotonic(), error.cause
 
     @property
     def _failing(self) -> bool:
@@ -66,47 +128,94 @@ class Health:
         self._latency.observe(after.total_seconds())
 
     def check(self) -> dict[str, Any]:
+        """`problems` has a sentence for each thing that is wrong."""
         broker = self._link is not None and self._link.connected
         try:
-            with self._store.reading() as db:
-                db.execute(sa.select(devices.c.id).limit(1))
-            database = not self._failing
-        except StoreUnavailable:
-            database = False
-        return {"ok": broker and database, "broker": broker, "database": database}
+            self._probe()
+            failure = self._failure if self._failing else ""
+        except StoreUnavailable as error:
+            failure = error.cause
+        problems = [
+            *([f"the database cannot be used: {failure}"] if failure else []),
+            *([] if broker else ["the broker cannot be reached"]),
+            *watchdog.problems(),
+        ]
+        return {"ok": not problems, "broker": broker, "database": not failure, "problems": problems}
+
+    @contextmanager
+    def reporting(self) -> Iterator[None]:
+        """While the block runs, keep a note in the database of how we are, for `status`."""
+        stop, name = threading.Event(), secrets.token_hex(8)
+
+        def report() -> None:
+            said, said_s = None, 0.0
+            while not stop.wait(watchdog.LOOK_S):
+                problems = self.check()["problems"]
+                if problems != said or time.monotonic() - said_s > REPORT_EVERY_S:
+                    with suppress(StoreUnavailable), self._store.writing(durable=False) as db:
+                        installation.report(db, name, socket.gethostname(), problems)
+                    said, said_s = problems, time.monotonic()
+            with suppress(StoreUnavailable), self._store.writing(durable=False) as db:
+                installation.withdraw(db, name)
+
+        thread = threading.Thread(target=report, name="health", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            stop.set()
+            thread.join(ANSWER_S)
 
     def metrics(self) -> bytes:
         """The Prometheus text format."""
-        state = self.check()
+        state, shed = self.check(), self._inbox.shed if self._inbox else 0
         gauges = [
+            ("healthy", "1 while /healthz passes.", state["ok"]),
             ("broker_up", "1 while connected to the broker.", state["broker"]),
             ("database_up", "1 while the database takes commits.", state["database"]),
-            ("frames_shed", "Frames dropped under load.", self._inbox.shed if self._inbox else 0),
-            *self._from_store(),
+            ("frames_shed", "Frames dropped under load.", shed),
         ]
+        with suppress(StoreUnavailable):
+            gauges += [(name, COUNTS[name], value) for name, value in self._count().items()]
         momentary = CollectorRegistry()
         for name, meaning, value in gauges:
             Gauge(f"leadwire_{name}", meaning, registry=momentary).set(value)
-        return generate_latest(self._registry) + generate_latest(momentary)
+        apart = CollectorRegistry()  # one registry would not hold both under this name
+        apart.register(_Shed(shed))
+        return b"".join(map(generate_latest, (self._registry, momentary, apart)))
 
-    def _from_store(self) -> list[tuple[str, str, float]]:
-        def count(table: sa.Table, *conditions: sa.ColumnElement[bool]) -> sa.Select[Any]:
-            return sa.select(sa.func.count()).select_from(table).where(*conditions)
 
-        active = devices.c.revoked_at.is_(None)
-        heard = devices.c.last_seen > now() - SILENT_AFTER
-        backlog = sa.select(sa.func.sum(devices.c.backlog)).where(active)
-        unseen = alarms.c.acknowledged_at.is_(None) & (alarms.c.part_of == "")
-        queries: list[tuple[str, str, sa.Select[Any]]] = [
-            ("devices_paired", "Devices that are paired and not revoked.", count(devices, active)),
-            ("devices_sending", "Devices heard from lately.", count(devices, active, heard)),
-            ("backlog_segments", "Segments that edges last said were waiting.", backlog),
-            ("unanalysed_segments", "Stored segments that await analysis.", count(unanalysed)),
-            ("quarantined_segments", "Segments that could not be used.", count(quarantine)),
-            ("alarms_unacknowledged", "Alarms that nobody has seen.", count(alarms, unseen)),
-        ]
-        try:
-            with self._store.reading() as db:
-                return [(name, text, float(db.scalar(query) or 0)) for name, text, query in queries]
-        except StoreUnavailable:
-            return []
+def gather(store: Store) -> dict[str, Any]:
+    """What `status` says of the receivers, the gateways and the certificates."""
+    with store.reading() as db:
+        reports, expiries = installation.reports(db), installation.certificates(db)
+        gateways = installation.gateways(db)
+    running = [report for report in reports if now() - report.reported_at < OVERDUE]
+    warnings = [
+        f"The receiver on {report.host} has a problem: {problem}."
+        for report in running
+        for problem in report.problems
+    ]
+    if reports and not running:
+        ago = words.duration((now() - reports[0].reported_at).total_seconds())
+        warnings.append(
+            f"The receiver on {reports[0].host} last reported {ago} ago. It has died, is frozen "
+            "or cannot write to the database, so no alarm is being raised."
+        )
+    for path, at in expiries.items():
+        if at - now() < EXPIRY_WARNING:
+            warnings.append(
+                f"The certificate {path} {'expired' if at < now() else 'expires'} on {at:%F}. "
+                "Renew it (`leadwire setup --renew`, if setup made it) and restart the receiver."
+            )
+    return {
+        "receivers": [
+            {"host": each.host, "time": each.reported_at.isoformat(), "problems": each.problems}
+            for each in running
+        ],
+        "gateways": gateways,
+        "certificates": [
+            {"path": path, "expires_at": at.isoformat()} for path, at in expiries.items()
+        ],
+        "warnings": warnings,
+    }

@@ -2,17 +2,19 @@
 
 import logging
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.retention import expire, forget_before, holds_back
+from leadwire.transport import watchdog
 
 log = logging.getLogger(__name__)
 
 EVERY_S = 600.0
+RETRY_S = 10.0
 BREATH_S = 0.1  # between transactions, for whoever waits to write
 
 
@@ -22,10 +24,18 @@ def housekeeping(store: Store, keep: timedelta | None) -> Iterator[None]:
     stop = threading.Event()
 
     def work() -> None:
-        while keep and not stop.is_set():
-            with suppress(StoreUnavailable):
-                sweep(store, now() - keep, stop)
-            stop.wait(EVERY_S)
+        with watchdog.watched("deleting old signal", 2 * EVERY_S) as beat:
+            while keep and not stop.is_set():
+                try:
+                    sweep(store, now() - keep, stop, beat)
+                    beat()
+                except Exception as error:  # or the disk would fill in silence
+                    cause = error.cause if isinstance(error, StoreUnavailable) else "see the log"
+                    if not beat.trouble:
+                        unexpected = not isinstance(error, StoreUnavailable)
+                        log.error("cannot delete old signal: %s", error, exc_info=unexpected)
+                    beat(f"old signal cannot be deleted: {cause}")
+                stop.wait(RETRY_S if beat.trouble else EVERY_S)
 
     thread = threading.Thread(target=work, name="housekeeping", daemon=True)
     thread.start()
@@ -36,7 +46,9 @@ def housekeeping(store: Store, keep: timedelta | None) -> Iterator[None]:
         thread.join()
 
 
-def sweep(store: Store, before: datetime, stop: threading.Event) -> None:
+def sweep(
+    store: Store, before: datetime, stop: threading.Event, beat: Callable[[], None] = lambda: None
+) -> None:
     """Signal that a hospital system has yet to receive is spared."""
     with store.reading() as db:
         spared = holds_back(db, before)
@@ -47,6 +59,7 @@ def sweep(store: Store, before: datetime, stop: threading.Event) -> None:
         if not deleted:
             break
         total += deleted
+        beat()
     with store.writing() as db:
         forget_before(db, before)
     if total:

@@ -1,11 +1,14 @@
 """Opening the database, SQLite or PostgreSQL, and running transactions on it."""
 
+import random
 import sqlite3
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import sqlalchemy as sa
 from sqlalchemy.dialects import postgresql, sqlite
@@ -15,20 +18,38 @@ from leadwire.node.store import schema
 from leadwire.node.store.folder import RECEIVER_DATABASE, private_file, state_folder
 
 FROZEN_S = 60  # after this, PostgreSQL frees the locks of a receiver whose host has died
-BUSY_TIMEOUT_S = 60  # how long an SQLite writer waits for its turn
+PATIENCE_S = 60.0  # how long a transaction waits for a lock
+DAEMON_PATIENCE_S = 8.0  # a daemon tries again, and meanwhile says what holds it up
+# A PostgreSQL host that has gone without a word is noticed within about 20 s.
+DEAD_PEER = {
+    "keepalives_idle": 5,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 20_000,
+}
+LOCK_NOT_AVAILABLE = "55P03"
+OLDEST_WRITER = sa.text(
+    "SELECT pid, application_name, extract(epoch FROM now() - xact_start) FROM pg_stat_activity"
+    " WHERE datname = current_database() AND pid <> pg_backend_pid() AND backend_xid IS NOT NULL"
+    " ORDER BY xact_start LIMIT 1"
+)
 
 
 class StoreUnavailable(LeadwireError):
     """The database is down, full or damaged. Nothing was committed, so trying again is safe."""
 
+    def __init__(self, database: str, cause: str) -> None:
+        super().__init__(f"cannot use the database {database}: {cause}")
+        self.cause = cause
+
 
 class Store:
     """One database, safe to share between threads and to open from several processes."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, patience_s: float = PATIENCE_S) -> None:
         self.url = url
         self.wakers: list[threading.Event] = []  # set when a transaction that was hurried commits
-        self.engine = _engine(url)
+        self.engine = _engine(url, patience_s)
         self._sqlite = self.engine.dialect.name == "sqlite"
         try:
             with self.reading() as db:
@@ -37,11 +58,38 @@ class Store:
                 with self.connection() as db:
                     db.exec_driver_sql("PRAGMA journal_mode = WAL")
             if not current:
-                with self.writing() as db:
-                    schema.upgrade(db)
+                self._upgrade()
         except BaseException:
             self.close()
             raise
+
+    @property
+    def name(self) -> str:
+        """Which database this is, without its password."""
+        url = self.engine.url.set(drivername=self.engine.dialect.name, query={})
+        return str(url.database) if self._sqlite else url.render_as_string(hide_password=True)
+
+    def _upgrade(self) -> None:
+        """An older receiver would go on writing in the old form, so it has to stop first."""
+        deadline_s = time.monotonic() + schema.COMPANY_S
+        while other := self._older_user():
+            if time.monotonic() > deadline_s:
+                raise LeadwireError(
+                    f"the database {self.name} needs an upgrade, but {other} is using it; "
+                    "stop the older receiver, then try again"
+                )
+            time.sleep(random.uniform(0.05, 0.3))  # out of step with others who do the same
+        with self.writing() as db:
+            schema.upgrade(db)
+
+    def _older_user(self) -> str | None:
+        with self.reading() as db:
+            if schema.version(db) in (None, schema.REVISION):
+                return None
+            if not self._sqlite:
+                return schema.older_session(db)
+        self.engine.dispose()
+        return "another program" if schema.is_open_elsewhere(Path(self.name)) else None
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -91,19 +139,42 @@ class Store:
         except (sa.exc.IntegrityError, sa.exc.DataError):
             raise  # the fault of one row, not of the database
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
-            where = self.engine.url.set(query={}).render_as_string(hide_password=True)
-            cause = str(getattr(error, "orig", error)).partition("\n")[0]
-            raise StoreUnavailable(f"cannot use the database {where}: {cause}") from error
+            raise StoreUnavailable(self.name, self._cause(getattr(error, "orig", error))) from error
+
+    def _cause(self, error: Exception) -> str:
+        cause = str(error).partition("\n")[0]
+        kind = getattr(error, "sqlite_errorname", "")
+        if kind.startswith("SQLITE_BUSY"):
+            return f"{cause}: another program is writing to it and has not finished"
+        if kind.startswith("SQLITE_CORRUPT"):
+            return f"{cause}; `leadwire backup` copies what can still be read"
+        if getattr(error, "sqlstate", "") == LOCK_NOT_AVAILABLE:
+            cause = "another session holds a lock and has not committed"
+            with suppress(sa.exc.SQLAlchemyError), self.engine.connect() as db:
+                for pid, program, age_s in db.execute(OLDEST_WRITER):
+                    since = f", open for {age_s:.0f} s" if age_s else ""  # hidden from other roles
+                    cause += f"; the oldest is process {pid} ({program or 'unnamed'}{since})"
+        return cause
 
 
-def open_store(state: Path | None, url: str | None = None, *, create: bool = True) -> Store:
-    """The store that `--state` and `--db` name."""
-    if url:
-        return Store(url)
-    path = state_folder(state).resolve() / RECEIVER_DATABASE
-    if not (create or path.exists()):
-        raise LeadwireError(f"no receiver has used {path.parent}; check --state or --db")
-    return Store(sa.URL.create("sqlite", database=str(path)).render_as_string())
+def open_store(
+    state: Path | None,
+    url: str | None = None,
+    *,
+    create: bool = True,
+    patience_s: float = PATIENCE_S,
+) -> Store:
+    """The store that `--state` and `--db` name. Without `create`, a mistyped name is refused."""
+    if not url:
+        path = state_folder(state, create=create).resolve() / RECEIVER_DATABASE
+        if not (create or path.exists()):
+            raise LeadwireError(f"no receiver has used {path.parent}; check --state or --db")
+        url = sa.URL.create("sqlite", database=str(path)).render_as_string()
+    elif not create and url.startswith("sqlite:///"):
+        file = Path(sa.make_url(url).database or "")
+        if not file.exists():
+            raise LeadwireError(f"there is no database {file}; check --db")
+    return Store(url, patience_s)
 
 
 def hurry(db: sa.Connection) -> None:
@@ -116,34 +187,52 @@ def insert(db: sa.Connection, table: sa.Table) -> sqlite.Insert | postgresql.Ins
     return sqlite.insert(table) if db.dialect.name == "sqlite" else postgresql.insert(table)
 
 
-def _engine(text: str) -> sa.Engine:
+def _engine(text: str, patience_s: float) -> sa.Engine:
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         url = sa.URL.create("unknown")
     if url.get_backend_name() in ("postgresql", "postgres"):
         try:
-            return sa.create_engine(
+            engine = sa.create_engine(
                 url.set(drivername="postgresql+psycopg"),
                 hide_parameters=True,  # they would put keys and names in a log
                 max_overflow=25,  # the web page and forwarding share the pool
-                connect_args={"connect_timeout": 10, "client_encoding": "utf8"},
+                pool_timeout=patience_s,
+                connect_args={
+                    "connect_timeout": 10,
+                    "client_encoding": "utf8",
+                    "application_name": schema.APPLICATION,
+                    **DEAD_PEER,
+                },
             )
         except ImportError:
             raise LeadwireError(
                 "PostgreSQL needs a driver: pip install 'psycopg[binary]'"
             ) from None
+        sa.event.listen(engine, "connect", partial(_configure_postgresql, patience_s))
+        return engine
     if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
         raise LeadwireError("--db takes postgresql://USER@HOST/NAME or sqlite:///PATH")
+    if sqlite3.sqlite_version_info < (3, 35):
+        raise LeadwireError(
+            f"this Python has SQLite {sqlite3.sqlite_version}, and 3.35 is needed; "
+            "use a newer Python, or PostgreSQL"
+        )
     private_file(Path(str(url.database)))
     engine = sa.create_engine(
         url,
         hide_parameters=True,
         max_overflow=-1,
-        connect_args={"timeout": BUSY_TIMEOUT_S, "isolation_level": None},
+        connect_args={"timeout": patience_s, "isolation_level": None},
     )
     sa.event.listen(engine, "connect", _configure_sqlite)
     return engine
+
+
+def _configure_postgresql(patience_s: float, connection: Any, record: object) -> None:
+    connection.execute(f"SET lock_timeout = {round(1000 * patience_s)}")
+    connection.commit()
 
 
 def _configure_sqlite(connection: sqlite3.Connection, record: object) -> None:

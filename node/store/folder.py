@@ -12,12 +12,13 @@ OUTBOX = "outbox.db"
 RECEIVER_DATABASE = "receiver.db"
 
 
-def state_folder(chosen: Path | None) -> Path:
+def state_folder(chosen: Path | None, *, create: bool = True) -> Path:
     """The folder that `--state` names or the user's own, made private on first use."""
     folder = chosen.expanduser() if chosen else user_data_path("leadwire", appauthor=False)
     if folder.exists() and not folder.is_dir():
         raise LeadwireError(f"{folder} is a file; --state takes a folder")
-    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if create:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
     return folder
 
 

@@ -13,7 +13,7 @@ from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.devices import assign
 from leadwire.node.store.tables.devices import devices, invites
-from leadwire.node.store.tables.site import broker_accounts
+from leadwire.node.store.tables.installation import broker_accounts
 from leadwire.transport import pairing
 
 LIFETIME = timedelta(minutes=15)
@@ -78,12 +78,16 @@ def answer_offer(db: sa.Connection, device_id: str, offer: Offer) -> bytes:
     return answer.encode()
 
 
-def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmation) -> bytes | None:
-    """Install and return the new secret if the edge proves it has it. A replay installs nothing."""
-    this = (invites.c.number == confirmation.invite) & (invites.c.device_id == device_id)
+def confirm_pairing(db: sa.Connection, confirmation: Confirmation) -> tuple[str, bytes] | None:
+    """Install the new secret if the edge proves it has it, and return the device's ID and that.
+
+    A replay installs nothing.
+    """
+    this = (invites.c.number == confirmation.invite) & invites.c.offer.is_not(None)
     row = db.execute(sa.select(invites).where(this).with_for_update()).first()
     if row is None or not pairing.is_confirmed(row.secret, Offer.decode(row.offer), confirmation):
         return None
+    device_id: str = row.device_id
     if not row.confirmed:
         db.execute(invites.update().where(this).values(confirmed=True))
         is_new = db.scalar(sa.select(devices.c.id).filter_by(id=device_id)) is None
@@ -97,4 +101,4 @@ def confirm_pairing(db: sa.Connection, device_id: str, confirmation: Confirmatio
         if row.patient_id:
             # A new edge records while it waits to be paired; a known one may have had a patient.
             assign(db, device_id, row.patient_id, since=row.created_at if is_new else None)
-    return bytes(row.secret)
+    return device_id, bytes(row.secret)

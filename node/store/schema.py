@@ -1,6 +1,11 @@
 """The version of the database, and bringing it up to date."""
 
+import logging
+import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -9,13 +14,22 @@ from leadwire.dsp.errors import LeadwireError
 # The last step in migrations/versions. Knowing it saves every command from importing Alembic.
 REVISION = "0006"
 UPGRADE_LOCK = int.from_bytes(b"leadwire")  # PostgreSQL names its advisory locks by number
+APPLICATION = f"leadwire {REVISION}"  # how our sessions introduce themselves to PostgreSQL
+COMPANY_S = 3.0  # programs that start together need this long to get out of each other's way
+SPARE_BYTES = 20_000_000
+
+log = logging.getLogger(__name__)
 
 
 def is_current(db: sa.Connection) -> bool:
-    """False if the database is empty or older. One that is newer, or not ours, is refused."""
+    return version(db) == REVISION
+
+
+def version(db: sa.Connection) -> str | None:
+    """None if the database is empty. One that is newer, or not ours, is refused."""
     tables = set(sa.inspect(db).get_table_names())
     if not tables:
-        return False
+        return None
     versioned = "alembic_version" in tables
     found = db.scalar(sa.text("SELECT version_num FROM alembic_version")) if versioned else ""
     if not (found and found.isdigit() and len(found) == len(REVISION)):
@@ -24,7 +38,30 @@ def is_current(db: sa.Connection) -> bool:
         raise LeadwireError(
             f"the database is of version {found}, from a newer leadwire; upgrade this one"
         )
-    return bool(found == REVISION)
+    return str(found)
+
+
+def older_session(db: sa.Connection) -> str | None:
+    """Names a PostgreSQL session of an older leadwire. The first release gave its own no name."""
+    others = sa.text(
+        "SELECT pid, application_name FROM pg_stat_activity WHERE datname = current_database()"
+        " AND usename = current_user AND backend_type = 'client backend'"
+    )
+    for pid, name in db.execute(others):
+        if not name or (name.startswith("leadwire ") and name < APPLICATION):
+            return f"the session with process ID {pid}"
+    return None
+
+
+def is_open_elsewhere(path: Path) -> bool:
+    """With a write-ahead log, even an idle connection keeps others from locking the whole file."""
+    with closing(sqlite3.connect(path, timeout=0, isolation_level=None)) as db:
+        try:
+            db.execute("PRAGMA locking_mode = EXCLUSIVE")
+            db.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            return error.sqlite_errorname.startswith("SQLITE_BUSY")
+    return False
 
 
 def upgrade(db: sa.Connection) -> None:
@@ -32,8 +69,31 @@ def upgrade(db: sa.Connection) -> None:
     from alembic import command, config
 
     if db.dialect.name == "postgresql":  # receivers that start together take turns
+        db.execute(sa.text("SET LOCAL lock_timeout = 0"))
         db.execute(sa.select(sa.func.pg_advisory_xact_lock(UPGRADE_LOCK)))
-    settings = config.Config(attributes={"connection": db})
+    if (old := version(db)) == REVISION:
+        return
+    if old:
+        _check_room(db)
+        log.info("upgrading the database from version %s to %s; this is done once", old, REVISION)
+
+    def tell(step: Any, **_: object) -> None:
+        if old:
+            log.info("upgraded to %s of %s", step.up_revision_id, REVISION)
+
+    settings = config.Config(attributes={"connection": db, "after_each_step": tell})
     steps = Path(__file__).with_name("migrations")
     settings.set_main_option("script_location", str(steps).replace("%", "%%"))
     command.upgrade(settings, "head")
+
+
+def _check_room(db: sa.Connection) -> None:
+    """Until it commits, SQLite keeps every page that it changes a second time, in its log."""
+    if db.dialect.name == "sqlite":
+        path = Path(str(db.engine.url.database))
+        needed, free = path.stat().st_size + SPARE_BYTES, shutil.disk_usage(path.parent).free
+        if free < needed:
+            raise LeadwireError(
+                f"upgrading {path} may take {needed / 1e6:,.0f} MB of disk, and "
+                f"{free / 1e6:,.0f} MB are free; make room, then try again"
+            )

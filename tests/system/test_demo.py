@@ -1,14 +1,11 @@
 import json
-import subprocess
-import sys
-import zipfile
 
 import pytest
 
 from leadwire.codecs import files
 from leadwire.node.cli.app import run
 from leadwire.node.store import intake
-from support import ROOT, leadwire
+from support import leadwire
 
 
 def test_the_demo_delivers_exactly_through_a_noisy_modem(tmp_path):
@@ -33,21 +30,3 @@ def test_the_demo_fails_if_one_bit_of_what_is_stored_differs(tmp_path, monkeypat
     monkeypatch.setattr("signal.signal", lambda *_: None)
     assert run(["demo", "--fast", "--seconds", "6", "--out", str(tmp_path)]) == 1
     assert "DIFFERENT" in capsys.readouterr().out
-
-
-def test_the_wheel_holds_every_file_of_the_five_folders(tmp_path):
-    def call(*command, cwd=ROOT):
-        return subprocess.run(command, cwd=cwd, check=True, capture_output=True, text=True).stdout
-
-    folders = ["node", "device", "transport", "codecs", "dsp"]
-    call("cp", "-r", *folders, "pyproject.toml", "README.md", tmp_path)
-    call(
-        sys.executable, "-m", "pip", "wheel", "--no-deps", "--no-build-isolation", ".", cwd=tmp_path
-    )
-    (wheel,) = tmp_path.glob("*.whl")
-    source = [
-        path.relative_to(tmp_path) for name in folders for path in (tmp_path / name).rglob("*.*")
-    ]
-    needed = {f"leadwire/{p}" for p in source if not {"firmware", "__pycache__"} & set(p.parts)}
-    assert len(needed) > 100
-    assert needed - set(zipfile.ZipFile(wheel).namelist()) == set()

@@ -2,5 +2,8 @@
 
 from alembic import context
 
-context.configure(context.config.attributes["connection"], render_as_batch=True)
+given = context.config.attributes
+context.configure(
+    given["connection"], render_as_batch=True, on_version_apply=given.get("after_each_step")
+)
 context.run_migrations()

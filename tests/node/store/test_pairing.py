@@ -1,3 +1,4 @@
+from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
@@ -11,9 +12,11 @@ from leadwire.node.edge.keys import load_keys
 from leadwire.node.receiver.inbox import Frame
 from leadwire.node.receiver.pairing_desk import MAX_FAILURES, PairingDesk
 from leadwire.node.store.clock import now
+from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import all_devices, wearers
 from leadwire.node.store.folder import OUTBOX, state_folder
 from leadwire.node.store.invites import create_invite
+from leadwire.node.store.tables.devices import invites
 from leadwire.transport.pairing import Attempt, Exchange, PairingFailed
 
 
@@ -36,6 +39,19 @@ def pair(store, keys, code):
     exchange = Exchange(keys.trying(code).attempt, keys.identity)
     assert exchange.hear(reply(store, keys.device_id, exchange.outgoing)) is None
     return exchange.hear(reply(store, keys.device_id, exchange.outgoing)), exchange.outgoing
+
+
+def converse(keys, code, *desks):
+    """The edge repeats itself every three seconds, and each desk replies in turn."""
+    exchange = Exchange(keys.trying(code).attempt, keys.identity)
+    desks = [PairingDesk(store, lambda: now_s) for store in desks]
+    for now_s in range(0, 15, 3):  # noqa: B007
+        frame = exchange.outgoing
+        for desk in desks:
+            with suppress(FormatError):
+                if secret := exchange.hear(reply(None, "b" * 16, frame, desk)):
+                    return secret
+    return None
 
 
 def secrets(store):
@@ -63,7 +79,24 @@ def test_expired_and_unknown_codes_are_named(store, keys):
     with pytest.raises(PairingFailed, match="expired"):
         pair(store, keys, invite(store, lifetime=timedelta(seconds=-1)))
     with pytest.raises(PairingFailed, match="did not issue"):
-        pair(store, keys, PairingCode(0, 1))
+        converse(keys, PairingCode(0, 1), store)
+
+
+@pytest.mark.parametrize("same_number", [False, True])
+def test_a_receiver_of_another_database_does_not_spoil_a_pairing(
+    store, keys, tmp_path, same_number
+):
+    code = invite(store)
+    with open_store(tmp_path / "other") as other:
+        if same_number:
+            invite(other)
+            with other.writing() as db:
+                db.execute(invites.update().values(number=code.invite))
+        else:  # it keeps silent, since a released edge gives up at the first refusal
+            with pytest.raises(FormatError, match="another receiver's"):
+                reply(other, keys.device_id, keys.trying(code).attempt.offer.encode())
+        secret = converse(keys, code, other, store)
+        assert (secrets(store), secrets(other)) == ({keys.device_id: secret}, {})
 
 
 def test_an_edge_that_crashed_halfway_finishes_with_the_same_code(store, keys):
@@ -83,21 +116,21 @@ def test_a_replayed_confirmation_does_not_bring_back_an_old_key(store, keys):
 def test_a_good_code_cannot_take_over_another_device(store, keys, tmp_path):
     secret, _ = pair(store, keys, invite(store))
     thief, code = load_keys(state_folder(tmp_path / "thief")), invite(store)
-    with pytest.raises(FormatError, match="does not belong"):
-        reply(store, keys.device_id, thief.trying(code).attempt.offer.encode())
+    assert converse(thief, invite(store), store) == secrets(store)[thief.device_id]
     # The victim's public key is no secret, but the thief cannot sign with it.
     exchange = Exchange(Attempt.begin(code, keys.identity), thief.identity)
     exchange.hear(reply(store, keys.device_id, exchange.outgoing))
     assert Confirmation.decode(exchange.outgoing).invite == code.invite
     with pytest.raises(FormatError, match="proves nothing"):
         reply(store, keys.device_id, exchange.outgoing)
-    assert secrets(store) == {keys.device_id: secret}
+    assert secrets(store)[keys.device_id] == secret
 
 
 def test_guessing_at_invite_numbers_is_capped(store, keys):
     desk, offer = PairingDesk(store), keys.trying(PairingCode(0, 1)).attempt.offer
     for number in range(MAX_FAILURES):
-        reply(store, keys.device_id, replace(offer, invite=number).encode(), desk)
+        with pytest.raises(FormatError, match="another receiver's"):
+            reply(store, keys.device_id, replace(offer, invite=number + 1).encode(), desk)
     with pytest.raises(FormatError, match="too many"):
         reply(store, keys.device_id, offer.encode(), desk)
 

@@ -11,10 +11,10 @@ down_revision = "0005"
 
 def upgrade() -> None:
     settings = op.create_table(
-        "site_settings",
+        "installation",
         sa.Column("name", sa.Text),
         sa.Column("value", sa.JSON, nullable=False),
-        sa.PrimaryKeyConstraint("name", name="pk_site_settings"),
+        sa.PrimaryKeyConstraint("name", name="pk_installation"),
     )
     op.bulk_insert(settings, [{"name": "identity", "value": f"leadwire-{secrets.token_hex(6)}"}])
     op.create_table(

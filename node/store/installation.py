@@ -11,8 +11,10 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.invites import KEPT_AFTER_EXPIRY, Invite
+from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.devices import devices, invites
-from leadwire.node.store.tables.site import broker_accounts, receivers, site_settings
+from leadwire.node.store.tables.installation import broker_accounts, installation, receivers
+from leadwire.node.store.tables.signal import quarantine, unanalysed
 from leadwire.transport.mqtt.access import Account, Invitation, device_account
 
 GATEWAY_PREFIX = "gateway-"  # so that no gateway can take the name of a device or a receiver
@@ -128,6 +130,25 @@ def reports(db: sa.Connection) -> list[Report]:
     return [Report(*row) for row in db.execute(query.order_by(column.reported_at.desc()))]
 
 
+def counts(db: sa.Connection, heard_since: datetime) -> dict[str, int]:
+    """The figures that monitoring follows."""
+
+    def count(table: sa.Table, *conditions: sa.ColumnElement[bool]) -> sa.Select[Any]:
+        return sa.select(sa.func.count()).select_from(table).where(*conditions)
+
+    active = devices.c.revoked_at.is_(None)
+    unseen = alarms.c.acknowledged_at.is_(None) & (alarms.c.part_of == "")
+    queries: dict[str, sa.Select[Any]] = {
+        "devices_paired": count(devices, active),
+        "devices_sending": count(devices, active, devices.c.last_seen > heard_since),
+        "backlog_segments": sa.select(sa.func.sum(devices.c.backlog)).where(active),
+        "unanalysed_segments": count(unanalysed),
+        "quarantined_segments": count(quarantine),
+        "alarms_unacknowledged": count(alarms, unseen),
+    }
+    return {name: int(db.scalar(query) or 0) for name, query in queries.items()}
+
+
 def _required_entrance(db: sa.Connection) -> Entrance:
     if found := entrance(db):
         return found
@@ -137,9 +158,9 @@ def _required_entrance(db: sa.Connection) -> Entrance:
 
 
 def _setting(db: sa.Connection, name: str) -> Any:
-    return db.scalar(sa.select(site_settings.c.value).filter_by(name=name))
+    return db.scalar(sa.select(installation.c.value).filter_by(name=name))
 
 
 def _set(db: sa.Connection, name: str, value: object) -> None:
-    adding = insert(db, site_settings).values(name=name, value=value)
+    adding = insert(db, installation).values(name=name, value=value)
     db.execute(adding.on_conflict_do_update(index_elements=["name"], set_={"value": value}))

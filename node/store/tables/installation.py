@@ -5,8 +5,8 @@ from sqlalchemy import Column, Table
 
 from leadwire.node.store.tables.base import Moment, metadata
 
-site_settings = Table(
-    "site_settings",
+installation = Table(
+    "installation",
     metadata,
     Column("name", sa.Text, primary_key=True),
     Column("value", sa.JSON, nullable=False),
