@@ -18,7 +18,7 @@ import numpy as np
 
 from leadwire.codecs.hl7.oru import SERVICES
 from leadwire.codecs.hl7.segments import coded
-from leadwire.codecs.nomenclature import EPISODES, LOCAL, Code, lead_code, ucum
+from leadwire.codecs.nomenclature import EPISODES, LOCAL, MEASURES, Code, lead_code, ucum
 from leadwire.codecs.recording import Kind, Patient, Recording
 from leadwire.codecs.report import Report, reported_figures
 from leadwire.dsp.findings import Episode, Findings
@@ -38,6 +38,10 @@ SYSTEMS = {
 GENDERS = {"M": "male", "F": "female", "O": "other"}
 MAX_STRING_CHARACTERS = 1_000_000  # FHIR allows no string over 1 MB, and a lead's samples are one
 NO_VALUE = "E"
+RATES = ("heart_rate_bpm", "breathing_rate_per_min")
+# Medplum takes at most eight entries in such a transaction, so results are grouped.
+FIGURES = Code("MEASUREMENTS", LOCAL, "ECG intervals, axes and levels")
+EPISODE_LIST = Code("EPISODES", LOCAL, "Episodes, in seconds from the start")
 _FORBIDDEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff]")
 
 
@@ -77,25 +81,22 @@ class Bundle:
             leads = [_sampled(part, lead) for lead in range(len(part.leads))]
             fields = {
                 "code": _service(recording.kind),
-                "effectivePeriod": _period(part.start, 0, part.duration_s),
+                "effectivePeriod": {
+                    "start": _time(part.start),
+                    "end": _time(part.time_of(part.length)),
+                },
                 "component": leads,
             }
             results.append(self._observe(f"{key}-signal-{number}", "final", fields))
-        for number, episode in enumerate(findings.episodes if findings else (), 1):
-            fields = _episode(episode, recording.start)
-            results.append(self._observe(f"{key}-episode-{number}", "preliminary", fields))
+        if findings and findings.episodes:
+            episodes = list(map(_episode, findings.episodes))
+            fields = {"code": _concept(EPISODE_LIST), "component": episodes}
+            results.append(self._observe(f"{key}-episodes", "preliminary", fields))
         return results
 
     def add_report(self, report: Report, results: list[Json], pdf: bytes | None = None) -> None:
         """The DiagnosticReport, with its measurements and the `results` of `add_signal`."""
-        figures = [
-            self._observe(
-                f"{report.id}-{measure.code.value}",
-                report.status,
-                {"code": _concept(measure.code), "valueQuantity": _quantity(value, measure.unit)},
-            )
-            for measure, value in reported_figures(report.measurements)
-        ]
+        figures = self._measure(report)
         accession = {"type": _term("v2-0203", "ACSN"), "value": self.study.accession}
         left_out = [f"Not assessed: {each}" for each in report.not_assessed]
         form = pdf and {"contentType": "application/pdf", "data": base64.b64encode(pdf).decode()}
@@ -118,6 +119,25 @@ class Bundle:
     def encode(self) -> bytes:
         bundle = {"resourceType": "Bundle", "type": "transaction", "entry": self._entries}
         return json.dumps(_pruned(bundle), ensure_ascii=False, allow_nan=False).encode()
+
+    def _measure(self, report: Report) -> list[Json]:
+        """The rate is a vital sign, and stands alone. The rest are components of one Observation."""
+        figures = {
+            measure: {
+                "code": _concept(measure.code),
+                "valueQuantity": _quantity(value, measure.unit),
+            }
+            for measure, value in reported_figures(report.measurements)
+        }
+        observations = {
+            name: figures.pop(MEASURES[name]) for name in RATES if MEASURES[name] in figures
+        }
+        if figures:
+            observations["figures"] = {"code": _concept(FIGURES), "component": [*figures.values()]}
+        return [
+            self._observe(f"{report.id}-{name}", report.status, fields)
+            for name, fields in observations.items()
+        ]
 
     def _observe(self, key: str, status: str, fields: Json) -> Json:
         has_period = "effectivePeriod" in fields
@@ -187,14 +207,10 @@ def _sampled(recording: Recording, index: int) -> Json:
     }
 
 
-def _episode(episode: Episode, start: datetime | None) -> Json:
-    """Its value is its span in seconds from the first sample, which needs no date."""
+def _episode(episode: Episode) -> Json:
+    """Its value is its span in seconds from the first sample."""
     low, high = (_quantity(round(at_s, 3), "s") for at_s in (episode.start_s, episode.end_s))
-    return {
-        "code": _concept(EPISODES[episode.kind]),
-        "effectivePeriod": _period(start, episode.start_s, episode.end_s),
-        "valueRange": {"low": low, "high": high},
-    }
+    return {"code": _concept(EPISODES[episode.kind]), "valueRange": {"low": low, "high": high}}
 
 
 def _service(kind: Kind) -> Json:
@@ -214,13 +230,6 @@ def _term(system: str, code: str) -> Json:
 
 def _quantity(value: float, unit: str) -> Json:
     return {"value": value, "unit": unit, "system": UCUM, "code": unit}
-
-
-def _period(start: datetime | None, from_s: float, to_s: float) -> Json | None:
-    if start is None:
-        return None
-    ends = {"start": from_s, "end": to_s}
-    return {end: _time(start + timedelta(seconds=at_s)) for end, at_s in ends.items()}
 
 
 def _time(moment: datetime | None) -> str | None:

@@ -14,7 +14,7 @@ from leadwire.node.clinical import review
 from leadwire.node.clinical.statements import Statement
 from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.report.reading import Reading, interpret
-from leadwire.node.store import reports
+from leadwire.node.store import conclusions, reports
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.filings import run_token
@@ -133,12 +133,12 @@ def signed(
     return report, report_bytes(recording, reading=reading, review=part)
 
 
-def keep_signed(db: sa.Connection, issued: Issued, pdf: bytes, patient: Patient) -> Run:
+def keep_signed(db: sa.Connection, issued: Issued, pdf: bytes, patient: Patient) -> None:
     """`patient` is whom the PDF names."""
     run = check_signable(db, issued.run_id, patient.id, issued.report.version)
     if not reports.add_report(db, run, issued, pdf):
         raise Outdated("someone else has just signed this report; read theirs first")
-    return run
+    conclusions.tell_edge(db, run, issued.report)
 
 
 def check_signable(db: sa.Connection, run_id: int, patient_id: str, version: int) -> Run:

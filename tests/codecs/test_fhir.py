@@ -89,7 +89,10 @@ def test_the_patient_and_the_findings_are_there(tmp_path):
     assert (report["status"], len(report["result"])) == ("preliminary", 4)
     by_code = {each["code"]["coding"][0]["code"]: each for each in resources(data, "Observation")}
     assert by_code["8867-4"]["valueQuantity"]["value"] == 61.2
-    assert by_code["199736"]["effectivePeriod"]["start"] == "2026-03-04T05:06:08.890+02:00"
+    (qt,), (af,) = (by_code[code]["component"] for code in ("MEASUREMENTS", "EPISODES"))
+    assert (qt["code"]["coding"][0]["code"], qt["valueQuantity"]["value"]) == ("8634-8", 402)
+    assert (af["code"]["coding"][0]["code"], af["valueRange"]["high"]["value"]) == ("199736", 2.5)
+    assert by_code["11524-6"]["effectivePeriod"]["start"] == "2026-03-04T05:06:07.890+02:00"
     assert len(resources(data, "Device")) == 1
 
 

@@ -112,6 +112,7 @@ class Orthanc:
     """Debian's Orthanc, as ORTHANC on port 4242. What it stores outlasts a restart."""
 
     address = "ORTHANC@127.0.0.1:4242"
+    dicomweb = "http://127.0.0.1:8042/dicom-web"
 
     def __init__(self, folder):
         assert os.environ.get(INSIDE)
@@ -122,6 +123,7 @@ class Orthanc:
             "StorageDirectory": storage,
             "IndexDirectory": storage,
             "DefaultEncoding": "Utf8",
+            "Plugins": list(map(str, Path("/usr/share/orthanc/plugins").glob("*DicomWeb.so"))),
         }
         self.config.write_text(json.dumps(settings | {"DicomModalities": peers}))
 

@@ -36,6 +36,8 @@ export async function viewerPage(main, { id, query, signal }) {
   view.mayEdit = isEcg && isStored && role !== "viewer";
   const others = ofThePatient("recordings", about, signal);
   const earlier = earlierEcg(view, others, signal);
+  const reading = readingPanel(view);
+  const signing = isEcg && isStored && reportPanel(view, signal);
   const paper = new Paper(view, signal);
   paper.element.append(new Calipers(view, paper).element);
   steer(view, paper.element, signal);
@@ -59,10 +61,10 @@ export async function viewerPage(main, { id, query, signal }) {
           {},
           paper.element,
           earlier.element,
-          about.resting ? readingPanel(view) : heatmapPanel(view, signal),
-          about.resting ? heatmapPanel(view, signal) : readingPanel(view),
+          about.resting && reading,
+          heatmapPanel(view, signal),
         ),
-        about.resting && isStored && reportPanel(view, signal),
+        about.resting && signing,
       ),
       h(
         "div",
@@ -70,7 +72,11 @@ export async function viewerPage(main, { id, query, signal }) {
         factsPanel(view),
         spectrumPanel(view, signal),
         about.kind !== "eeg" && episodesPanel(view),
-        isEcg && isStored && !about.resting && reportPanel(view, signal),
+      ),
+      h(
+        "div",
+        { class: "panels" },
+        !about.resting && [reading, signing],
         isEcg && isStored && correctionsPanel(view, signal),
         documentsPanel(ofThePatient("documents", about, signal)),
       ),

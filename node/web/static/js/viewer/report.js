@@ -95,7 +95,7 @@ export function reportPanel(view, signal) {
     } else if (latest) {
       content = editor(latest, latest.version + 1);
     } else if (!view.reviewing) {
-      content = h("button", { onclick: () => view.set({ reviewing: true }) }, "Read it all");
+      content = h("button", { onclick: () => view.set({ reviewing: true }) }, "Begin the review");
     } else if (!view.reading) {
       content = hint("Reading…");
     } else if (view.mayEdit) {
@@ -155,7 +155,8 @@ export function reportPanel(view, signal) {
   }
 
   // What is being typed keeps its place and its focus.
-  view.on(["reading", "reviewing"], () => element.contains(document.activeElement.closest("form")) || show());
+  const isTyping = () => element.contains(document.activeElement.closest("form"));
+  view.on(["reading", "reviewing"], () => isTyping() || show());
   load();
   return element;
 }

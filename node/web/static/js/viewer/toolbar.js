@@ -25,7 +25,7 @@ export function toolbarOf(view, signal) {
       "div",
       { class: "group" },
       key("PageUp", "‹"),
-      start_at && timeInput(view),
+      start_at && !view.about.resting && timeInput(view),
       key("PageDown", "›"),
     ),
     speedMenu(view),
