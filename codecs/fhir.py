@@ -121,7 +121,7 @@ class Bundle:
         return json.dumps(_pruned(bundle), ensure_ascii=False, allow_nan=False).encode()
 
     def _measure(self, report: Report) -> list[Json]:
-        """The rate is a vital sign, and stands alone. The rest are components of one Observation."""
+        """A rate is a vital sign, and stands alone. The rest are components of one Observation."""
         figures = {
             measure: {
                 "code": _concept(measure.code),

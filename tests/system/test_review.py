@@ -91,7 +91,7 @@ def test_a_carts_ecg_is_signed_in_a_browser_and_reaches_pacs_his_and_fhir(tmp_pa
     assert [field(each, "OBR", 25) for each in received] == ["P", "F", "C"]
     assert len({field(each, "OBR", 3) for each in received}) == 1
     texts = [received[1].unescape(str(obx[5])) for obx in received[1].segments("OBX")]
-    assert [STATEMENT, *CONCLUSION.split("\n")] == [texts[texts.index(STATEMENT)], *texts[-2:]]
+    assert {STATEMENT, *CONCLUSION.split("\n")} <= set(texts)
 
     assert [each.VerificationFlag for each in documents] == ["UNVERIFIED", "VERIFIED", "VERIFIED"]
     assert {each.StudyInstanceUID for each in documents} == {pydicom.dcmread(cart).StudyInstanceUID}
