@@ -18,6 +18,7 @@ PULSE_FROM_HZ, BREATH_FROM_HZ = 0.7, 0.1
 QRS_SHARE = 0.03  # of the power above a breath's, in the QRS band
 SMOOTH_SHARE = 0.006  # of all power; pulse waves stay under it, and fibrillation over
 SPIKY_KURTOSIS = 7.0  # noise has 3, and an EEG rarely 7
+STEPPED_SHARE = 0.05  # a heart rate or a flag changes in fewer samples than this
 RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps and jitter
 
 _STANDARD_LEAD = re.compile(
@@ -123,6 +124,8 @@ def look_of(windows: Sequence[Floats], rate_hz: float) -> Look:
     steps = np.concatenate([np.diff(window) for window in moving])
     if np.count_nonzero(steps > 0) >= max(RISING_SHARE * np.count_nonzero(steps), 16):
         return "rising"
+    if np.count_nonzero(steps) < STEPPED_SHARE * len(steps):
+        return "flat"
     long_enough = [window for window in moving if len(window) >= rate_hz * WINDOW_S / 2]
     if rate_hz < SLOWEST_HZ or not long_enough:
         return "unclear"

@@ -144,19 +144,19 @@ def test_scp_with_its_reference_beat_subtracted_is_exact(order, coded, load):
     assert got.samples.tolist() == ROWS.tolist()
 
 
-def test_bimodal_scp_is_exact_in_the_qrs_and_agrees_with_biosig(load, tmp_path, caplog):
+def test_bimodal_scp_is_exact_in_the_qrs_and_close_elsewhere(load, caplog):
     got = load(carts.scp(ROWS, NAMES, beats=BEATS, factor=4))
     assert "only 1 sample in 4" in caplog.text
     assert all((got.samples == ROWS)[:, at - 30 : at + 30].all() for at in BEATS)
-    subprocess.run(
-        [program("save2gdf"), "-CSV", tmp_path / "ecg", tmp_path / "peer.csv"],
-        check=True,
-        capture_output=True,
-    )
-    peer = np.loadtxt(tmp_path / "peer.csv", delimiter=",", skiprows=1)[:, 0]
-    peer *= 10 ** np.round(np.log10(np.ptp(ROWS[0]) * 0.005 / np.ptp(peer)))  # to mV
-    ours, theirs = (np.std(each - ROWS[0] * 0.005) for each in (got.signal(0), peer))
-    assert ours < 1.5 * theirs < 0.05
+    assert np.std(got.samples - ROWS) * 5 < 25  # µV
+
+
+def test_biosig_reads_the_same_from_scp(load, tmp_path):
+    got, table = load(carts.scp(ROWS, NAMES)), tmp_path / "peer.csv"
+    command = [program("save2gdf"), "-CSV", tmp_path / "ecg", table]
+    subprocess.run(command, check=True, capture_output=True)
+    microvolts = np.loadtxt(table, delimiter=",", skiprows=1)
+    np.testing.assert_allclose(microvolts[:, 1], 1000 * got.signal(1))
 
 
 def test_scp_tables_of_a_carts_own_may_switch():
