@@ -46,7 +46,7 @@ KINDS: dict[str, Kind] = {
     "bradycardia": Kind("medium", time_out=TIME_OUT),
     "tachycardia": Kind("medium", time_out=TIME_OUT),
     "af": Kind("medium", time_out=2 * TIME_OUT, pause=timedelta(hours=4)),
-    "symptom": Kind("medium", "Patient marked a symptom"),
+    "symptom": Kind("medium", "Symptom marked"),
     "silent": _technical("medium", "No signal from device"),
     "no_board": _technical("medium", "No board"),
     "wrong_board": _technical("medium", "Wrong board", "no_board"),

@@ -1,9 +1,12 @@
 """Alarms, and acknowledging them."""
 
-from typing import Annotated
+from typing import Annotated, Any, get_args
 
 from fastapi import APIRouter, HTTPException, Path, Query
 
+from leadwire.node.clinical.alarm_kinds import HIGH_PAUSE, KINDS, WORDS, Priority
+from leadwire.node.clinical.limits import SETTABLE
+from leadwire.node.clinical.roles import ROLES
 from leadwire.node.store import audit
 from leadwire.node.store.alarms import acknowledge, find_alarms, get_alarm
 from leadwire.node.web.api.given import MAX_ROW_ID, Clinician, Text, TheSite, Who
@@ -68,3 +71,21 @@ def acknowledge_alarm(
         (acknowledged,) = report(db, [get_alarm(db, alarm_id) or alarm])
     site.feed.expire()
     return acknowledged
+
+
+@router.get("/alarm-rules")
+async def alarm_rules(who: Who) -> dict[str, Any]:
+    """The name and priority of each kind of alarm and episode, and the range of each limit."""
+    return {
+        "kinds": {
+            kind: {"text": text, "priority": KINDS[kind].priority if kind in KINDS else None}
+            for kind, text in WORDS.items()
+        },
+        "priorities": get_args(Priority),
+        "limits": {
+            name: dict(zip(("text", "unit", "lowest", "highest"), facts, strict=True))
+            for name, facts in SETTABLE.items()
+        },
+        "sound_pause_s": HIGH_PAUSE.total_seconds(),
+        "roles": ROLES,
+    }

@@ -7,6 +7,8 @@ import anyio
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
+from leadwire.node.store import notifications
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import StoreUnavailable
 from leadwire.node.web.api.given import TheSite, Who
 from leadwire.node.web.guard import signed_in_user
@@ -23,9 +25,19 @@ class EventStream(StreamingResponse):
 
 @router.get("/ward", response_model=Ward)
 async def ward(site: TheSite, who: Who) -> Response:
-    """A tile for each device, the alarms that nobody has acknowledged, and the newest signal."""
+    """A tile for each device, the alarms that wait or are going on, and the newest signal."""
     await anyio.to_thread.run_sync(site.views.note, who, "ward")
     return Response((await site.feed.current()).as_json(), media_type="application/json")
+
+
+@router.get("/problems")
+def problems(site: TheSite, who: Who) -> list[str]:
+    """What keeps the receiver from doing its work, in words for whoever watches the ward."""
+    found: list[str] = site.health.check().get("problems", [])
+    with suppress(StoreUnavailable), site.store.reading() as db:
+        if notifications.is_failing(db, now()):
+            return [*found, "notifications of alarms are not getting through"]
+    return found
 
 
 @router.get("/ward/stream", response_class=EventStream)

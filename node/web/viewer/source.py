@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
 
@@ -55,6 +55,7 @@ class History:
     heart_rates_bpm: list[tuple[float, float | None]]
     episodes: list[Episode]
     gaps_s: list[tuple[float, float]]
+    symptoms_s: list[float] = field(default_factory=list)
 
 
 class Source(Protocol):

@@ -17,7 +17,7 @@ from leadwire.node.store.browsing import gaps_of, label_of, search_runs
 from leadwire.node.store.database import Store
 from leadwire.node.store.findings import read_findings, read_timeline
 from leadwire.node.store.runs import Run, get_run
-from leadwire.node.store.signal import filter_choices, read_signal, sample_at
+from leadwire.node.store.signal import filter_choices, read_signal, sample_at, symptoms_in
 from leadwire.node.web.people import Person
 from leadwire.node.web.viewer.source import About, Choices, History, cart_rows, decoded_choices
 
@@ -48,6 +48,7 @@ class StoredRun:
     def history(self) -> History:
         with self.store.reading() as db:
             timeline, gaps = read_timeline(db, self.run), gaps_of(db, self.run)
+            marks = symptoms_in(db, self.run, 0, self.run.stop_sample)
         origin_s, rate_hz = self.about.start_s, self.run.rate_hz
         return History(
             [(origin_s + at_s, rate) for at_s, rate in timeline.heart_rates_bpm],
@@ -56,6 +57,7 @@ class StoredRun:
                 for each in timeline.episodes
             ],
             [(gap.start / rate_hz, gap.stop / rate_hz) for gap in gaps],
+            [mark.sample / rate_hz for mark in marks],
         )
 
     def position_s(self, moment: datetime) -> float:

@@ -6,7 +6,7 @@ from datetime import datetime
 
 import numpy as np
 
-from leadwire.codecs.recording import GapReason
+from leadwire.codecs.recording import SYMPTOM, GapReason
 from leadwire.dsp.findings import Beat, Episode, Measurements
 from leadwire.node.store.findings import POINTS
 from leadwire.node.web.viewer.source import Source
@@ -49,6 +49,7 @@ class Window:
     gaps: list[Missing]
     measurements: Measurements
     filter: Filter | None
+    symptoms_s: list[float]  # where the patient marked one
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,7 @@ class Timeline:
     highest_bpm: list[float | None]
     episodes: list[Episode]
     gaps_s: list[tuple[float, float]]
+    symptoms_s: list[float]
 
 
 def read_window(stretch: Stretch, columns: int) -> Window:
@@ -88,6 +90,11 @@ def read_window(stretch: Stretch, columns: int) -> Window:
         ],
         found.measurements,
         _filter_of(stretch) if about.kind == "ecg" else None,
+        [
+            start_s + each.sample / rate_hz
+            for each in recording.annotations
+            if each.symbol == SYMPTOM
+        ],
     )
 
 
@@ -101,7 +108,8 @@ def read_timeline(source: Source) -> Timeline:
     np.fmin.at(lowest, columns, rates_bpm)
     np.fmax.at(highest, columns, rates_bpm)
     ranges = lowest.round(1).tolist(), highest.round(1).tolist()
-    return Timeline(about.start_s, about.end_s, step_s, *ranges, history.episodes, history.gaps_s)
+    marks = history.episodes, history.gaps_s, history.symptoms_s
+    return Timeline(about.start_s, about.end_s, step_s, *ranges, *marks)
 
 
 def moved(beat: Beat, by: int) -> Beat:

@@ -10,9 +10,11 @@ from leadwire.dsp.filters import filtered_view
 from leadwire.dsp.findings import Findings
 from leadwire.node.clinical.alarm_kinds import Priority
 from leadwire.node.clinical.rhythm import Rhythm, rate_priority, rhythm_of
+from leadwire.node.receiver.beds import BedLimits, is_taken_off, limits_of
 from leadwire.node.receiver.status import NEWEST_S, SILENT_AFTER, DeviceStatus, State
+from leadwire.node.store.clock import now
+from leadwire.node.store.devices import wearer_at
 from leadwire.node.store.findings import newest_rate, read_findings
-from leadwire.node.store.limits import Wearing, limits_in_force
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import filter_choices, read_signal
 from leadwire.node.web.people import Person, person
@@ -23,6 +25,7 @@ from leadwire.node.web.viewer.traces import Trace, bucket_for, trace_of
 STRIP_S = 16  # the page plays a segment and a bit behind, and shows some seconds before that
 COLUMNS_PER_S = 64  # a little under one for each pixel at 25 mm/s
 STRIP_DIGITS = 3
+ENDED = "monitoring ended"
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,8 @@ class Tile:
     patient: Person
     state: State
     state_text: str
+    limits: BedLimits
+    monitored: bool  # until a person ends that
     conflict: str = ""
     recording_id: str | None = None
     kind: Kind | None = None
@@ -63,9 +68,12 @@ def run_shown(status: DeviceStatus) -> Run | None:
 
 def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
     device, run = status.device, run_shown(status)
+    wearer = wearer_at(db, device.id, now())
+    limits, monitored = limits_of(db, status, wearer), not is_taken_off(status, wearer)
     if run is None:
         patient = person(db, Patient(status.patient_id))
-        return Tile(device.id, device.label, patient, "no_signal", "no signal yet")
+        text = "no signal yet" if monitored else ENDED
+        return Tile(device.id, device.label, patient, "no_signal", text, limits, monitored)
     fresh = (
         run.live
         and status.state not in ("link_down", "finished")
@@ -76,13 +84,14 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
     measured = (found or Findings()).measurements
     watched_s = run.stored_samples / run.rate_hz if run.kind == "ecg" else 0
     rhythm = rhythm_of(found, run.rate_hz, watched_s) if found else Rhythm()
-    limits, _ = limits_in_force(db, Wearing(device.id, run.assignment_id, run.patient.id), run)
     return Tile(
         device.id,
         device.label,
         person(db, run.patient),
         status.state,
-        status.text,
+        status.text if monitored else ENDED,
+        limits,
+        monitored,
         run.conflict,
         str(run.id),
         run.kind,
@@ -93,7 +102,7 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
         measured.breathing_rate_per_min,
         rhythm.text,
         rhythm.priority,
-        rate_priority(measured.heart_rate_bpm, limits),
+        rate_priority(measured.heart_rate_bpm, limits.limits),
     )
 
 

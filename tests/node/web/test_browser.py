@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from datetime import timedelta
 
 import anyio
 import numpy as np
@@ -16,7 +15,7 @@ from leadwire.dsp.breath.simulation import Breathing, simulate
 from leadwire.node.web.guard import COOKIE
 from leadwire.node.web.ward import feed
 from support import free_port, leadwire, wait_until
-from support.bench import PATIENT, START, PairedDevice, heartbeat
+from support.bench import PATIENT, START, PairedDevice
 from support.ecg import RATE_HZ, made
 from support.servers import daemon, mosquitto
 from support.site import Site
@@ -80,7 +79,7 @@ def test_a_bed_from_sign_in_through_an_alarm_to_a_stopped_edge(page, tmp_path):
     address = f"127.0.0.1:{free_port()}"
     with mosquitto(tmp_path) as broker, Site(tmp_path, broker) as site:
         leadwire("user", "add", USER, *site.hospital, input=PASSWORD)
-        site.receiver("--http", address).says("the ward view is at")
+        site.receiver("--http", address, "--silent-after", 15).says("the ward view is at")
         page.goto(f"http://{address}")
         expect(page.get_by_label("Name")).to_be_focused()
         type_into_form(page, USER, PASSWORD)
@@ -107,6 +106,7 @@ def test_a_bed_from_sign_in_through_an_alarm_to_a_stopped_edge(page, tmp_path):
         expect(tile.locator(".number")).to_have_text(re.compile(r"\d"))
         edge.stop()
         expect(tile).to_contain_text("Link down for")
+        expect(page.locator(".alarm-bar")).to_contain_text("No signal from device")
         expect(tile).to_contain_text("Not live")
         expect(tile.locator(".number")).to_have_text("–")
         assert not trace.evaluate(HAS_GREEN)
@@ -209,19 +209,6 @@ def listen(page, web):
     visit(page, web)
     page.get_by_text("No device is paired yet").click()
     expect(page.get_by_role("button", name="Sound on")).to_be_visible()
-
-
-def test_a_link_that_goes_down_is_heard(page, web, monkeypatch):
-    listen(page, web)
-    moment = feed.now()
-    monkeypatch.setattr(feed, "now", lambda: moment)
-    web.live(PairedDevice(web.store), heartbeat(20))
-    expect(page.locator(".tile")).to_have_count(1)
-    assert page.evaluate("pulses") == 0
-    moment += timedelta(minutes=3)
-    expect(page.locator(".tile .state")).to_contain_text("Link down")
-    assert page.evaluate("pulses") == 2
-    page.goto("about:blank")
 
 
 def test_an_alarm_sounds_and_a_page_that_is_cut_off_says_so(page, web, monkeypatch):

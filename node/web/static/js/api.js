@@ -23,12 +23,12 @@ export async function get(path, query, signal) {
   return (await request(url(path, query), { signal })).json();
 }
 
-export async function send(method, path, body) {
+export async function send(method, path, body, query) {
   const options =
     body instanceof FormData
       ? { body }
       : { body: JSON.stringify(body), headers: { "Content-Type": "application/json" } };
-  const response = await request(url(path), { method, ...options });
+  const response = await request(url(path, query), { method, ...options });
   return response.status === 204 ? null : response.json();
 }
 

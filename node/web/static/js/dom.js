@@ -20,6 +20,13 @@ export function setText(element, text) {
   if (element.textContent !== text) element.textContent = text;
 }
 
+/** Sets `data-` attributes, and likewise leaves equal ones alone. */
+export function mark(element, data) {
+  for (const [name, value] of Object.entries(data)) {
+    if (element.dataset[name] !== String(value ?? "")) element.dataset[name] = value ?? "";
+  }
+}
+
 /**
  * Keeps one child of `parent` for each item, in order. A child stays in place for as long as its
  * key does, and so keeps the keyboard's focus. `create(item)` gives `{element, update, remove?}`.

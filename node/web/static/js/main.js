@@ -1,11 +1,12 @@
 // The shell around every page, and the table of pages.
 
-import { get, send } from "./api.js";
+import { get, oneAtATime, send } from "./api.js";
 import { fill, h, setText } from "./dom.js";
 import { clock, sentence } from "./format.js";
 import { showAlarmBar } from "./live/alarm-bar.js";
-import { soundAlarms } from "./live/alarm-sound.js";
+import { endPause, soundAlarms } from "./live/alarm-sound.js";
 import { watchWard } from "./live/stream.js";
+import { accountsPage } from "./pages/accounts.js";
 import { alarmsPage } from "./pages/alarms.js";
 import { auditPage } from "./pages/audit.js";
 import { devicesPage } from "./pages/devices.js";
@@ -13,6 +14,7 @@ import { recordingsPage } from "./pages/recordings.js";
 import { reviewPage } from "./pages/review.js";
 import { uploadPage } from "./pages/upload.js";
 import { wardPage } from "./pages/ward.js";
+import { USER, may } from "./rules.js";
 import { viewerPage } from "./viewer/page.js";
 import { empty, report } from "./widgets.js";
 
@@ -26,7 +28,9 @@ const PAGES = new Map([
   ["devices", devicesPage],
   ["upload", uploadPage],
   ["audit", auditPage],
+  ["accounts", accountsPage],
 ]);
+const PROBLEMS_EVERY_MS = 5000;
 
 const main = document.querySelector("main");
 const byId = (id) => document.getElementById(id);
@@ -59,10 +63,19 @@ addEventListener("hashchange", () => {
   route();
 });
 byId("skip").addEventListener("click", () => main.focus());
-byId("sign-out").addEventListener("click", () =>
-  send("DELETE", "session").then(() => location.replace("."), report),
-);
-get("session").then(({ name }) => setText(byId("user"), name), report);
+byId("sign-out").addEventListener("click", () => {
+  endPause(); // whoever signs in next must not inherit a silence
+  send("DELETE", "session").then(() => location.replace("."), report);
+});
+setText(byId("user"), USER.name);
+byId("user").title = `Role: ${USER.role}`;
+for (const link of document.querySelectorAll("[data-role]")) link.hidden = !may(link.dataset.role);
+const showProblems = oneAtATime(async () => {
+  const problems = await get("problems").catch(() => []); // a page that is cut off says that
+  setText(byId("problems"), problems.map((each) => sentence(each)).join(" "));
+});
+setInterval(() => document.hidden || showProblems(), PROBLEMS_EVERY_MS);
+showProblems();
 watchWard((ward) => {
   byId("cut-off").hidden = ward.connected;
   if (ward.at) setText(byId("clock"), clock(ward.at)); // the receiver's, so it stops when cut off

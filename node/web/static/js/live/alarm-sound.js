@@ -1,6 +1,7 @@
 // The sound of the most urgent alarm, in bursts patterned on IEC 60601-1-8.
 
 import { setText } from "../dom.js";
+import { RULES, highest } from "../rules.js";
 import { watchWard } from "./stream.js";
 
 const BURSTS = {
@@ -10,17 +11,17 @@ const BURSTS = {
 };
 const PULSE_S = 0.15;
 const VOLUME = 0.3;
-const MUTED = "leadwire.muted";
+const PAUSE = "leadwire.pause"; // shared by a browser's tabs
 
 let audio; // browsers allow sound only once the page has been touched
 let last = { priority: null, atMs: 0 };
-let linked = new Set(); // the devices that were in touch at the last news
 
 export function soundAlarms(button) {
-  const isOn = () => Boolean(audio) && !localStorage.getItem(MUTED);
+  let waiting = [];
   const showState = () => {
-    button.ariaPressed = isOn();
-    setText(button, isOn() ? "Sound on" : "Sound off");
+    const leftS = pauseLeftS(waiting);
+    button.ariaPressed = Boolean(audio) && !leftS;
+    setText(button, !audio ? "Sound off" : leftS ? `Paused ${Math.ceil(leftS)} s` : "Sound on");
   };
   const allow = ({ target }) => {
     if (target === button) return;
@@ -31,24 +32,45 @@ export function soundAlarms(button) {
   addEventListener("keyup", allow);
   addEventListener("storage", showState);
   button.addEventListener("click", () => {
-    localStorage.setItem(MUTED, isOn() ? "yes" : "");
-    audio ??= new AudioContext();
-    if (isOn()) pulse(BURSTS.low.pitchHz, 0); // so that the volume can be checked
+    if (audio && !pauseLeftS(waiting)) {
+      const pause = { fromMs: Date.now(), calls: waiting.map(callOf) };
+      localStorage.setItem(PAUSE, JSON.stringify(pause));
+    } else {
+      endPause();
+      audio ??= new AudioContext();
+      pulse(BURSTS.low.pitchHz, 0); // so that the volume can be checked
+    }
     showState();
   });
   showState();
   // Timed by the stream, since the timers of a hidden tab are slowed down.
   watchWard((ward) => {
-    const contactLost = aLinkWentDown(ward.tiles) || !ward.connected;
-    const priority = ward.alarms[0]?.priority ?? (contactLost ? "low" : null);
-    sound(isOn() ? priority : null);
+    waiting = ward.alarms;
+    const priority = highest(waiting) ?? (ward.connected ? null : "low");
+    sound(audio && !pauseLeftS(waiting) ? priority : null);
+    showState();
   });
 }
 
-function aLinkWentDown(tiles) {
-  const before = linked;
-  linked = new Set(tiles.filter((tile) => tile.state !== "link_down").map((t) => t.device_id));
-  return tiles.some((tile) => before.has(tile.device_id) && !linked.has(tile.device_id));
+export function endPause() {
+  localStorage.removeItem(PAUSE);
+}
+
+function callOf(alarm) {
+  return `${alarm.id} ${alarm.priority} ${alarm.waiting_since}`;
+}
+
+/** A pause runs out by itself, and a high alarm that was not sounding when it began ends it. */
+function pauseLeftS(waiting) {
+  const pause = JSON.parse(localStorage.getItem(PAUSE));
+  if (!pause) return 0;
+  const pausedS = (Date.now() - pause.fromMs) / 1000;
+  const isNew = (alarm) => alarm.priority === "high" && !pause.calls.includes(callOf(alarm));
+  if (pausedS >= 0 && pausedS < RULES.sound_pause_s && !waiting.some(isNew)) {
+    return RULES.sound_pause_s - pausedS;
+  }
+  endPause();
+  return 0;
 }
 
 function sound(priority) {

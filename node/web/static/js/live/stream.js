@@ -4,7 +4,7 @@ import { get, url } from "../api.js";
 
 const SILENCE_MS = 5000; // the receiver speaks every second
 
-const ward = { connected: true, at: null, tiles: [], alarms: [], strips: new Map() };
+const ward = { connected: true, at: null, tiles: [], alarms: [], active_alarms: [], strips: new Map() };
 const watchers = new Set();
 const otherTabs = new BroadcastChannel("ward");
 const tab = Math.random();

@@ -1,8 +1,9 @@
 // One bed on the ward.
 
-import { h, setText } from "../dom.js";
+import { h, mark, setText } from "../dom.js";
 import { KINDS, duration, figure, patientName, sentence } from "../format.js";
-import { MARKS } from "./alarm-bar.js";
+import { highest } from "../rules.js";
+import { MARKS, shownAlarms } from "./alarm-bar.js";
 import { Playhead, isLive } from "./playhead.js";
 import { Sweep } from "./sweep.js";
 
@@ -38,7 +39,7 @@ export class Tile {
       ),
       h("div", { class: "screen" }, canvas, part("span", "lead"), part("strong", "notice")),
       h("div", { class: "reading" }, part("span", "unit"), part("span", "number")),
-      h("footer", {}, part("span", "rhythm"), part("strong", "alarm")),
+      h("footer", {}, part("span", "rhythm"), part("span", "remark"), part("strong", "alarm")),
     );
     this.#sweep = new Sweep(canvas, this.#removed.signal);
     const observer = new IntersectionObserver(
@@ -56,13 +57,16 @@ export class Tile {
     else this.#sweep.freeze();
 
     const { state, text } = stateOf(tile, ward);
-    const alarm = ward.alarms.find((each) => isAbout(each, tile));
+    const alarms = shownAlarms(ward).filter((each) => isAbout(each, tile));
+    const alarm = alarms.find((each) => each.priority === highest(alarms));
     const breath = tile.kind === "breath";
     const number = breath ? tile.breathing_rate_per_min : tile.heart_rate_bpm;
     this.element.href = tile.recording_id ? `#/recording/${tile.recording_id}` : "#/devices";
-    this.#mark(this.element, { live: this.#live, kind: tile.kind, priority: alarm?.priority });
-    this.#mark(this.#parts.state, { state });
-    this.#mark(this.#parts.rhythm, { priority: this.#live ? tile.rhythm_priority : null });
+    mark(this.element, { live: this.#live, kind: tile.kind, priority: alarm?.priority });
+    mark(this.#parts.alarm, { ongoing: alarm?.ongoing });
+    mark(this.#parts.number, { priority: this.#live ? tile.rate_priority : null });
+    mark(this.#parts.state, { state });
+    mark(this.#parts.rhythm, { priority: this.#live ? tile.rhythm_priority : null });
     const texts = {
       bed: tile.label,
       name: patientName(tile.patient),
@@ -73,7 +77,8 @@ export class Tile {
       unit: breath ? "Resp /min" : tile.kind === "eeg" ? "" : "HR bpm",
       number: tile.kind === "eeg" ? "EEG" : figure(this.#live ? number : null),
       rhythm: (this.#live && tile.rhythm) || kindInWords(tile),
-      alarm: alarm ? `${MARKS[alarm.priority]} ${alarm.text}` : "",
+      remark: tile.limits?.confirmed === false ? "Limits not confirmed" : "",
+      alarm: alarm ? alarmInWords(alarm, alarms.length - 1) : "",
     };
     for (const [name, words] of Object.entries(texts)) setText(this.#parts[name], words);
   }
@@ -85,22 +90,24 @@ export class Tile {
   remove() {
     this.#removed.abort();
   }
-
-  #mark(element, data) {
-    for (const [name, value] of Object.entries(data)) {
-      if (element.dataset[name] !== String(value ?? "")) element.dataset[name] = value ?? "";
-    }
-  }
 }
 
 /** An alarm of the device's last wearer stays on the bar, but not on the next one's tile. */
 function isAbout(alarm, tile) {
-  return alarm.device_id === tile.device_id && alarm.patient.id === tile.patient.id;
+  if (alarm.device_id !== tile.device_id) return false;
+  return alarm.patient.id === tile.patient.id || (alarm.ongoing && !alarm.patient.id);
+}
+
+function alarmInWords(alarm, others) {
+  const age = duration(alarm.age_s);
+  const when = !alarm.ongoing ? `${age} ago` : alarm.count > 1 ? `×${alarm.count}` : age;
+  return `${MARKS[alarm.priority]} ${alarm.text} · ${when}${others ? ` +${others}` : ""}`;
 }
 
 function notice(tile, ward, live) {
   if (live) return tile.state === "leads_off" ? "Check the electrodes" : "";
   if (!ward.connected) return "Not live";
+  if (!tile.monitored) return "Assign a patient to start again";
   if (!tile.recording_id) return "Start the edge to see its signal";
   if (tile.state === "finished") return "Recording ended";
   return `Not live · last signal ${duration(tile.behind_s)} ago`;

@@ -3,7 +3,9 @@
 import { get, oneAtATime, send } from "../api.js";
 import { fill, h } from "../dom.js";
 import { NOTHING, byLabel, count, duration, hertz } from "../format.js";
+import { may } from "../rules.js";
 import { ask, empty, field, heading, patientLink, report, stateBadge, table } from "../widgets.js";
+import { editLimits, endMonitoring } from "./bed.js";
 import { forwardingSection } from "./forwarding.js";
 import { invite } from "./invite.js";
 
@@ -23,16 +25,24 @@ export function devicesPage(main, { signal }) {
       ],
       Actions: (device) =>
         device.state !== "revoked" &&
+        may("clinician") &&
         h(
           "span",
-          { class: "row" },
+          { class: "row actions" },
           h("button", { onclick: () => assign(current.get(device.id), load) }, "Assign"),
-          h("button", { onclick: () => revoke(current.get(device.id), load) }, "Revoke"),
+          device.patient.id && [
+            h("button", { onclick: () => limits(current.get(device.id)) }, "Limits"),
+            h("button", { onclick: () => end(current.get(device.id)) }, "End monitoring"),
+          ],
+          may("admin") &&
+            h("button", { onclick: () => revoke(current.get(device.id), load) }, "Revoke"),
         ),
     },
     empty("No device is paired yet", "Choose “Invite a device”, and give the code to its edge."),
   );
   let current = new Map();
+  const limits = (device) => editLimits(device).catch(report);
+  const end = (device) => endMonitoring(device, load);
   const forwarding = forwardingSection(() => load());
   const load = oneAtATime(async () => {
     try {
@@ -45,7 +55,7 @@ export function devicesPage(main, { signal }) {
     }
   });
   const inviteButton = h("button", { class: "primary", onclick: invite }, "Invite a device");
-  const title = heading("Devices", inviteButton);
+  const title = heading("Devices", may("admin") && inviteButton);
   fill(main, h("div", { class: "page" }, title, list.element, forwarding.element));
   const timer = setInterval(() => document.hidden || load(), REFRESH_MS);
   signal.addEventListener("abort", () => clearInterval(timer));

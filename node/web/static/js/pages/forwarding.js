@@ -2,6 +2,7 @@
 
 import { send } from "../api.js";
 import { h, keyedList } from "../dom.js";
+import { may } from "../rules.js";
 import { empty, report, stateBadge, table } from "../widgets.js";
 
 export function forwardingSection(reload) {
@@ -56,7 +57,7 @@ export function forwardingSection(reload) {
     queues.show(status.destinations);
     showTroubles(lines);
     troubles.hidden = !lines.length;
-    retry.hidden = !status.set_aside.length;
+    retry.hidden = !(status.set_aside.length && may("admin"));
   };
   const title = h("div", { class: "heading" }, h("h2", {}, "Forwarding"), retry);
   return { element: h("section", { class: "stack" }, title, queues.element, troubles), show };

@@ -1,11 +1,13 @@
 // The ward: a tile for each bed.
 
 import { eachFrame } from "../canvas.js";
-import { fill, h, keyedList } from "../dom.js";
+import { fill, h, keyedList, setText } from "../dom.js";
 import { byLabel } from "../format.js";
 import { watchWard } from "../live/stream.js";
 import { Tile } from "../live/tile.js";
-import { empty } from "../widgets.js";
+import { may } from "../rules.js";
+import { empty, report } from "../widgets.js";
+import { editLimits } from "./bed.js";
 
 const CROWDED = 12; // with more tiles than this, they get smaller
 
@@ -29,9 +31,22 @@ export function wardPage(main, { signal }) {
 
 function createTile() {
   const tile = new Tile();
+  let bed;
+  // Beside the tile and drawn over it, since a link can hold no button.
+  const limits = h("button", { onclick: () => editLimits(bed).catch(report) });
+  const update = (news) => {
+    const { device_id: id, label, patient, kind, limits: inForce } = news.tile;
+    const { bradycardia_bpm: low, tachycardia_bpm: high } = inForce.limits;
+    bed = { id, label, patient };
+    setText(limits, `${low}–${high}`);
+    limits.ariaLabel = `Alarm limits of ${label || id}, ${low} to ${high} bpm`;
+    limits.hidden = (kind ?? "ecg") !== "ecg";
+    limits.disabled = !(patient.id && may("clinician"));
+    tile.update(news.tile, news.ward);
+  };
   return {
-    element: tile.element,
-    update: (news) => tile.update(news.tile, news.ward),
+    element: h("div", { class: "place" }, tile.element, limits),
+    update,
     frame: (nowMs) => tile.frame(nowMs),
     remove: () => tile.remove(),
   };

@@ -1,20 +1,16 @@
 // What analysis found, drawn over the paper.
 
 import { BOLD_FONT, FONT, colour } from "../canvas.js";
+import { RULES } from "../rules.js";
 
 // The name of each kind of episode, and the colour that marks it.
-export const EPISODES = {
-  asystole: ["Asystole", "high"],
-  vf: ["Ventricular fibrillation", "high"],
-  vt: ["Ventricular tachycardia", "high"],
-  pause: ["Pause", "medium"],
-  bradycardia: ["Bradycardia", "medium"],
-  tachycardia: ["Tachycardia", "medium"],
-  af: ["Atrial fibrillation", "medium"],
-  wheeze: ["Wheeze", "medium"],
-  leads_off: ["Leads off", "low"],
-  noise: ["Noise", "stale"],
-};
+const UNALARMED_TONES = { wheeze: "medium" };
+export const EPISODES = Object.fromEntries(
+  Object.entries(RULES.kinds).map(([kind, { text, priority }]) => [
+    kind,
+    [text, priority ?? UNALARMED_TONES[kind] ?? "stale"],
+  ]),
+);
 const SHORT_NAMES = {
   "Ventricular fibrillation": "VF",
   "Ventricular tachycardia": "VT",
@@ -43,6 +39,10 @@ export function drawEpisodes(surface, view) {
   }
   for (const episode of inDrawingOrder(view.window.episodes)) {
     drawBand(surface, ...span(episode), episodeName(episode), EPISODES[episode.kind][1]);
+  }
+  for (const atS of view.window.symptoms_s) {
+    surface.box(view.xOf(atS) - 1, 0, 2, surface.height, colour("pen"));
+    surface.text("Symptom", view.xOf(atS) + 5, 2 * BAND_PX, colour("pen"), "left", BOLD_FONT);
   }
 }
 

@@ -80,6 +80,10 @@ function drawTimeline(surface, view) {
     const width = Math.max(2, (toS - fromS) * pxPerS);
     surface.box(xOf(fromS), bottom - LANE_PX, width, LANE_PX, colour(EPISODES[kind][1]));
   }
+  for (const atS of view.timeline.symptoms_s) {
+    surface.box(xOf(atS) - 1, 0, 2, bottom, colour("accent"));
+    surface.text("▼", xOf(atS), 9, colour("accent"), "center");
+  }
 }
 
 function drawTimes(surface, view, xOf, pxPerS) {
