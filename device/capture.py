@@ -66,8 +66,16 @@ class Capture:
             if self._journal:
                 self._journal.begin(piece)
         elif (lost := round(break_s * piece.rate_hz)) > 0:
+            # A sketch is timed afresh when the leads go on, which leaves a moment between the runs.
+            off = last and last.missing(0, "leads_off")[-1] and break_s < MOST_DRIFT_S
+            gap = Gap(0, lost, "leads_off" if off else "lost")
             self._append(
-                replace(piece, samples=np.zeros((1, lost), np.int16), gaps=(Gap(0, lost),))
+                replace(
+                    piece,
+                    samples=np.zeros((len(piece.leads), lost), np.int16),
+                    gaps=(gap,),
+                    annotations=(),
+                )
             )
 
     def _append(self, piece: Recording) -> None:

@@ -19,6 +19,7 @@ class Block:
     missing: GapReason | None = None
     per_tick: int = 1
     decimals: int = 0  # the board meant `samples / 10**decimals`
+    channels: tuple[int, ...] = ()  # of a board with several, which the columns of `samples` are
 
     @property
     def start_tick(self) -> float:

@@ -12,6 +12,8 @@ from leadwire.device.reader.timeline import Placed
 from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.resample import Decimator
 
+Leads = tuple[Lead, ...]
+
 TOP_OUTPUT_HZ = 1000  # the limit of DICOM's ECG classes
 NO_UNIT = "a.u."
 
@@ -31,52 +33,55 @@ class Chunker:
 
     def __init__(self, top_hz: float = TOP_OUTPUT_HZ) -> None:
         self._top_hz = top_hz
-        self._decimator: Decimator | None = None
-        self._last: tuple[Placed, Lead] | None = None
+        self._decimators: list[Decimator] = []
+        self._last: tuple[Placed, Leads] | None = None
         self._factor = 1
         self._next = 0  # the number of the next output sample
-        self._run: tuple[float, Lead] | None = None  # the rate and lead of the open run
+        self._run: tuple[float, Leads] | None = None  # the rate and leads of the open run
 
-    def add(self, placed: Placed, lead: Lead) -> list[Chunk]:
+    def add(self, placed: Placed, leads: Leads) -> list[Chunk]:
         block = placed.block
         if block.decimals:
+            (lead,) = leads
             gain = (lead.gain or 1) * 10**block.decimals
-            lead = Lead(lead.name, gain, unit=lead.unit if lead.gain else NO_UNIT)
+            leads = (Lead(lead.name, gain, unit=lead.unit if lead.gain else NO_UNIT),)
         chunks = []
         if not (placed.continues and self._last and _alike(placed, self._last[0])):
             chunks = self.finish()
             self._factor = math.ceil(block.per_tick * placed.pace / self._top_hz) or 1
             self._next = -(-block.first // self._factor)
             if self._factor > 1 and not block.missing:
-                self._decimator = Decimator(self._factor, block.first)
+                self._decimators = [Decimator(self._factor, block.first) for _ in leads]
         if not placed.continues:
             self._run = None
-        self._last = placed, lead
-        if self._decimator:
-            return chunks + self._chunk(self._decimator.push(block.samples))
-        return chunks + self._chunk(block.samples[-block.first % self._factor :: self._factor])
+        self._last = placed, leads
+        rows = block.samples.reshape(len(block.samples), len(leads)).T
+        if self._decimators:
+            made = [each.push(row) for each, row in zip(self._decimators, rows, strict=True)]
+            return chunks + self._chunk(np.array(made))
+        return chunks + self._chunk(rows[:, -block.first % self._factor :: self._factor])
 
     def finish(self) -> list[Chunk]:
         """Hand over the few milliseconds that the anti-alias filter holds."""
-        chunks = self._chunk(self._decimator.finish()) if self._decimator else []
-        self._decimator = self._last = None
+        chunks = self._chunk(np.array([each.finish() for each in self._decimators]))
+        self._decimators, self._last = [], None
         return chunks
 
     def _chunk(self, values: Floats | Integers) -> list[Chunk]:
-        if not len(values):
+        if not values.size:
             return []
         assert self._last
-        placed, lead = self._last
+        placed, leads = self._last
         board_rate_hz = placed.block.per_tick * placed.pace
         ahead_s = (self._next * self._factor - placed.block.first) / board_rate_hz
         start = datetime.fromtimestamp(placed.start_s + ahead_s, UTC)
-        gaps = (Gap(0, len(values), placed.block.missing),) if placed.block.missing else ()
+        gaps = (Gap(0, values.shape[1], placed.block.missing),) if placed.block.missing else ()
         samples = _narrow(np.zeros_like(values) if gaps else values)
         rate_hz = round(board_rate_hz / self._factor, 6)
-        recording = Recording(samples[None], rate_hz, (lead,), start, gaps=gaps)
-        chunk = Chunk(recording, self._run == (rate_hz, lead), board_rate_hz, self._next)
-        self._run = rate_hz, lead
-        self._next += len(values)
+        recording = Recording(samples, rate_hz, leads, start, gaps=gaps)
+        chunk = Chunk(recording, self._run == (rate_hz, leads), board_rate_hz, self._next)
+        self._run = rate_hz, leads
+        self._next += recording.length
         return [chunk]
 
 
@@ -94,7 +99,10 @@ def joined(chunks: list[Chunk]) -> list[Chunk]:
 
 def _alike(one: Placed, other: Placed) -> bool:
     a, b = one.block, other.block
-    return (a.missing, a.per_tick, a.decimals) == (b.missing, b.per_tick, b.decimals)
+    return all(
+        getattr(a, name) == getattr(b, name)
+        for name in ("missing", "per_tick", "decimals", "channels")
+    )
 
 
 def _narrow(values: Floats | Integers) -> Integers:
@@ -102,6 +110,6 @@ def _narrow(values: Floats | Integers) -> Integers:
     whole = np.rint(values) if values.dtype.kind == "f" else values
     short = np.iinfo(np.int16)
     if short.min <= whole.min() and whole.max() <= short.max:
-        return whole.astype(np.int16)
+        return whole.astype(np.int16, order="C")
     wide = np.iinfo(np.int32)
-    return whole.clip(wide.min, wide.max).astype(np.int32)
+    return whole.clip(wide.min, wide.max).astype(np.int32, order="C")

@@ -3,6 +3,7 @@
 The rules are those for a table in a file, applied to the first lines.
 """
 
+import logging
 import re
 from collections import Counter, deque
 from collections.abc import Sequence
@@ -12,16 +13,21 @@ from pathlib import Path
 import numpy as np
 
 from leadwire.codecs.files.names import shortest, volt_unit
-from leadwire.codecs.files.request import Request
+from leadwire.codecs.files.request import Request, listed
+from leadwire.codecs.files.table.exports import Export
 from leadwire.codecs.files.table.headings import parse_heading
-from leadwire.codecs.files.table.roles import FLAG_LEVELS, assign
+from leadwire.codecs.files.table.roles import FLAG_LEVELS, Roles, assign
 from leadwire.codecs.files.text import Layout, cells
+from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
-from leadwire.dsp.leads import is_ecg
+from leadwire.dsp.leads import best_lead, is_ecg, look_of
+
+log = logging.getLogger(__name__)
 
 ROWS_TO_BELIEVE = 8  # boot text has lines of several numbers too, but never so many alike
 ROWS_TO_JUDGE = 64
 ROWS_OF_FLAT = 512  # until then a flat column may be a heart rate beside a rising wave
+RATES_TRIED_HZ = (125, 250, 500, 1000)  # the rate is measured only once there are samples
 MOST_HELD = 4096
 LONGEST_ROW = 256  # bounds the time that a line can take
 
@@ -91,18 +97,39 @@ class Columns:
         head = np.array([[*row.values()] for _, row in self._held if tuple(row) == self._labels])
         headings = [parse_heading(label.strip()) for label in self._labels]
         try:
-            roles = assign(headings, head, Layout(len(headings)), self._request)
+            roles = assign(headings, head, Layout(len(headings)), Export(), self._request)
         except FormatError as error:
             self.doubt = str(error).removesuffix(", once for each lead")
             return None
         if len(roles.signals) > 1:
-            self.doubt = "it has several leads; pick one with --column"
-            return None
+            return self._one_of(roles, head)
         lively = len(np.unique(head[:, roles.signals[0]])) > FLAG_LEVELS
         named = self._request.columns or is_ecg(self._labels[roles.signals[0]])
         if not (lively or named or len(head) >= ROWS_OF_FLAT):
             return None
         return Form(self._labels, roles.signals[0], tuple(roles.flags))
+
+    def _one_of(self, roles: Roles, head: Floats) -> Form | None:
+        """Lead II of several leads. Of unnamed numbers, the first in which there are heartbeats."""
+        names = [self._labels[at].strip() for at in roles.signals]
+        beating = [
+            row
+            for row, at in enumerate(roles.signals)
+            if not roles.in_doubt
+            or any(look_of([head[:, at]], rate_hz) == "ecg" for rate_hz in RATES_TRIED_HZ)
+        ]
+        choices = [f"{at} {name}".strip() for at, name in zip(roles.signals, names, strict=True)]
+        if not beating:
+            self.doubt = (
+                f"{len(names)} columns could be the signal ({listed(choices)}); pick with --column,"
+                " by name or number"
+            )
+            return None
+        row = best_lead(names, beating)
+        log.warning(
+            "Of the columns %s, %s is read; --column picks another.", listed(choices), choices[row]
+        )
+        return Form(self._labels, roles.signals[row], tuple(roles.flags))
 
 
 def _row(line: bytes) -> dict[str, float]:

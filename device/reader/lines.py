@@ -14,7 +14,7 @@ from leadwire.codecs.files.text.cells import says_leads_off
 from leadwire.codecs.recording import GapReason
 from leadwire.device.reader.block import Block
 from leadwire.device.reader.columns import Columns, Form
-from leadwire.dsp.leads import is_ecg
+from leadwire.dsp.leads import is_ecg, is_other
 
 LINES_TO_BELIEVE = 8  # garbage at a wrong baud rate yields a number now and then, never so many
 LINES_TO_DOUBT = 64  # so many unreadable lines in a row, and the board is no longer the same
@@ -28,6 +28,9 @@ DAMAGED = b"0?"  # stands for a row that cannot be trusted, however sound its nu
 # A label is what the Arduino plotter and Teleplot put before a value: `ecg:1846`, `>ecg:1846`.
 READING = re.compile(rb"(>?[A-Za-z][\w ]{0,23}[:=][ \t]*)?([-+]?\d{1,10}(?:\.\d{1,20})?)[,;]?")
 NOT_PLAIN = re.compile(rb"[^-\d\r\n]|\d{5}|[-\d]-|-[\r\n]")  # in lines of short whole numbers
+# Marks that were printed with no line end: many, or any before a number.
+BARE_MARKS = re.compile(rb"(?<![^\r\n])(?:!{8,}|!+(?=-?\d))")
+SYMPTOM_LINE = b"symptom"
 NOT_TEXT = re.compile(rb"[^\t\r\n\x1b -~]")
 BOOT_BANNER = re.compile(rb"rst:0x|rst cause:|ESP-ROM:|ets [A-Z][a-z]{2} +\d")
 
@@ -37,7 +40,9 @@ class LineParser:
 
     def __init__(self, columns: Sequence[str] = ()) -> None:
         self._asked = columns
-        self.last_unread = b""
+        self.last_unread = self.last_other = b""
+        self.symptoms = 0  # presses of the button; the caller sets it back
+        self.other_readings = 0  # lines that are labelled as something else, such as a heart rate
         self._partial = b""
         self._slots: list[int | GapReason] = []  # samples that are not yet in a block
         self._blocks: list[Block | None] = []
@@ -49,6 +54,8 @@ class LineParser:
         self._candidates: list[bytes] = []
         self._label: bytes | None = None  # None until the stream is believed
         self._previous = b""  # the last number taken
+        self._longest = 0  # of the numbers taken
+        self._overlong = False  # whether the last number seemed to be two
         self._unread = 0  # lines in a row that were not taken
         self._broken = False  # whether the last line may have taken the start of this one
         self._count = 0
@@ -56,15 +63,21 @@ class LineParser:
 
     def feed(self, data: bytes) -> list[Block | None]:
         data = self._partial + data
+        if b"!" in data:
+            data = BARE_MARKS.sub(lambda marks: b"!\n" * len(marks[0]), data)
         whole = max(data.rfind(b"\n"), data.rfind(b"\r")) + 1
         data, self._partial = data[:whole], data[whole:][-LONGEST_LINE:]
         steady = self._label == b"" and self._previous and not (self._unread or self._decimals)
         if steady and not self._form and not NOT_PLAIN.search(data) and (words := data.split()):
             self._previous = words[-1]
+            self._longest = max(self._longest, len(words[-1]))
             self._add_block([*map(int, words)], None)
         else:
             for line in filter(None, map(bytes.strip, data.splitlines())):
-                self._take(b"!" if _says_leads_off(line) else line)
+                if line.lower() == SYMPTOM_LINE:
+                    self.symptoms += 1
+                else:
+                    self._take(b"!" if _says_leads_off(line) else line)
             self._close_blocks()
         blocks, self._blocks = self._blocks, []
         return blocks
@@ -111,6 +124,9 @@ class LineParser:
             if BOOT_BANNER.search(line) or (NOT_TEXT.search(line) and len(self._candidates) <= 2):
                 self._candidates = []
             return
+        if _is_other(_split(line)[0]) and not self._asked:
+            self.last_other, self.other_readings = line, self.other_readings + 1
+            return
         self._candidates = [*self._candidates[-LINES_TO_DOUBT:], line]
         labels = [_split(line)[0] for line in self._candidates]
         if labels.count(b"") >= LINES_TO_BELIEVE:
@@ -127,6 +143,7 @@ class LineParser:
         if len(numbers) > 1 and lines[0] != b"!" and _unlike(numbers[0], numbers[1]):
             del lines[0]  # the port was opened in the middle of it
         self._widen(max(map(_decimals, numbers), default=0))
+        self._longest = sorted(map(len, numbers))[-2] if len(numbers) > 1 else 0
         self._candidates = []
         for line in lines:
             self._read(line)
@@ -149,10 +166,13 @@ class LineParser:
     def _value(self, number: bytes) -> int | GapReason:
         previous = self._previous or number
         cut = self._broken and _unlike(number, previous)
-        run_together = abs(float(number)) >= INT16_LIMIT and len(number) > len(previous) + 2
+        longest = max(self._longest, len(previous))
+        overlong = abs(float(number)) >= INT16_LIMIT and len(number) > longest + 2
+        run_together, self._overlong = overlong and not self._overlong, overlong
         stray_point = _decimals(number) and not self._decimals and _far(number, previous)
         if cut or run_together or stray_point:
             return "lost"
+        self._longest = max(longest, len(number))
         self._widen(_decimals(number))
         value = round(Decimal(number.decode()).scaleb(self._decimals))
         return value if abs(value) < INT32_LIMIT else "lost"
@@ -180,6 +200,10 @@ class LineParser:
 
 def _says_leads_off(line: bytes) -> bool:
     return not line[-1:].isdigit() and says_leads_off(line[:LONGEST_LINE].decode("latin-1"))
+
+
+def _is_other(label: bytes) -> bool:
+    return bool(label) and is_other(label.decode().strip(">:= \t"))
 
 
 def _reason(slot: int | GapReason) -> GapReason | None:

@@ -33,7 +33,7 @@ class Pace:
         self.measure_s = (
             ANCHOR_S if self.stated else MEASURE_LINES_S if counts_lines else MEASURE_FRAMES_S
         )
-        self._known = nominal is not None
+        self.known = nominal is not None
         self._warned = False
 
     def measure(self, pace: float | None, span_s: float) -> None:
@@ -41,13 +41,13 @@ class Pace:
         if self.stated:
             self.follows_host = False
         elif pace is None or span_s < SHORTEST_SPAN_S or pace > FASTEST_RATE_HZ:
-            if not self._known:
+            if not self.known:
                 log.warning(
                     "The samples came too briefly or too fast to be timed, and are labelled "
                     "%g Hz. State the board's rate with --rate.",
                     self.label,
                 )
-        elif not self._known or _apart(pace, self.label) > SAME_BOARD + 3 * TIMING_ERROR_S / span_s:
+        elif not self.known or _apart(pace, self.label) > SAME_BOARD + 3 * TIMING_ERROR_S / span_s:
             self._relabel(pace, TIMING_ERROR_S / span_s)
 
     def refine(self, pace: float, span_s: float) -> None:
@@ -74,7 +74,7 @@ class Pace:
                 label = float(usual)
         elif label != self.label:
             log.warning("The board's clock runs at %.1f %% of its due speed.", 100 * pace)
-        self.label, self._known = label, True
+        self.label, self.known = label, True
 
 
 def _apart(measured: float, claimed: float) -> float:

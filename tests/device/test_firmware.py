@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from leadwire.codecs.recording import SYMPTOM
 from leadwire.device.frames import FrameParser, first_sample, top_rate_hz
 from leadwire.device.reader.acquisition import Acquisition
 from leadwire.device.virtual import Simulator
@@ -11,9 +12,10 @@ from support.boards import CONVERSION_HZ, Firmware, carry, compile_core, damaged
 STEADY = np.full(CONVERSION_HZ // 10, 2000)
 
 
-@pytest.fixture(scope="module")
-def core(tmp_path_factory):
-    return compile_core(tmp_path_factory.mktemp("firmware"))
+@pytest.fixture(scope="module", params=["host", "riscv"])
+def core(request, tmp_path_factory):
+    with compile_core(tmp_path_factory.mktemp("core"), request.param == "riscv") as running:
+        yield running
 
 
 def noise(seconds):
@@ -106,6 +108,33 @@ def test_the_rate_stays_within_the_link(core, baud):
     sent = firmware.convert(np.tile(STEADY, 10))
     assert {frame.rate_hz for frame in FrameParser().feed(sent)} == {top_rate_hz(baud)}
     assert len(sent) * 10 < baud
+
+
+@pytest.mark.parametrize("text", [False, True])
+def test_each_press_of_the_button_is_one_symptom_though_frames_are_lost(core, text):
+    firmware, reader, chunks = Firmware(core, text=text), Acquisition(rate_hz=1000), []
+    for tenth in range(1, 40):
+        if tenth in (10, 30):
+            firmware.press()
+        sent = firmware.convert(STEADY)
+        chunks += reader.feed(sent[70:] if tenth == 30 and not text else sent, 100 + tenth / 10)
+    (got,) = runs(chunks + reader.flush())
+    assert [note.symbol for note in got.annotations] == [SYMPTOM] * 2
+    assert [note.sample for note in got.annotations] == pytest.approx([900, 2900], abs=110)
+
+
+def test_the_identity_is_stated_at_once_and_every_second(core):
+    firmware = Firmware(core, boot=9)
+    sent = firmware.identify("246f28aabbcc") + firmware.convert(np.tile(STEADY, 15))
+    parser = FrameParser()
+    assert {f.board for at in range(0, len(sent), 7) for f in parser.feed(sent[at : at + 7])} == {
+        "246f28aabbcc"
+    }
+    late = FrameParser()
+    assert [late.feed(part)[-1].board for part in (sent[99:999], sent[999:])] == [
+        "",
+        "246f28aabbcc",
+    ]
 
 
 ECG = heartbeat(2)

@@ -1,7 +1,6 @@
 """Boards for tests: signals to play, a bare pseudo-terminal, and the firmware's core."""
 
 import contextlib
-import ctypes
 import fcntl
 import os
 import struct
@@ -9,6 +8,7 @@ import subprocess
 import termios
 import time
 import tty
+import zlib
 from datetime import UTC, datetime, timedelta
 from itertools import pairwise
 
@@ -16,10 +16,25 @@ import numpy as np
 
 from leadwire.codecs.recording import Lead, Recording, join
 from leadwire.device.board import Board
+from leadwire.device.frames import IDENTITY, IDENTITY_SYNC
 from leadwire.dsp import signals
-from support import ROOT, program
+from support import CASES, ROOT, program
 
+SKETCH = ROOT / "device" / "firmware" / "leadwire_ecg"
+DRIVERS = ROOT / "tests" / "device" / "firmware"
+PICOLIBC = "/usr/lib/picolibc/riscv64-unknown-elf"
 CONVERSION_HZ = 20_000
+BOARD_CASES = {  # the rate, and from when to when the leads are off
+    "ads1292r_openview": (125, []),
+    "healthypi4": (125, []),
+    "max30003_openview": (121, []),
+    "olimex": (250, []),
+    "max30003_plotter": (121, []),
+    "bare_bang": (1000, [6, 9]),
+    "bare_bang_at_start": (1000, [0, 8]),
+    "zero_when_off": (98.5, [6, 9]),
+    "sparkfun_esp32_9600_low": (176, []),
+}
 EPOCH = datetime(2026, 1, 1, tzinfo=UTC)
 
 
@@ -32,6 +47,20 @@ def heartbeat(seconds=20, rate_hz=500, bpm=72):
 
 def lines(values, end=b"\r\n"):
     return b"".join(b"%d" % value + end for value in values)
+
+
+def identity(board, boot):
+    body = IDENTITY.pack(IDENTITY_SYNC, boot, bytes.fromhex(board))
+    return body + struct.pack("<I", zlib.crc32(body))
+
+
+def arrivals(name):
+    """A capture's bytes, and the second at which each came."""
+    data = (CASES / "boards" / f"{name}.bin").read_bytes()
+    if "openview" in name or name in ("healthypi4", "olimex") or "sparkfun" in name:
+        return data, np.linspace(0, 20, len(data))
+    ends = np.isin(np.frombuffer(data, np.uint8), list(b"\n!"))
+    return data, (np.cumsum(ends) - ends + 1) / BOARD_CASES[name][0]
 
 
 def runs(chunks):
@@ -84,51 +113,48 @@ def _unread(descriptor):
     return struct.unpack("i", fcntl.ioctl(descriptor, termios.FIONREAD, bytes(4)))[0]
 
 
-_Write = ctypes.CFUNCTYPE(None, ctypes.POINTER(ctypes.c_uint8), ctypes.c_size_t)
-
-
-class _Config(ctypes.Structure):
-    _fields_ = (
-        ("write", _Write),
-        ("baud", ctypes.c_uint32),
-        ("rate_hz", ctypes.c_uint32),
-        ("boot", ctypes.c_uint16),
-        ("counts_per_mv", ctypes.c_uint16),
-        ("text", ctypes.c_bool),
-        ("swapped_pairs", ctypes.c_bool),
-    )
-
-
-def compile_core(folder):
-    """The firmware's core as a library. Any warning fails, and undefined behaviour traps."""
-    library = folder / "core.so"
-    flags = "-std=c11 -pedantic -Wall -Wextra -Wconversion -Werror -O2 -shared -fPIC"
+def compile_core(folder, riscv=False):
+    """The firmware's core as a running program. Any warning fails, and undefined behaviour traps."""
+    flags = "-std=c11 -pedantic -Wall -Wextra -Wconversion -Werror -O2"
     flags += " -fsanitize=undefined -fsanitize-undefined-trap-on-error"
-    source = ROOT / "device" / "firmware" / "core" / "leadwire.c"
-    subprocess.run([program("gcc"), *flags.split(), source, "-o", library], check=True)
-    return ctypes.CDLL(str(library))
+    compiler, runner, libraries = "gcc", [], []
+    if riscv:  # as on the ESP32-C3
+        compiler, runner = "riscv64-unknown-elf-gcc", [program("qemu-riscv32-static")]
+        flags += f" -march=rv32imac -mabi=ilp32 -mno-relax -nostdlib -isystem {PICOLIBC}/include"
+        libraries = [f"{PICOLIBC}/lib/rv32imac/ilp32/libc.a", "-lgcc"]
+    sources = [f"-I{SKETCH}", SKETCH / "leadwire.c", DRIVERS / "driver.c", *libraries]
+    subprocess.run([program(compiler), *flags.split(), *sources, "-o", folder / "core"], check=True)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen([*runner, folder / "core"], **pipes)
 
 
 class Firmware:
-    """The compiled core, with the test as its converter and UART."""
+    """The compiled core after a reset, with the test as its converter and UART."""
 
     def __init__(self, core, baud=921_600, rate_hz=1000, **config):
-        self._core, self._sent, self.position = core, bytearray(), 0
-        self._write = _Write(lambda data, count: self._sent.extend(ctypes.string_at(data, count)))
-        self._board = ctypes.create_string_buffer(1 << 16)  # more than an lw_board needs
-        core.lw_start(self._board, ctypes.byref(_Config(self._write, baud, rate_hz, **config)))
+        self._core, self.position = core, 0
+        rest = (config.get(name, 0) for name in ("boot", "counts_per_mv", "text", "swapped_pairs"))
+        self._call(b"s", struct.pack("<6I", baud, rate_hz, *rest))
+
+    def _call(self, letter, data=b""):
+        """The bytes that it sends in answer."""
+        self._core.stdin.write(letter + struct.pack("<I", len(data)) + data)
+        self._core.stdin.flush()
+        return self._core.stdout.read(*struct.unpack("<I", self._core.stdout.read(4)))
 
     def convert(self, values, leads_off=False):
-        """The bytes that these conversions make it send."""
-        data, count = np.asarray(values, np.uint16).tobytes(), ctypes.c_size_t(len(values))
-        position = ctypes.c_uint64(self.position)
-        self._core.lw_convert(self._board, position, data, count, ctypes.c_bool(leads_off))
+        head = struct.pack("<QQ", self.position, leads_off)
         self.position += len(values)
-        sent, self._sent = bytes(self._sent), bytearray()
-        return sent
+        return self._call(b"c", head + np.asarray(values, "<u2").tobytes())
 
     def receive(self, data):
-        self._core.lw_receive(self._board, data, ctypes.c_size_t(len(data)))
+        self._call(b"r", data)
+
+    def identify(self, identity):
+        return self._call(b"i", bytes.fromhex(identity))
+
+    def press(self):
+        self._call(b"p")
 
     def now(self):
         return EPOCH + timedelta(seconds=self.position / CONVERSION_HZ)

@@ -10,13 +10,25 @@
 #include <stddef.h>
 #include <stdint.h>
 
-/* The slowest that the original ESP32 converts by DMA. Every rate is averaged down from it. */
-#define LW_CONVERSION_HZ 20000
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Every rate is averaged down from LW_CONVERSION_HZ. The ring holds a frame, and half a sample on
+ * either side of it, with room to spare. */
+#ifdef ARDUINO
+#define LW_CONVERSION_HZ 1000 /* an Uno keeps up with this */
+#define LW_RING 64
+#else
+#define LW_CONVERSION_HZ 20000 /* the slowest that the original ESP32 converts by DMA */
+#define LW_RING 1024
+#endif
 #define LW_MIN_RATE_HZ 125
 #define LW_FRAMES_PER_S 50
 #define LW_FRAME_CONVERSIONS (LW_CONVERSION_HZ / LW_FRAMES_PER_S)
-#define LW_RING 1024 /* a frame, and half a sample on either side of it, with room to spare */
 #define LW_LINE_BYTES 6 /* four digits, CR and LF */
+#define LW_ID_BYTES 6
+#define LW_TCP_PORT 3333
 
 typedef struct {
     void (*write)(const uint8_t *bytes, size_t count);
@@ -34,6 +46,9 @@ typedef struct {
     uint64_t intact_from; /* the ring holds no hole from here on */
     uint32_t sequence;    /* of the next frame */
     uint16_t overflows;
+    uint8_t symptom_frames; /* that are still to carry the flag */
+    bool identified;
+    uint8_t id[LW_ID_BYTES];
     uint16_t ring[LW_RING];
     char typed[16];
     size_t typed_count;
@@ -49,5 +64,15 @@ void lw_convert(lw_board *board, uint64_t position, const uint16_t *values, size
 
 /* Take bytes from the host. */
 void lw_receive(lw_board *board, const uint8_t *bytes, size_t count);
+
+/* State the board's identity, now and every second. Call it again for each new connection. */
+void lw_identify(lw_board *board, const uint8_t id[LW_ID_BYTES]);
+
+/* The wearer has pressed the button. */
+void lw_symptom(lw_board *board);
+
+#ifdef __cplusplus
+}
+#endif
 
 #endif

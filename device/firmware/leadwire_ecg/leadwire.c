@@ -2,8 +2,11 @@
 
 #include <string.h>
 
-enum { HEADER_BYTES = 18, CRC_BYTES = 4, VERSION = 1, LEADS_OFF = 0x01, CLIPPED = 0x02 };
-enum { FULL_SCALE = 4095, SAMPLE_MARK = 0x8000, RING_LEADS_OFF = 0x8000, MOST_DIGITS = 9 };
+enum { HEADER_BYTES = 18, CRC_BYTES = 4, VERSION = 1, IDENTITY = 'I' };
+enum { LEADS_OFF = 0x01, CLIPPED = 0x02, SYMPTOM = 0x04 };
+enum { FULL_SCALE = 4095, MOST_DIGITS = 9, SYMPTOM_FRAMES = 10 }; /* so one lost frame hides none */
+#define SAMPLE_MARK 0x8000u /* too large for an enum where an int has 16 bits */
+#define RING_LEADS_OFF 0x8000u
 
 /* Half the span of one sample at the lowest rate: how far a frame reaches into the next. */
 #define OVERHANG (LW_CONVERSION_HZ / LW_MIN_RATE_HZ / 2)
@@ -84,9 +87,17 @@ static uint8_t *put_decimal(uint8_t *at, unsigned value)
     return put(at, '0' + value % 10, 1);
 }
 
+static void send_checked(lw_board *board, size_t size)
+{
+    put(board->out + size, checksum(board->out, size), CRC_BYTES);
+    board->config.write(board->out, size + CRC_BYTES);
+}
+
 static void send_frame(lw_board *board, uint64_t first, uint64_t end, uint32_t rate_hz)
 {
-    uint8_t flags = 0, *at = board->out + HEADER_BYTES;
+    uint8_t flags = board->symptom_frames ? SYMPTOM : 0, *at = board->out + HEADER_BYTES;
+    if (board->symptom_frames)
+        board->symptom_frames--;
     for (uint64_t sample = first; sample < end; sample++)
         at = put(at, average(board, sample, rate_hz, &flags) | SAMPLE_MARK, 2);
     const size_t size = (size_t)(at - board->out);
@@ -100,13 +111,24 @@ static void send_frame(lw_board *board, uint64_t first, uint64_t end, uint32_t r
     at = put(at, board->config.boot, 2);
     at = put(at, board->overflows, 2);
     put(at, board->config.counts_per_mv, 2);
-    put(board->out + size, checksum(board->out, size), CRC_BYTES);
-    board->config.write(board->out, size + CRC_BYTES);
+    send_checked(board, size);
+}
+
+static void send_identity(lw_board *board)
+{
+    if (!board->identified || board->config.text)
+        return;
+    uint8_t *at = put(put(put_text(board->out, "\xA5\xC3"), IDENTITY, 1), board->config.boot, 2);
+    memcpy(at, board->id, LW_ID_BYTES);
+    send_checked(board, (size_t)(at - board->out) + LW_ID_BYTES);
 }
 
 /* Text has no sequence numbers, so a sample that was lost still gets its line. */
 static void send_lines(lw_board *board, uint64_t first, uint64_t end, uint32_t rate_hz, bool intact)
 {
+    if (board->symptom_frames)
+        board->config.write(board->out, (size_t)(put_text(board->out, "symptom\r\n") - board->out));
+    board->symptom_frames = 0;
     uint8_t *at = board->out;
     for (uint64_t sample = first; sample < end; sample++) {
         uint8_t flags = 0;
@@ -129,6 +151,8 @@ static void send_what_is_due(lw_board *board)
         const uint64_t first = first_sample(board->sequence, rate_hz);
         const uint64_t end = first_sample((uint64_t)board->sequence + 1, rate_hz);
         const bool intact = first_conversion(first, rate_hz) >= board->intact_from;
+        if (board->sequence % LW_FRAMES_PER_S == 0)
+            send_identity(board);
         if (board->config.text)
             send_lines(board, first, end, rate_hz, intact);
         else if (intact)
@@ -170,7 +194,7 @@ void lw_convert(lw_board *board, uint64_t position, const uint16_t *values, size
     }
     for (size_t i = 0; i < count; i++) {
         const uint16_t value = values[board->config.swapped_pairs ? i ^ 1 : i] & FULL_SCALE;
-        board->ring[board->position++ % LW_RING] = leads_off ? value | RING_LEADS_OFF : value;
+        board->ring[board->position++ % LW_RING] = (uint16_t)(value | (leads_off ? RING_LEADS_OFF : 0));
         send_what_is_due(board);
     }
 }
@@ -187,4 +211,16 @@ void lw_receive(lw_board *board, const uint8_t *bytes, size_t count)
             board->typed[board->typed_count++] = bytes[i] ? (char)bytes[i] : '?';
         }
     }
+}
+
+void lw_identify(lw_board *board, const uint8_t id[LW_ID_BYTES])
+{
+    memcpy(board->id, id, LW_ID_BYTES);
+    board->identified = true;
+    send_identity(board);
+}
+
+void lw_symptom(lw_board *board)
+{
+    board->symptom_frames = SYMPTOM_FRAMES;
 }
