@@ -1,4 +1,6 @@
-"""Coverage-guided fuzzing of the parsers that face a peer. Needs `pip install atheris`.
+"""Coverage-guided fuzzing of the parsers that face a peer or a user's file.
+
+Needs `pip install atheris`.
 
     python benchmarks/fuzz.py [SECONDS [TARGET…]]
 
@@ -6,6 +8,7 @@ A parser may refuse its input with FormatError. Any other exception, a hang or a
 is a finding: libFuzzer saves the input in the current folder, and this script exits 1.
 """
 
+import logging
 import subprocess
 import sys
 import tempfile
@@ -19,7 +22,9 @@ import atheris
 import numpy as np
 
 with atheris.instrument_imports(include=["leadwire"]):
-    from leadwire.codecs import dicom, hl7
+    from leadwire.codecs import dicom, files, hl7
+    from leadwire.codecs.files.carts import ishne, scp, xml  # noqa: F401
+    from leadwire.codecs.files.table import json_lists, workbook  # noqa: F401
     from leadwire.codecs.packing import pack_samples, unpack_samples
     from leadwire.codecs.recording import Gap, Lead, Patient, Recording
     from leadwire.codecs.wire import bundle, messages, pairing_messages
@@ -28,6 +33,10 @@ with atheris.instrument_imports(include=["leadwire"]):
     from leadwire.device.virtual.simulator import Simulator
     from leadwire.dsp.errors import FormatError
     from leadwire.dsp.findings import Episode, Findings, Measurements
+    from leadwire.transport.mqtt.subscription import as_lines
+
+sys.path.append(str(TESTS := Path(__file__).resolve().parents[1] / "tests"))
+from support.carts import WRITERS  # noqa: E402
 
 SESSION = Session.keyed(bytes(32), "a" * 16)
 SIGNAL = Recording(
@@ -68,6 +77,22 @@ def serial(data: bytes) -> None:
     acquisition.flush()
 
 
+def file(data: bytes) -> None:
+    with tempfile.NamedTemporaryFile() as saved:
+        saved.write(data)
+        saved.flush()
+        files.read(saved.name, rate_hz=250)
+
+
+def written(name: str) -> Callable[[], list[bytes]]:
+    return lambda: [WRITERS[name](np.arange(120).reshape(2, 60) ** 2 % 97, ["II", "V1"])]
+
+
+def heads(*patterns: str) -> Callable[[], list[bytes]]:
+    paths = [path for pattern in patterns for path in (TESTS / "cases").glob(pattern)]
+    return lambda: [path.read_bytes()[:1500] for path in paths]
+
+
 def serial_seeds() -> list[bytes]:
     ecg = Recording(np.arange(1000, dtype=np.int16)[None] % 100, 250, SIGNAL.leads[:1])
     boards = [Simulator(ecg, text=text, rate_hz=250) for text in (False, True)]
@@ -86,6 +111,10 @@ TARGETS: dict[str, tuple[Callable[[bytes], object], Callable[[], list[bytes]]]] 
     "dicom": (dicom.read_waveform, lambda: [dicom.write_waveform(SIGNAL, findings=FOUND)]),
     "er7": (hl7.read_oru, lambda: [hl7.write_oru(SIGNAL, "1", findings=FOUND, waveform=True)]),
     "serial": (serial, serial_seeds),
+    "packets": (serial, heads("boards/*")),
+    "topic": (as_lines, lambda: [b'{"t":1,"ecg":[1,2,null]}', b"1,2,3,4,5", b"[[1,2],[3,4]]"]),
+    "exports": (file, heads("files/*.csv", "files/*.txt")),
+    **{name: (file, written(name)) for name in WRITERS},
 }
 
 
@@ -97,6 +126,7 @@ def fuzz(name: str, seconds: str) -> None:
             read(data)
 
     warnings.simplefilter("ignore")
+    logging.disable()
     with tempfile.TemporaryDirectory() as corpus:
         for number, seed in enumerate(seeds()):
             Path(corpus, str(number)).write_bytes(seed)

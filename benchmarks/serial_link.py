@@ -52,7 +52,6 @@ def carry(core, share):
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    with tempfile.TemporaryDirectory() as folder:
-        core = compile_core(Path(folder))
+    with tempfile.TemporaryDirectory() as folder, compile_core(Path(folder)) as core:
         for share in 0, 1e-4:
             carry(core, share)

@@ -43,12 +43,13 @@ class Board:
         if len(lead_names) > 1 or len(columns) > 1:
             flag = "--column" if len(columns) > 1 else "--lead-name"
             raise LeadwireError(f"a board has one lead: give {flag} once")
+        name = lead_names[0] if lead_names else "ECG"
         self._now, self._round_s = now, SEARCH_S
         self._acquisition = Acquisition(
             baud=baud,
             rate_hz=rate_hz,
             gain=gain,
-            lead_names=lead_names,
+            lead_name=name,
             columns=columns,
             adaptive=adaptive,
             top_hz=top_hz,

@@ -6,6 +6,7 @@ import logging
 import queue
 import re
 import stat
+import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
@@ -14,7 +15,14 @@ from typing import Any, NamedTuple
 import serial
 from serial.tools.list_ports import comports
 
+from leadwire.device.frames import TCP_PORT
 from leadwire.dsp.errors import LeadwireError
+
+REFUSALS: tuple[type[Exception], ...] = (OSError, ValueError)
+if sys.platform != "win32":
+    import termios
+
+    REFUSALS += (termios.error,)  # which is what a driver's refusal of a baud rate raises
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +31,7 @@ log = logging.getLogger(__name__)
 POLL_S, KEEN_POLL_S, SHORTEST_POLL_S = 0.06, 0.015, 0.001
 KEEN_POLLS, POLL_BYTES = 300, 1024
 REOPEN_S = 0.25
+DEAD_S = 5.0  # of silence on a TCP connection, after which it is made afresh
 READ_BYTES = 1 << 16
 QUEUED_READS = 3000  # a minute's worth; beyond that the port's own buffer has to do
 PORT_NAME = re.compile(
@@ -63,6 +72,10 @@ def only_usb_port() -> str:
     return names[0]
 
 
+def is_tcp(url: str) -> bool:
+    return url.lower().startswith(("socket://", "tcp://"))
+
+
 def is_port(source: str) -> bool:
     """Whether a `--source` names a serial port or a pyserial URL, and not a file."""
     try:
@@ -72,14 +85,28 @@ def is_port(source: str) -> bool:
 
 
 class Port:
-    """Opens `url` now, and again whenever it goes away. Set `baud` to have it changed."""
+    """Opens `url` now, and again whenever it goes away. Set `baud` to have it changed.
 
-    def __init__(self, url: str, baud: int, now_s: Callable[[], float]) -> None:
+    Unless it may `reset` the board, it keeps DTR and RTS off. `connect` opens a stream that
+    pyserial does not know, and returns what can `read`, `write` and `close` as a port can.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        baud: int,
+        now_s: Callable[[], float],
+        *,
+        reset: bool = True,
+        connect: Callable[[], Any] | None = None,
+    ) -> None:
         self.url, self.baud, self._now_s = url, baud, now_s
+        self._reset, self._open = reset, connect or self._open_serial
+        self._usable_baud = baud  # the last that the adapter took
         try:
             port = self._open()
-        except (OSError, ValueError, KeyError, TypeError) as error:
-            raise LeadwireError(_explain(url, error)) from error
+        except (*REFUSALS, KeyError, TypeError) as error:
+            raise LeadwireError(_explain(url, baud, error)) from error
         self._received: queue.Queue[Received] = queue.Queue()
         self._commands: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._closing = threading.Event()
@@ -96,9 +123,15 @@ class Port:
         self._closing.set()
         self._thread.join()
 
-    def _open(self) -> Any:
-        port = serial.serial_for_url(self.url, self.baud, timeout=0, do_not_open=True)
-        if self.url.lower().startswith("socket://"):
+    def _open_serial(self) -> Any:
+        url = re.sub(
+            r"(?i)^tcp://(.+?)(:\d+)?/?$",
+            lambda m: f"socket://{m[1]}{m[2] or f':{TCP_PORT}'}",
+            self.url,
+        )
+        port = serial.serial_for_url(url, self._usable_baud, timeout=0, do_not_open=True)
+        port.dtr = port.rts = self._reset
+        if is_tcp(url):
             # pyserial discards what has come on opening, but a new connection has nothing stale.
             port.reset_input_buffer = lambda: None
         elif "://" not in self.url:
@@ -112,18 +145,20 @@ class Port:
             try:
                 self._serve(port)
             except OSError:
-                log.warning("%s is unplugged; waiting for it to come back.", self.url)
+                gone = "does not answer" if "://" in self.url else "is unplugged"
+                log.warning("%s %s; waiting for it to come back.", self.url, gone)
                 self._received.put(Received(None, self._now_s(), self.baud))
             with contextlib.suppress(OSError):
                 port.close()
             port = None
             while not port and not self._closing.wait(REOPEN_S):
-                with contextlib.suppress(OSError, ValueError):
+                with contextlib.suppress(*REFUSALS, LeadwireError):
                     port = self._open()
                     log.info("%s is back.", self.url)
 
     def _serve(self, port: Any) -> None:
-        baud, closing, keen_polls, pause_s = port.baudrate, False, KEEN_POLLS, KEEN_POLL_S
+        baud, closing, keen_polls, pause_s = self._usable_baud, False, KEEN_POLLS, KEEN_POLL_S
+        quiet_s = 0.0
         while not closing:
             closing = self._closing.wait(pause_s)
             data = bytearray()
@@ -137,20 +172,26 @@ class Port:
             finally:
                 if data:
                     self._received.put(Received(bytes(data), self._now_s(), baud))
+            # A board that loses its power or its Wi-Fi does not close the connection.
+            quiet_s = 0.0 if data or self._received.qsize() >= QUEUED_READS else quiet_s + pause_s
+            if quiet_s > DEAD_S and is_tcp(self.url):
+                raise TimeoutError
             keen_polls -= bool(data)
             filling_s = pause_s * POLL_BYTES / max(len(data), 1)
             pause_s = min(filling_s, 2 * pause_s, KEEN_POLL_S if keen_polls > 0 else POLL_S)
             pause_s = max(pause_s, SHORTEST_POLL_S)
             if baud != self.baud:
                 baud = self.baud
-                with contextlib.suppress(ValueError):  # a rate that this adapter lacks
+                # At a rate that the adapter lacks the garbage goes on, and so does the search.
+                with contextlib.suppress(*REFUSALS):
                     port.baudrate = baud
+                    self._usable_baud = baud
             while not self._commands.empty():
                 with contextlib.suppress(serial.SerialTimeoutException):
                     port.write(self._commands.get())
 
 
-def _explain(url: str, error: Exception) -> str:
+def _explain(url: str, baud: int, error: Exception) -> str:
     code = getattr(error, "errno", None)
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return f"there is no port {url}: plug the board in, and see `leadwire device list`"
@@ -158,6 +199,10 @@ def _explain(url: str, error: Exception) -> str:
         return f"{url} may not be opened: join the group that owns it (usually dialout)"
     if code in (errno.EBUSY, errno.EAGAIN):
         return f"{url} is in use: close the serial monitor or other program that has it"
-    if isinstance(error.__context__, ConnectionError | TimeoutError):
+    if not isinstance(error, OSError) and "://" not in url and Path(url).is_char_device():
+        return f"{url} refuses {baud} baud: give another --baud, or leave it out"
+    if "://" in url and any(
+        isinstance(e, ConnectionError | TimeoutError) for e in (error, error.__context__)
+    ):
         return f"nothing answers at {url}: check the address, and start the board's server"
     return f"cannot open {url} as a serial port ({error}): see `leadwire device list`"

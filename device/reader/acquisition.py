@@ -52,7 +52,7 @@ class Acquisition:
         baud: int | None = None,
         rate_hz: float | None = None,
         gain: float | None = None,
-        lead_names: Sequence[str] = (),
+        lead_name: str = "ECG",
         columns: Sequence[str] = (),
         adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
@@ -62,7 +62,7 @@ class Acquisition:
         self.trouble = NO_SAMPLES  # why nothing is read, if nothing is
         self._rate_hz = rate_hz
         self._adaptive = adaptive and not rate_hz
-        self._lead_names, self._gain = lead_names, gain
+        self._lead_names, self._gain = [lead_name] * (lead_name != "ECG"), gain
         self._search = BaudSearch(baud)
         self._columns = columns
         self._frames, self._lines = FrameParser(), LineParser(columns)
@@ -171,8 +171,8 @@ class Acquisition:
             return f"it prints {self._lines.last_other.decode()!r}, which is {NOT_AN_ECG}"
         if 4 * self._binary_bytes > self._bytes > NOISE_BYTES:
             return (
-                "it sends binary data that is not leadwire's, Protocentral's, Olimex's or Chords' at"
-                " any baud rate tried; upload a sketch that prints numbers, or give --baud"
+                "it sends binary data in no framing that leadwire knows, at any baud rate tried;"
+                " upload a sketch that prints numbers, or give --baud"
             )
         if line and not self._timeline and not NOT_TEXT.search(line):
             doubt = self._lines.columns.doubt or "that is no stream of samples"

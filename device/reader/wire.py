@@ -35,7 +35,7 @@ class WirePacing:
     def add(
         self, blocks: list[Block], size: int, now_s: float, rate_hz: float | None
     ) -> list[Block]:
-        """`blocks` came in `size` bytes. `rate_hz` is what the run is labelled with, if it is yet."""
+        """`blocks` came in `size` bytes. `rate_hz` is the run's label, if it has one yet."""
         if self._bytes_per_sample:
             return [made for block in blocks if len((made := self._even(block)).samples)]
         self._bytes += size

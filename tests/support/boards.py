@@ -114,7 +114,7 @@ def _unread(descriptor):
 
 
 def compile_core(folder, riscv=False):
-    """The firmware's core as a running program. Any warning fails, and undefined behaviour traps."""
+    """The firmware's core, running. Any warning fails, and undefined behaviour traps."""
     flags = "-std=c11 -pedantic -Wall -Wextra -Wconversion -Werror -O2"
     flags += " -fsanitize=undefined -fsanitize-undefined-trap-on-error"
     compiler, runner, libraries = "gcc", [], []
