@@ -36,7 +36,7 @@ with atheris.instrument_imports(include=["leadwire"]):
     from leadwire.transport.mqtt.subscription import as_lines
 
 sys.path.append(str(TESTS := Path(__file__).resolve().parents[1] / "tests"))
-from support.carts import WRITERS  # noqa: E402
+from support.carts import WRITERS
 
 SESSION = Session.keyed(bytes(32), "a" * 16)
 SIGNAL = Recording(
