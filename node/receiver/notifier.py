@@ -7,7 +7,6 @@ logged nor stored.
 import hashlib
 import logging
 import re
-import threading
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -29,7 +28,8 @@ log = logging.getLogger(__name__)
 
 REPEAT = timedelta(minutes=5)  # for an alarm of high priority
 STALE = timedelta(hours=1)  # a finished alarm that has waited longer is no news
-FIRST_RETRY_S, LAST_RETRY_S = 10, 60  # the first also outlasts Apprise's own time limits
+FIRST_RETRY_S, LAST_RETRY_S = 10, 60
+SEND_LIMIT_S = 30
 MAX_WAITING, AT_ONCE = 1000, 5
 TYPES = {"high": apprise.NotifyType.FAILURE, "medium": apprise.NotifyType.WARNING}
 
@@ -38,27 +38,14 @@ class NotSent(LeadwireError):
     """A service did not take a message."""
 
 
-class _Complaints(logging.Handler):
-    """Apprise says why it failed only in its log, which may quote the URL."""
-
-    of_thread = threading.local()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        if status := re.search(r"error=(\d{3})\b", record.getMessage()):
-            self.of_thread.status = status[1]
-
-
-_complaints = _Complaints(logging.WARNING)
-
-
 class Target:
     """One `--notify` URL. People know it by its number."""
 
     def __init__(self, url: str, number: int) -> None:
         for library in ("apprise", "urllib3.connection", "urllib3.connectionpool"):
-            logging.getLogger(library).propagate = False
-            logging.getLogger(library).addHandler(_complaints)
-        self._apprise = apprise.Apprise(asset=apprise.AppriseAsset(async_mode=False))
+            logging.getLogger(library).propagate = False  # their logs may quote the URL
+            logging.getLogger(library).handlers = [logging.NullHandler()]
+        self._apprise = apprise.Apprise()
         if not self._apprise.add(url.strip()):
             raise LeadwireError(
                 f"--notify number {number} is no Apprise URL; they look like ntfys://HOST/TOPIC, "
@@ -68,12 +55,13 @@ class Target:
         self.key = hashlib.sha256(url.strip().encode()).hexdigest()[:8]
 
     def send(self, title: str, body: str, priority: str = "") -> None:
-        _complaints.of_thread.status = None
-        kind = TYPES.get(priority, apprise.NotifyType.INFO)
-        if not self._apprise.notify(body, title, kind, body_format=apprise.NotifyFormat.TEXT):
-            status = _complaints.of_thread.status
-            cause = f"answered {status}" if status else "was not reached, or refused the sign-in"
-            raise NotSent(f"{self.name} {cause}; check its URL")
+        kind, text = TYPES.get(priority, apprise.NotifyType.INFO), apprise.NotifyFormat.TEXT
+        with self._apprise.notify(body, title, kind, text, timeout=SEND_LIMIT_S) as result:
+            if not result:
+                said = " ".join(entry.message for entry in result.logs())
+                status = re.search(r"error=(\d{3})\b", said)  # nothing else of it is safe to show
+                cause = f"answered {status[1]}" if status else "was not reached, or refused it"
+                raise NotSent(f"{self.name} {cause}; check its URL")
 
     def test(self) -> None:
         self.send("leadwire: test", "This is a test of alarm notifications. There is no alarm.")
