@@ -31,6 +31,7 @@ class Report:
     not_assessed: tuple[str, ...] = ()
     conclusion: str = ""  # it may have several lines
     signed_by: str = ""
+    pdf: bytes | None = field(default=None, repr=False)  # as it was signed, where that is at hand
 
     @property
     def status(self) -> Status:

@@ -57,10 +57,10 @@ def summarise(dataset: Dataset) -> Summary:
 
 def same_content(first: bytes, second: bytes) -> bool:
     """Whether two files differ at most in what an archive changes: syntax and private tags."""
-    return first == second or _fingerprint(first) == _fingerprint(second)
+    return first == second or fingerprint(first) == fingerprint(second)
 
 
-def _fingerprint(data: bytes) -> bytes:
+def fingerprint(data: bytes) -> bytes:
     digest = sha256()
     with refusing_damage():
         for element in parse(data).iterall():

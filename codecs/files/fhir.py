@@ -1,5 +1,6 @@
 """A recording as a file that holds one FHIR Bundle. The resources are those of codecs.fhir."""
 
+from dataclasses import replace
 from hashlib import sha256
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from leadwire.codecs.files.blocks import Progress
 from leadwire.codecs.files.description import describe
 from leadwire.codecs.files.losses import without
 from leadwire.codecs.recording import Recording
+from leadwire.codecs.report import Report
 from leadwire.codecs.timestamps import UNDATED
 from leadwire.dsp.findings import Findings
 
@@ -15,15 +17,21 @@ KEY_CHARACTERS = 32
 
 
 def write(
-    recording: Recording, path: Path, findings: Findings | None, progress: Progress
+    recording: Recording,
+    path: Path,
+    findings: Findings | None,
+    progress: Progress,
+    report: Report | None = None,
 ) -> list[str]:
     """Identifiers derive from the content, so that a server can tell a repeat from a new one."""
     about = describe(recording, ("rate_hz", "leads", "start", "patient", "gaps"))
     key = sha256(about.encode() + recording.samples.tobytes()).hexdigest()[:KEY_CHARACTERS]
-    bundle = fhir.Bundle(fhir.Study(recording.patient, recording.kind, recording.start))
-    results = bundle.add_signal(key, recording, findings)
+    device = recording.reading.source if recording.reading else ""
+    bundle = fhir.Bundle(fhir.Study(recording.patient, recording.kind, recording.start, device))
+    results = bundle.add_signal(key, recording, None if report and report.signed_by else findings)
     ended_at = recording.time_of(recording.length) or UNDATED
-    bundle.add_report(fhir.unsigned(key, findings, ended_at), results)
+    report = report or fhir.unsigned(key, findings, ended_at)
+    bundle.add_report(replace(report, id=report.id or key), results, report.pdf)
     path.write_bytes(bundle.encode())
     progress(1.0)
     beats = ["the beats among the findings"] if findings and findings.beats else []

@@ -18,6 +18,7 @@ from leadwire.codecs.hl7.er7 import parse, split_messages
 from leadwire.codecs.hl7.oru import read_signal
 from leadwire.codecs.hl7.segments import CONTROL_ID_CHARACTERS
 from leadwire.codecs.recording import Gap, Reading, Recording, join
+from leadwire.codecs.report import Report
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 
@@ -53,17 +54,24 @@ def read(request: Request) -> Recording:
 
 
 def write(
-    recording: Recording, path: Path, findings: Findings | None, progress: Progress
+    recording: Recording,
+    path: Path,
+    findings: Findings | None,
+    progress: Progress,
+    report: Report | None = None,
 ) -> list[str]:
-    """The findings, which are of the whole recording, go in the first message."""
+    """The findings and the report, which are of the whole recording, go in the first message."""
     step = max(MESSAGE_SAMPLES // len(recording.leads), 1)
-    noted = findings or Findings()
+    # A clinician's statements may contradict the machine's episodes.
+    noted = findings if findings and not (report and report.signed_by) else Findings()
     if recording.reading:
         noted = replace(noted, notes=(*noted.notes, *recording.reading.lines()))
     with path.open("wb") as file:
         for start in range(0, recording.length, step):
             part, found = recording.cut(start, start + step), None if start else noted
-            file.write(write_oru(part, _control_id(part, start), findings=found, waveform=True))
+            said = None if start else report
+            id_ = _control_id(part, start, said)
+            file.write(write_oru(part, id_, findings=found, waveform=True, report=said))
             progress((start + part.length) / recording.length)
     beats = ["the beats among the findings"] if findings and findings.beats else []
     return without(recording, None, "annotations") + beats
@@ -95,8 +103,9 @@ def _samples_before(part: Recording, first: Recording, length: int) -> int:
     return missing
 
 
-def _control_id(part: Recording, start: int) -> str:
+def _control_id(part: Recording, start: int, report: Report | None) -> str:
     """From the content, so that a hospital system can tell a repeat from a new recording."""
     about = describe(part, ("rate_hz", "leads", "start", "patient", "gaps"))
+    about += f" report {report.version}" if report else ""
     digest = hashlib.sha256(f"{start} {about}".encode() + part.samples.tobytes())
     return digest.hexdigest()[:CONTROL_ID_CHARACTERS]

@@ -4,12 +4,14 @@ import logging
 import os
 import tempfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from leadwire.codecs.files.blocks import Progress, unwatched
 from leadwire.codecs.files.formats import codec, identify
 from leadwire.codecs.files.wfdb.header import load
 from leadwire.codecs.recording import Recording
+from leadwire.codecs.report import Report
 from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.dsp.findings import Findings
 
@@ -36,6 +38,7 @@ def write(
     path: str | os.PathLike[str],
     *,
     findings: Findings | None = None,
+    report: Report | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
     """Write a recording in the format that the suffix names.
@@ -47,6 +50,7 @@ def write(
         recording: What to write.
         path: Where to write it, such as "ecg.dcm", "ecg.edf" or "ecg.csv".
         findings: Beats and episodes from `analyze`, for a format that can hold them.
+        report: A preliminary or signed report, which FHIR and HL7 can hold.
         progress: Is called as the work goes on.
 
     Returns:
@@ -66,10 +70,13 @@ def write(
             raise FormatError("it is a folder; name a file")
         if not path.parent.is_dir():
             raise FormatError(f"there is no folder {path.parent}; make it first")
-        writer = codec(_WRITERS[path.suffix.lower()])
+        name = _WRITERS[path.suffix.lower()]
+        writer = codec(name).write
+        if name in ("fhir", "hl7"):
+            writer = partial(writer, report=report)
         with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
             draft = Path(folder, path.name)
-            not_kept: list[str] = writer.write(recording, draft, findings, progress or unwatched)
+            not_kept: list[str] = writer(recording, draft, findings, progress or unwatched)
             _warn_of_leftovers(draft, path)
             _publish(draft, path)
     except FormatError as error:

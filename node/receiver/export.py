@@ -1,22 +1,36 @@
 """Stored signal as recordings: one for each run, or all of them resampled into one."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from fractions import Fraction
+from pathlib import Path
 
 import numpy as np
 import sqlalchemy as sa
 
+from leadwire.codecs.deidentify import deidentified
 from leadwire.codecs.recording import Recording, gaps_in, merge_gaps
+from leadwire.codecs.report import Report
 from leadwire.dsp.arrays import spans
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
+from leadwire.node.clinical.review import is_resting
+from leadwire.node.clinical.words import count
 from leadwire.node.hospital.report import with_demographics
+from leadwire.node.hospital.reports import unsigned
+from leadwire.node.report.reading import interpret
+from leadwire.node.store import reports
 from leadwire.node.store.findings import read_findings
-from leadwire.node.store.reports import cart_reading
 from leadwire.node.store.runs import Run
-from leadwire.node.store.signal import read_signal, sample_at, stored_spans, time_at
+from leadwire.node.store.signal import (
+    passing_over_damage,
+    read_signal,
+    salvage_signal,
+    sample_at,
+    stored_spans,
+    time_at,
+)
 
 MAX_HOLE_S = 86_400  # after a longer one a new file starts, rather than a day of nothing
 MAX_DRIFT_S = 0.05  # if the nominal rate would misplace the last sample by more, it is corrected
@@ -25,10 +39,20 @@ MAX_RESAMPLED_VALUES = 10**9
 
 
 @dataclass(frozen=True)
-class Excerpt:
-    run: Run
+class Exportable:
     recording: Recording
-    findings: Findings
+    findings: Findings = field(default_factory=Findings)
+    report: Report | None = None  # the newest version, if it is about just these samples
+    damage: tuple[str, ...] = ()  # each completes "not kept: ..."
+
+    def deidentified(self) -> "Exportable":
+        """Without the report too, since a clinician's words may name anyone."""
+        return Exportable(deidentified(self.recording), self.findings, damage=self.damage)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Excerpt(Exportable):
+    run: Run
 
 
 def recordings_for(
@@ -48,9 +72,14 @@ def stretches(
     """The run, first sample and stop sample of each file that an export makes."""
     found: list[tuple[Run, int, int]] = []
     for run in runs:
-        low = sample_at(db, run, since) if since else run.first_sample
-        high = sample_at(db, run, until) if until else run.stop_sample
-        for start, stop in stored_spans(db, run):
+        low, high = (
+            _sample_at(db, run, moment) if moment else end
+            for moment, end in ((since, run.first_sample), (until, run.stop_sample))
+        )
+        stored = [(run.first_sample, run.stop_sample)]
+        with passing_over_damage(db):
+            stored = stored_spans(db, run)
+        for start, stop in stored:
             start, stop = max(start, low), min(stop, high)
             if start >= stop:
                 continue
@@ -61,20 +90,40 @@ def stretches(
 
 
 def excerpt(db: sa.Connection, run: Run, start: int, stop: int) -> Excerpt:
-    recording = read_signal(db, run, start, stop)
-    elapsed_s = (time_at(db, run, stop) - time_at(db, run, start)).total_seconds()
-    drift_s = abs(elapsed_s - recording.duration_s)
-    if MAX_DRIFT_S < drift_s < MAX_RATE_ERROR * recording.duration_s:
-        recording = replace(recording, rate_hz=round(recording.length / elapsed_s, 5))
-    found = read_findings(db, run, start, stop)
-    scale = run.rate_hz / recording.rate_hz
-    episodes = tuple(
-        replace(each, start_s=each.start_s * scale, end_s=each.end_s * scale)
-        for each in found.episodes
-    )
-    patient, theirs = with_demographics(db, run.patient), cart_reading(db, run.id)
-    recording = replace(recording, patient=patient, reading=theirs)
-    return Excerpt(run, recording, replace(found, episodes=episodes))
+    """What is damaged in the database is left out and named, so that the rest can be saved."""
+    recording, found, report, damage = None, None, None, []
+    with passing_over_damage(db):
+        recording = _at_true_rate(db, run, start, stop)
+    if recording is None:
+        recording, lost = salvage_signal(db, run, start, stop)
+        damage.append(f"{count(lost, 'damaged segment')} of run {run.id}, left as gaps")
+    with passing_over_damage(db):
+        found = _rescaled(read_findings(db, run, start, stop), run.rate_hz / recording.rate_hz)
+    if found is None:
+        damage.append(f"the findings of run {run.id}, which are damaged")
+    damage.append(f"the report and the registered name of run {run.id}, which are damaged")
+    with passing_over_damage(db):
+        patient, theirs = with_demographics(db, run.patient), reports.cart_reading(db, run.id)
+        recording = replace(recording, patient=patient, reading=theirs)
+        for issued in reports.reports_of(db, run.id):
+            if (issued.first_sample, issued.stop_sample) == (start, stop):
+                report = replace(issued.report, pdf=reports.load_pdf(db, issued.report))
+        damage.pop()
+    return Excerpt(recording, found or Findings(), report, tuple(damage), run=run)
+
+
+def save(part: Exportable, path: Path) -> list[str]:
+    """Write the format of the suffix, and return in words what was not kept."""
+    from leadwire.codecs import files
+
+    recording, report, suffix = part.recording, part.report, path.suffix.lower()
+    if suffix == ".pdf":
+        _save_pdf(part, path)
+        return list(part.damage)
+    names = [lead.name for lead in recording.leads]
+    if suffix == ".json" and not report and is_resting(names, recording.duration_s):
+        report = unsigned("", interpret(recording, part.findings))
+    return [*part.damage, *files.write(recording, path, findings=part.findings, report=report)]
 
 
 def resampled(recordings: Sequence[Recording], rate_hz: float) -> Recording:
@@ -110,3 +159,38 @@ def resampled(recordings: Sequence[Recording], rate_hz: float) -> Recording:
 
 def _seconds_between(earlier: Recording, later: Recording) -> float:
     return (later.start - earlier.start).total_seconds() if earlier.start and later.start else 0.0
+
+
+def _sample_at(db: sa.Connection, run: Run, moment: datetime) -> int:
+    with passing_over_damage(db):
+        return sample_at(db, run, moment)
+    return run.first_sample + round((moment - run.start_at).total_seconds() * run.rate_hz)
+
+
+def _at_true_rate(db: sa.Connection, run: Run, start: int, stop: int) -> Recording:
+    recording = read_signal(db, run, start, stop)
+    elapsed_s = (time_at(db, run, stop) - time_at(db, run, start)).total_seconds()
+    drift_s = abs(elapsed_s - recording.duration_s)
+    if MAX_DRIFT_S < drift_s < MAX_RATE_ERROR * recording.duration_s:
+        return replace(recording, rate_hz=round(recording.length / elapsed_s, 5))
+    return recording
+
+
+def _rescaled(found: Findings, scale: float) -> Findings:
+    episodes = tuple(
+        replace(each, start_s=each.start_s * scale, end_s=each.end_s * scale)
+        for each in found.episodes
+    )
+    return replace(found, episodes=episodes)
+
+
+def _save_pdf(part: Exportable, path: Path) -> None:
+    if not (part.report and part.report.pdf):
+        from leadwire.node.report.pdf import write_report
+
+        write_report(part.recording, path, findings=part.findings)
+        return
+    try:
+        path.write_bytes(part.report.pdf)
+    except OSError as error:
+        raise LeadwireError(f"cannot write {path}: {error.strerror or error}") from error

@@ -1,4 +1,4 @@
-"""What the viewer asks of the store that nothing else does."""
+"""What only the viewer and `export` ask of the store."""
 
 from itertools import islice, pairwise
 
@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.recording import Gap, merge_gaps
 from leadwire.node.store.runs import Run, get_run
-from leadwire.node.store.signal import stored_spans
+from leadwire.node.store.signal import passing_over_damage, stored_spans
 from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.hospital import patients
 from leadwire.node.store.tables.signal import runs, segments
@@ -31,6 +31,20 @@ def search_runs(db: sa.Connection, patient_id: str | None, search: str, limit: i
         matches = (run_id for run_id, text in texts if all(word in text for word in wanted))
         ids = list(islice(matches, limit))
     return [run for run_id in ids if (run := get_run(db, run_id))]
+
+
+def readable_runs(
+    db: sa.Connection, patient_id: str | None, device_id: str | None
+) -> tuple[list[Run], list[int]]:
+    """The runs that match, oldest first, and the IDs of those whose own row is damaged."""
+    which = {"patient_id": patient_id, "device_id": device_id}
+    query = sa.select(runs.c.id).filter_by(**{key: value for key, value in which.items() if value})
+    found, ids = {}, db.scalars(query).all()
+    for run_id in ids:
+        with passing_over_damage(db):
+            found[run_id] = get_run(db, run_id)
+    readable = sorted(filter(None, found.values()), key=lambda run: (run.start_at, run.id))
+    return readable, [run_id for run_id in ids if run_id not in found]
 
 
 def label_of(db: sa.Connection, device_id: str) -> str:

@@ -1,6 +1,7 @@
 """A signed conclusion on its way back to the edge, for as long as that is on the same patient."""
 
 import json
+from collections.abc import Collection
 
 import sqlalchemy as sa
 
@@ -40,10 +41,18 @@ def tell_edge(db: sa.Connection, run: Run, report: Report) -> None:
 
 def withdraw_unless_of(db: sa.Connection, run: Run) -> None:
     """Clear the device's conclusion if it is about another patient than this run's."""
-    which = {"device_id": run.device_id, "name": NAME}
-    held = json.loads(db.scalar(sa.select(directives.c.value).filter_by(**which)) or "null")
-    if held and not _same(db, held["patient_id"], run):
+    if (about := _about_whom(db, run.device_id)) and not _same(db, about, run):
         direct(db, run.device_id, NAME, None)
+
+
+def withdraw_if_of(db: sa.Connection, device_id: str, patient_ids: Collection[str]) -> None:
+    if _about_whom(db, device_id) in patient_ids:
+        direct(db, device_id, NAME, None)
+
+
+def _about_whom(db: sa.Connection, device_id: str) -> str | None:
+    held = db.scalar(sa.select(directives.c.value).filter_by(device_id=device_id, name=NAME))
+    return str(value["patient_id"]) if (value := json.loads(held or "null")) else None
 
 
 def _same(db: sa.Connection, patient_id: str, run: Run) -> bool:

@@ -27,7 +27,7 @@ class Issued:
     object_id: int | None = None
 
 
-_CONTENT = [field.name for field in fields(Report) if field.name != "id"]
+_CONTENT = [field.name for field in fields(Report) if field.name not in ("id", "pdf")]
 _PLACE = [field.name for field in fields(Issued) if field.name != "report"]
 _ISSUED = sa.select(reports.c.report_id, *reports.c[*_CONTENT, *_PLACE])
 # A report follows a merge. If its run is moved to another patient, it stays behind.

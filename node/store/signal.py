@@ -1,6 +1,8 @@
 """Reading a run's samples back out of its segments."""
 
+import struct
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -11,11 +13,13 @@ from leadwire.codecs.packing import unpack_samples
 from leadwire.codecs.recording import SYMPTOM, Annotation, Gap, Recording, merge_gaps
 from leadwire.codecs.wire.bundle import unpack_bundle
 from leadwire.dsp.arrays import Integers
+from leadwire.dsp.errors import FormatError
 from leadwire.node.store.runs import Run
 from leadwire.node.store.tables.alarms import symptoms
 from leadwire.node.store.tables.signal import segments
 
 MAX_SEGMENT_S = 60  # longer ones are refused or cut, so a search by first sample has a bound
+_BAD_VALUES = (ValueError, TypeError, LookupError, OverflowError)
 
 _SYMPTOMS = (
     sa.select(symptoms.c.sample)
@@ -46,6 +50,39 @@ def read_signal(db: sa.Connection, run: Run, start: int, stop: int) -> Recording
     began = time_at(db, run, start)
     marks = symptoms_in(db, run, start, stop)
     return Recording(samples, run.rate_hz, run.leads, began, run.patient, gaps, run.kind, marks)
+
+
+def salvage_signal(db: sa.Connection, run: Run, start: int, stop: int) -> tuple[Recording, int]:
+    """Like `read_signal`, with a gap for each row that cannot be read, and how many there were."""
+    column, rows, lost = segments.c, [], 0
+    began = run.start_at + timedelta(seconds=(start - run.first_sample) / run.rate_hz)
+    near = column.first_sample.between(start - int(MAX_SEGMENT_S * run.rate_hz), stop - 1)
+    in_index = sa.select(column.id).where(column.run_id == run.id, near)  # it reads no row
+    for segment_id in db.scalars(in_index.order_by(column.first_sample)).all():
+        query = sa.select(column.first_sample, column.gaps, column.samples)
+        lost += 1
+        with passing_over_damage(db):
+            row = db.execute(query.where(column.id == segment_id)).one()
+            _lay_out([row], len(run.leads), row.first_sample, row.first_sample + 1)
+            rows.append(row)
+            lost -= 1
+    with passing_over_damage(db):
+        began = time_at(db, run, start)
+    samples, gaps = _lay_out(rows, len(run.leads), start, stop)
+    began = began.astimezone(run.zone)
+    return Recording(samples, run.rate_hz, run.leads, began, run.patient, gaps, run.kind), lost
+
+
+@contextmanager
+def passing_over_damage(db: sa.Connection) -> Iterator[None]:
+    """End a block quietly if a row or page is damaged, and leave the transaction usable."""
+    try:
+        with db.begin_nested():
+            yield
+    except sa.exc.OperationalError:  # the database is away or busy, which is no damage
+        raise
+    except (sa.exc.DBAPIError, sa.exc.NoResultFound, FormatError, struct.error, *_BAD_VALUES):
+        pass
 
 
 def read_segments(

@@ -11,8 +11,7 @@ import typer
 from leadwire.node.cli import options
 
 if TYPE_CHECKING:
-    from leadwire.codecs.recording import Recording
-    from leadwire.dsp.findings import Findings
+    from leadwire.node.receiver.export import Exportable
 
 log = logging.getLogger(__name__)
 
@@ -53,10 +52,10 @@ def export(
     """
     from leadwire.codecs import files
     from leadwire.dsp.errors import LeadwireError
-    from leadwire.node.receiver.export import excerpt, resampled, stretches
+    from leadwire.node.receiver.export import Exportable, excerpt, resampled, stretches
+    from leadwire.node.store.browsing import readable_runs
     from leadwire.node.store.database import open_store
     from leadwire.node.store.devices import device_id_for
-    from leadwire.node.store.runs import find_runs
 
     if not (patient_id or device):
         raise typer.BadParameter("give --patient-id or --device")
@@ -66,7 +65,9 @@ def export(
         raise typer.BadParameter("--from must come before --to")
     with open_store(state, db, create=False) as store, store.reading() as connection:
         device_id = device and device_id_for(connection, device)
-        runs = find_runs(connection, patient_id=patient_id, device_id=device_id)
+        runs, damaged = readable_runs(connection, patient_id, device_id)
+        for run_id in damaged:
+            log.warning("not kept: run %d, whose row is damaged; a backup may have it", run_id)
         parts = stretches(connection, runs, since, until)
         if not runs:
             raise LeadwireError("the receiver holds no such signal; `leadwire status` lists it all")
@@ -75,12 +76,14 @@ def export(
             raise LeadwireError(f"there is no signal between those times; it runs from {held}")
         excerpts = (excerpt(connection, *part) for part in parts)
         if resample:
-            joined = resampled([each.recording for each in excerpts], resample)
-            written = [_write(joined, None, out, deidentify)]
+            every = list(excerpts)
+            joined = resampled([each.recording for each in every], resample)
+            damage = tuple(words for each in every for words in each.damage)
+            written = [_write(Exportable(joined, damage=damage), out, deidentify)]
         else:
             paths = [out.with_stem(f"{out.stem}_{n + 1}") for n in range(len(parts))]
             written = [
-                _write(each.recording, each.findings, path if len(parts) > 1 else out, deidentify)
+                _write(each, path if len(parts) > 1 else out, deidentify)
                 for each, path in zip(excerpts, paths, strict=True)
             ]
     print(
@@ -88,21 +91,11 @@ def export(
     )
 
 
-def _write(
-    recording: "Recording", findings: "Findings | None", path: Path, deidentify: bool
-) -> dict[str, Any]:
-    from leadwire.codecs import files
-    from leadwire.codecs.deidentify import deidentified
+def _write(part: "Exportable", path: Path, deidentify: bool) -> dict[str, Any]:
+    from leadwire.node.receiver.export import save
 
-    if deidentify:
-        recording = deidentified(recording)
-    if path.suffix.lower() == ".pdf":
-        from leadwire.node.report.pdf import write_report
-
-        write_report(recording, path, findings=findings)
-        losses = []
-    else:
-        losses = files.write(recording, path, findings=findings)
+    part = part.deidentified() if deidentify else part
+    recording, losses = part.recording, save(part, path)
     for loss in losses:
         log.warning("%s: not kept: %s", path, loss)
     return {

@@ -8,6 +8,7 @@ from typing import Literal
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.clinical import names, words
+from leadwire.node.receiver.export import save
 from leadwire.node.web.viewer.source import Source
 
 Format = Literal["dicom", "hl7", "fhir", "edf", "wfdb", "csv", "wav", "pdf"]
@@ -31,26 +32,17 @@ def write_file(
     source: Source, start: int, stop: int, format: Format, deidentify: bool, folder: Path
 ) -> tuple[Path, str, list[str]]:
     """The file, the name to offer, and what it could not keep. Runs in a process of its own."""
-    from leadwire.codecs import files
-    from leadwire.codecs.deidentify import deidentified
-
     if (stop - start) * len(source.about.leads) > MAX_VALUES:
         raise LeadwireError(
             "that is too much for one download; take less, or use `leadwire export`"
         )
-    recording, found = source.for_export(start, stop)
-    if deidentify:
-        recording = deidentified(recording)
+    part = source.for_export(start, stop)
+    part = part.deidentified() if deidentify else part
+    recording = part.recording
     when = f"{recording.start:%Y%m%d_%H%M%S}" if recording.start else ""
     path = folder / f"{recording.kind}_{when or 'record'}{FORMATS[format][0]}"
-    not_kept: list[str] = []
     try:
-        if format == "pdf":
-            from leadwire.node.report.pdf import write_report
-
-            write_report(recording, path, findings=found)
-        else:
-            not_kept = files.write(recording, path, findings=found)
+        not_kept = save(part, path)
     except LeadwireError as error:
         raise LeadwireError(str(error).replace(str(path), format.upper())) from None
     if format == "wfdb":

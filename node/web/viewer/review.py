@@ -119,21 +119,21 @@ def reported_span(about: About) -> tuple[int, int]:
 
 def read_source(source: Source) -> Readings:
     start, stop = reported_span(source.about)
-    signal, findings = source.for_export(start, stop)
-    reading, rate_hz = interpret(signal, findings), source.about.rate_hz
+    part = source.for_export(start, stop)
+    reading, rate_hz = interpret(part.recording, part.findings), source.about.rate_hz
     return Readings(
         start / rate_hz,
         stop / rate_hz,
         reading.statements,
         reading.measurements,
         tuple(map(str, reading.not_assessed)),
-        signal.reading,
+        part.recording.reading,
     )
 
 
 def draw_up(source: StoredRun, id_: str, answer: making.Answer) -> tuple[Issued, bytes, Patient]:
     """A signed version that has yet to be kept, its PDF, and the patient whom that names."""
     start, stop = reported_span(source.about)
-    signal, findings = source.for_export(start, stop)
-    report, pdf = making.signed(id_, signal, findings, answer)
-    return Issued(report, source.run.id, start, stop), pdf, signal.patient
+    part = source.for_export(start, stop)
+    report, pdf = making.signed(id_, part.recording, part.findings, answer)
+    return Issued(report, source.run.id, start, stop), pdf, part.recording.patient

@@ -12,7 +12,7 @@ from leadwire.dsp import ecg
 from leadwire.dsp.findings import Findings
 from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.reports import is_resting
-from leadwire.node.receiver.export import excerpt
+from leadwire.node.receiver.export import Exportable, excerpt
 from leadwire.node.store.browsing import gaps_of, label_of, search_runs
 from leadwire.node.store.database import Store
 from leadwire.node.store.findings import read_findings, read_timeline
@@ -40,10 +40,9 @@ class StoredRun:
         with self.store.reading() as db:
             return decoded_choices(filter_choices(db, self.run, start, stop))
 
-    def for_export(self, start: int, stop: int) -> tuple[Recording, Findings]:
+    def for_export(self, start: int, stop: int) -> Exportable:
         with self.store.reading() as db:
-            part = excerpt(db, self.run, start, stop)
-        return part.recording, part.findings
+            return excerpt(db, self.run, start, stop)
 
     def history(self) -> History:
         with self.store.reading() as db:

@@ -13,6 +13,7 @@ from leadwire.dsp import ecg
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.findings import Findings
 from leadwire.node.clinical.review import is_resting
+from leadwire.node.receiver.export import Exportable
 from leadwire.node.store.clock import now
 from leadwire.node.web.people import Person
 from leadwire.node.web.viewer.source import About, Choices, History, cart_rows
@@ -40,8 +41,8 @@ class Upload:
     def choices(self, start: int, stop: int) -> Choices:
         return []
 
-    def for_export(self, start: int, stop: int) -> tuple[Recording, Findings]:
-        return self.signal(start, stop), self.findings(start, stop)
+    def for_export(self, start: int, stop: int) -> Exportable:
+        return Exportable(self.signal(start, stop), self.findings(start, stop))
 
     def history(self) -> History:
         rate_hz = self.recording.rate_hz

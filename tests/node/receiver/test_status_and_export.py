@@ -1,20 +1,27 @@
+import json
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
+import sqlalchemy as sa
 
+from leadwire.codecs import files
 from leadwire.codecs.recording import Gap, Patient
 from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.cli.app import run
 from leadwire.node.edge.cutter import Piece
 from leadwire.node.edge.documents import Stream
 from leadwire.node.edge.watch import Report
 from leadwire.node.receiver import overview
+from leadwire.node.receiver.analysis import analyse_pending
 from leadwire.node.receiver.export import recordings_for, resampled
 from leadwire.node.receiver.status import device_statuses
 from leadwire.node.store.clock import now
+from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import assign, revoke
+from leadwire.node.store.intake import add_recording
 from support.bench import START, PairedDevice, heartbeat, stored_runs
 
 SECOND = timedelta(seconds=1)
@@ -96,3 +103,44 @@ def test_two_rates_give_two_recordings_unless_resampled(store):
         resampled([parts[0], replace(parts[1], patient=Patient("P2"))], 1000)
     with pytest.raises(LeadwireError, match="same time"):
         resampled([parts[0], parts[0]], 1000)
+
+
+@pytest.mark.parametrize(
+    ("harm", "gaps"),
+    [
+        ("UPDATE segments SET samples = digest WHERE number = 2", (Gap(2500, 3750),)),
+        ("UPDATE segments SET gaps = '[[1]]' WHERE number = 2", (Gap(2500, 3750),)),
+        ("UPDATE findings SET episodes = '[[' WHERE first_sample = 2500", ()),
+    ],
+)
+def test_a_bad_row_costs_an_export_only_what_it_held(store, tmp_path, capsys, harm, gaps):
+    source = heartbeat(30)
+    with store.writing() as db:
+        add_recording(db, source, sender="dicom:CART", token="t")
+    while analyse_pending(store):
+        pass
+    with store.writing() as db:
+        db.execute(sa.text(harm))
+    out = tmp_path / "out.dcm"
+    assert run(["export", "--db", store.url, "--patient-id", "P1", str(out), "--json"]) == 0
+    assert "damaged" in json.loads(capsys.readouterr().out)["files"][0]["not_kept"][0]
+    assert files.read(out).same_signal(replace(source, gaps=gaps))
+
+
+def test_a_zeroed_page_and_a_bad_run_leave_the_rest_to_be_exported(tmp_path, caplog):
+    source, path = heartbeat(120), tmp_path / "receiver.db"
+    with open_store(tmp_path) as store, store.writing() as db:
+        for token in "ab":
+            add_recording(db, source if token == "a" else heartbeat(5), sender="c:1", token=token)
+        db.execute(sa.text("UPDATE runs SET leads = '[[' WHERE token = 'b'"))
+        packed = db.scalar(sa.text("SELECT samples FROM segments WHERE number = 12"))
+    pages = bytearray(path.read_bytes())
+    at = pages.rindex(packed[:200]) // 4096 * 4096
+    pages[at : at + 4096] = bytes(4096)
+    path.write_bytes(pages)
+    out = tmp_path / "out.dcm"
+    assert run(["export", "--state", str(tmp_path), "--patient-id", "P1", str(out)]) == 0
+    assert "run 2, whose row is damaged" in caplog.text
+    (gap,) = (saved := files.read(out)).gaps
+    assert gap.start <= 12 * 1250 < gap.stop <= gap.start + 5 * 1250
+    assert saved.same_signal(replace(source, gaps=(gap,)))
