@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from leadwire.node.lab.noisy_link import NoisyLink
 
 SECONDS = 10.0
+LINE_SNR_DB, LEAST_LINE_SNR_DB = 25.0, -3.0
 CONVERTER_SNR_DB = 0.0  # as much noise as signal: both the rate and the filter have work to do
 
 
@@ -38,9 +39,14 @@ def demo(
             metavar="DB",
             min=-60,
             max=200,
-            help="SNR of the converter or, with --modem, of the channel.  [default: 0]",
+            help="SNR of the converter, or of the channel of --line or --modem.  "
+            "[default: 0, and 25 for --line]",
         ),
     ] = None,
+    line: Annotated[
+        bool,
+        typer.Option("--line", help="Reach a gateway by modem, over a simulated telephone line."),
+    ] = False,
     modem: Scheme = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the files.")] = Path(
         "leadwire-demo"
@@ -60,6 +66,10 @@ def demo(
     """Run every part on this machine, then report what arrived."""
     from leadwire.dsp.errors import LeadwireError
 
+    if line and (modem or serve):
+        raise typer.BadParameter("--line goes with neither --modem nor --serve")
+    if line and snr is not None and not snr >= LEAST_LINE_SNR_DB:
+        raise typer.BadParameter(f"the line needs an --snr of {LEAST_LINE_SNR_DB:g} dB or more")
     if os.name != "posix":
         raise LeadwireError("the virtual ESP32 needs a pseudo-terminal: use Linux, macOS or WSL")
     for chatty in ("transport", "node.receiver"):  # or both ends would say everything twice
@@ -73,7 +83,8 @@ def demo(
     from leadwire.node.demo.journey import Plan, travel
 
     noisy_link = ModemOptions(modem, snr).noisy_link() if modem else None
-    converter_snr_db = CONVERTER_SNR_DB if modem or snr is None else snr
+    converter_snr_db = CONVERTER_SNR_DB if modem or line or snr is None else snr
+    line_snr_db = (LINE_SNR_DB if snr is None else snr) if line else None
     signal = (
         files.read(
             source, rate_hz=rate, gain=gain, lead_names=lead_name or (), columns=column or ()
@@ -81,7 +92,8 @@ def demo(
         if source
         else example_ecg()
     )
-    result = travel(Plan(seconds or SECONDS, fast, converter_snr_db, noisy_link, out), signal, stop)
+    plan = Plan(seconds or SECONDS, fast, converter_snr_db, noisy_link, out, line_snr_db)
+    result = travel(plan, signal, stop)
     if as_json:
         modem_stats = {"modem": noisy_link.stats.as_dict()} if noisy_link else {}
         print(json.dumps(asdict(result) | modem_stats))
@@ -127,6 +139,10 @@ def _rows(result: "Result", noisy_link: "NoisyLink | None") -> list[tuple[str, s
         errors = f"{stats.raw_bit_errors:,} raw bit errors in {stats.raw_bits:,}"
         frames = f"{stats.repaired} of {stats.frames} frames repaired, {stats.lost} lost"
         rows += [("Modem", noisy_link.describe()), ("", f"{errors}; {frames}")]
+        rows.append(("", noisy_link.describe_air_time(result.duration_s)))
+    if line := result.line:
+        rows.append(("Line", f"simulated, 300-3400 Hz with echo and hum, SNR {line.snr_db:g} dB"))
+        rows.append(("", f"the modems settled on {line.mode}, {line.bit_per_s:,} bit/s"))
     segments = f"{result.segments_sent} sent, {result.segments_stored} stored"
     bpm, verdict = result.heart_rate_bpm, "identical to" if result.exact else "DIFFERENT from"
     return [

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,6 +19,7 @@ from leadwire.dsp.filters import FilterChoice, filtered_view
 from leadwire.node.demo.site import Site, running_site
 from leadwire.node.edge.daemon import Edge, Outcome
 from leadwire.node.edge.sources import BoardSource, FileSource
+from leadwire.node.lab.line import TELEPHONE_LINE
 from leadwire.node.lab.noisy_link import NoisyLink
 from leadwire.node.receiver.analysis import awaits_analysis
 from leadwire.node.receiver.export import Excerpt, excerpt
@@ -38,6 +40,7 @@ class Plan:
     converter_snr_db: float
     noisy_link: NoisyLink | None
     out: Path
+    line_snr_db: float | None = None  # of a telephone line between the edge and a gateway
 
 
 @dataclass(frozen=True)
@@ -70,20 +73,32 @@ class Result:
     repeats: int
     heart_rate_bpm: float | None
     files: list[str]
+    line: "LineResult | None" = None
+
+
+@dataclass(frozen=True)
+class LineResult:
+    snr_db: float
+    mode: str | None  # that the edge sent in at the end
+    bit_per_s: int
 
 
 def travel(plan: Plan, signal: Recording, stop: threading.Event) -> Result:
     plan.out.mkdir(parents=True, exist_ok=True)
-    with running_site() as site:
-        edge = site.new_edge("demo", plan.noisy_link.carry if plan.noisy_link else None)
+    faults = None if plan.line_snr_db is None else replace(TELEPHONE_LINE, snr_db=plan.line_snr_db)
+    with running_site() as site, site.telephone(faults) if faults else nullcontext() as telephone:
+        channel = plan.noisy_link.carry if plan.noisy_link else None
+        edge, line = site.new_edge("demo", channel, telephone.link if telephone else None), None
         log.info("The pairing code reached the edge as vibration. Recording…")
         play = _through_board if signal.kind == "ecg" else _from_file
         acquired = play(plan, signal, edge, stop)
+        if faults and telephone and (modem := telephone.modem):
+            line = LineResult(faults.snr_db, modem.quality().sending, round(modem.bit_per_s))
         while not stop.wait(0.05) and awaits_analysis(site.store):
             pass
         if stop.is_set():
             raise LeadwireError("the demo was stopped before its end")
-        return _inspect(site, acquired, plan.out)
+        return replace(_inspect(site, acquired, plan.out), line=line)
 
 
 def _through_board(plan: Plan, signal: Recording, edge: Edge, stop: threading.Event) -> Acquired:

@@ -48,13 +48,16 @@ class Simulation:
         *,
         edges: int = 1,
         rate_hz: float = 48_000,
+        own_echo: float = 0.0,
         seed: int = 0,
     ) -> None:
-        self.now_s, self._shared, self._block = 0.0, settings.half_duplex, round(rate_hz * BLOCK_S)
+        """`own_echo` is the gain at which each end of a full-duplex line hears itself."""
+        self._own_echo = 1.0 if settings.half_duplex else own_echo
+        self.now_s, self._block = 0.0, round(rate_hz * BLOCK_S)
         self.ends = [
             End(
                 Station(settings, rate_hz, upward=number > 0, seed=100 * seed + number),
-                Listener(settings.profile, rate_hz, upward=number == 0, both_ways=self._shared),
+                Listener(settings.profile, rate_hz, upward=number == 0),
                 SimulatedLine(faults, rate_hz, 100 * seed + number),
             )
             for number in range(1 + edges)
@@ -70,8 +73,8 @@ class Simulation:
             each_step()
             played = [self._play(end) for end in self.ends]
             self.now_s += BLOCK_S
-            for end, sound in zip(self.ends, played[::-1], strict=True):
-                heard = end.line.carry(np.sum(played, axis=0) if self._shared else sound)
+            for end, sound in zip(self.ends, played, strict=True):
+                heard = end.line.carry(np.sum(played, axis=0) - (1 - self._own_echo) * sound)
                 for burst in end.listener.hear(heard):
                     events = end.station.hear(burst, self.now_s)
                     end.arrived += [(self.now_s, e) for e in events if isinstance(e, Message)]

@@ -1,4 +1,4 @@
-"""A link that puts each frame through the modem and a noisy channel."""
+"""A simulation: each frame passes the modem and noise in this process, and takes no time."""
 
 import math
 from dataclasses import asdict, dataclass
@@ -61,6 +61,11 @@ class NoisyLink:
             f"{self.scheme.name} at {bit_rate:.0f} bit/s with a rate 1/2 code, "
             f"SNR {self.snr_db:g} dB per sample, Eb/N0 {ebn0_db:.1f} dB"
         )
+
+    def describe_air_time(self, signal_s: float) -> str:
+        air_s = self.stats.air_time_s
+        verdict = "; a real line this slow would fall behind" if air_s > signal_s else ""
+        return f"simulated: {air_s:.1f} s on the air for {signal_s:.1f} s of signal{verdict}"
 
     def _carry_block(self, block: blocks.Block) -> blocks.Block | None:
         bits = burst.protect(block)

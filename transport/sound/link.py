@@ -18,7 +18,7 @@ from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import LeadwireError
 from leadwire.transport.link import Connected, Deliver
 from leadwire.transport.sound.ports import SoundPort
-from leadwire.transport.sound.station import ModemSettings, Station
+from leadwire.transport.sound.station import Hearing, ModemSettings, Station
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +26,7 @@ METER_S = 5.0  # over which the level is judged
 PATIENCE_S = 10.0  # before the user is told that the other end is not heard
 SILENT_DB = -70.0  # of the peak
 CLIPPING, CLIPPED_SHARE = 0.98, 0.002
+ECHO_DB = 10.0  # with a lower SNR, an echo is worth taking turns for
 SPEED_NEWS_S = 30.0  # at least, between two lines about the speed
 
 
@@ -140,10 +141,10 @@ class SoundLink:
             None if asked is None else MODES[asked].name,
             station.bursts_heard,
             station.bursts_lost,
-            self._trouble(meter, hearing is not None, asked is not None),
+            self._trouble(meter, hearing, asked is not None),
         )
 
-    def _trouble(self, meter: Meter, hearing: bool, heard: bool) -> str | None:
+    def _trouble(self, meter: Meter, hearing: Hearing | None, heard: bool) -> str | None:
         name = self._port.name
         if meter.clipping:
             return (
@@ -151,6 +152,12 @@ class SoundLink:
             )
         if not self._port.ready:
             return "nothing takes the modem's sound; start what should play it"
+        echoed = self._station.echo_at_s > time.monotonic() - PATIENCE_S
+        if echoed and not self._settings.half_duplex and not (hearing and hearing.snr_db > ECHO_DB):
+            return (
+                "this end hears itself, and the far end poorly or not at all; if they share one "
+                "channel, give both --half-duplex"
+            )
         if hearing:
             return None if heard else "the far end does not hear us; check our output and --level"
         if meter.peak_db < SILENT_DB:
@@ -164,13 +171,7 @@ class SoundLink:
         )
 
     def _listen(self) -> None:
-        settings = self._settings
-        listener = Listener(
-            settings.profile,
-            self._port.rate_hz,
-            upward=not self._upward,
-            both_ways=settings.half_duplex,
-        )
+        listener = Listener(self._settings.profile, self._port.rate_hz, upward=not self._upward)
         news, metered_s = _News(time.monotonic()), time.monotonic()
         while not self._closing.is_set():
             sound = self._port.record()

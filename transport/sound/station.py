@@ -2,8 +2,9 @@
 
 import math
 import random
+import statistics
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +24,8 @@ LEAD_S = 0.15  # the next burst is made this long before the last one ends
 REPORT_EVERY_S = 2.0  # an edge with nothing to send still says how well it hears
 SILENCE_S = 8.0  # after which the other end's word no longer counts
 
+RECENT_S = 6.0  # over which the SNR is judged
+SCATTER_DB = 0.5  # of one burst's SNR on a steady line
 MARGIN_DB = 0.7  # over what a mode needs
 STEP_UP_DB = 0.3  # more for a faster mode, so that the choice does not flutter
 SETBACK_DB, RECOVERY_DB, MOST_SETBACK_DB = 1.0, 0.08, 12.0  # by each lost and each good burst
@@ -45,15 +48,19 @@ class ModemSettings:
 class Hearing:
     """How well one other station is heard."""
 
-    snr_db: float
-    at_s: float
+    snr_db: float = 0.0
+    at_s: float = 0.0
     setback_db: float = 0.0  # for losses that the SNR does not explain, such as clicks
     mode: int = 0
+    _recent: list[tuple[float, float]] = field(default_factory=list)  # when, and the SNR
 
     def note(self, burst: Ended, now_s: float) -> None:
+        """Slows down at once, and speeds up only when every recent burst allows it."""
         change_db = burst.snr_db - self.snr_db
-        self.snr_db += change_db * (1.0 if abs(change_db) > 2 else 0.3)
-        self.at_s = now_s
+        self._recent = [each for each in self._recent if each[0] > now_s - RECENT_S]
+        self._recent.append((now_s, burst.snr_db))
+        snrs_db = [snr_db for _, snr_db in self._recent]
+        self.snr_db, self.at_s = min(statistics.fmean(snrs_db), min(snrs_db) + SCATTER_DB), now_s
         if burst.payload is not None:
             self.setback_db = max(self.setback_db * 0.97 - RECOVERY_DB, 0)
         elif burst.header.mode <= self.mode and change_db > -4:
@@ -80,6 +87,7 @@ class Station:
         self.packer, self._unpacker = Packer(upward=upward), Unpacker(upward=not upward)
         self.bursts_heard = self.bursts_lost = 0
         self.free_at_s = -math.inf  # when all that was handed out will have been played
+        self.echo_at_s = -math.inf  # when this end last heard itself
         self._random = random.Random(seed)
         self._number = self._random.randrange(STATIONS)
         self._hearing: dict[int, Hearing] = {}
@@ -104,15 +112,12 @@ class Station:
         return min(*recent, len(MODES) - 1)
 
     def frame_bytes(self, now_s: float) -> int:
-        """Leaves room in the burst for a small frame or two."""
-        return (self._room(self.asked_mode(now_s) or 0) - OVERHEAD_BYTES) * 3 // 4
+        return self._room(self.asked_mode(now_s) or 0) - OVERHEAD_BYTES
 
     def bit_per_s(self, now_s: float) -> float:
-        return self.bit_per_s_in(self.asked_mode(now_s) or 0)
-
-    def bit_per_s_in(self, mode: int) -> float:
-        """Of frames, when the bursts are as full as frames of `frame_bytes` make them."""
-        packet_bytes = self._room(mode) * 7 // 8
+        """Of frames, when the bursts are full."""
+        mode = self.asked_mode(now_s) or 0
+        packet_bytes = self._room(mode)
         burst_s = self._duration_s(bursts.units_for(mode, packet_bytes))
         share = 1.0
         if self.settings.half_duplex:
@@ -134,7 +139,7 @@ class Station:
         sender = 0 if self.upward else header.station
         # A header has no checksum of its own, so one alone never introduces a station.
         if payload is not None or sender in self._hearing:
-            self._hearing.setdefault(sender, Hearing(burst.snr_db, now_s)).note(burst, now_s)
+            self._hearing.setdefault(sender, Hearing()).note(burst, now_s)
             if not self.upward:
                 self._number = header.station
             if header.station == self._number or header.wanted == NOTHING_HEARD:
@@ -154,6 +159,8 @@ class Station:
         continuing = bool(self._sent) and self._sent[-1].more
         if now_s < self.free_at_s - LEAD_S or not (continuing or self._has_turn(now_s)):
             return None
+        if continuing and not self.packer.queued_bytes and now_s < self.free_at_s:
+            return None
         start_s, mode = max(now_s, self.free_at_s), self.asked_mode(now_s) or 0
         sounds = []
         if not continuing:
@@ -164,7 +171,9 @@ class Station:
         packet = self.packer.take(self._room(mode))
         units = bursts.units_for(mode, len(packet))
         in_turn_s = start_s + self._duration_s(units) - self._turn_began_s
-        more = self.settings.half_duplex and self.packer.queued_bytes > 0 and in_turn_s < TURN_S
+        # An edge hands over its next frame only as this one leaves, and a long one suggests it will.
+        busy = self.packer.queued_bytes > 0 or len(packet) > self._room(mode) / 2
+        more = self.settings.half_duplex and busy and in_turn_s < TURN_S - BURST_S / 2
         header = Header(self.upward, mode, self._wanted(now_s), units, self._number, more)
         sounds.append(bursts.to_sound(header, packet, self.settings.profile, self._rate_hz))
         sound = np.concatenate(sounds) * (10 ** (self.settings.level_db / 20) / carrier.LEVEL)
@@ -193,9 +202,10 @@ class Station:
         header, wait_s = burst.header, SENSING_S
         if header.upward == self.upward:
             if header in self._sent and now_s < self.free_at_s + 2 * SENSING_S:
-                return  # our own echo
+                self.echo_at_s = now_s
+                return
             wait_s = 2 * self._slot_s  # the gateway will answer it
-            if self.upward and header.station == self._number:
+            if self.upward and self.settings.half_duplex and header.station == self._number:
                 self._number = self._random.randrange(STATIONS)
         self._hold_until_s = max(self._hold_until_s, now_s + burst.ends_in_s + wait_s)
         if header.upward != self.upward:

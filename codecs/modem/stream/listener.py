@@ -60,13 +60,11 @@ class _Mark:
 class Listener:
     """Reads the bursts that go `upward`, or those that go down. It keeps one burst of sound.
 
-    With `both_ways` it also tells when a burst of the other direction has begun.
+    Of a burst in the other direction, it only tells that it has begun.
     """
 
-    def __init__(
-        self, profile: Profile, rate_hz: float, *, upward: bool, both_ways: bool = False
-    ) -> None:
-        self.upward, self._both_ways = upward, both_ways
+    def __init__(self, profile: Profile, rate_hz: float, *, upward: bool) -> None:
+        self.upward = upward
         self._profile, self._rate_hz, self._pace = profile, rate_hz, rate_hz / profile.baud
         self._sound: Floats = np.zeros(0, np.float32)
         self._dropped = 0  # samples before `_sound`
@@ -99,14 +97,15 @@ class Listener:
         lead = REACH + GUARD_SYMBOLS
         baseband, origin = self._baseband(self._searched - lead, lead + count + LOOK_AHEAD)
         first = round((self._searched - origin) * 2)
-        for upward in (True, False) if self._both_ways else (self.upward,):
-            scores = _sync_scores(baseband, SYNC[upward])
+        for upward, sync in SYNC.items():
+            scores = _sync_scores(baseband, sync)
             best = scores.max(axis=0)
             # One place more, since rounding may put a peak on the border into neither search.
             for place in first + np.flatnonzero(best[first : first + 2 * count + 1] > THRESHOLD):
                 time = origin + place / 2
                 highest = best[place] >= best[place - 2 * REACH : place + 2 * REACH].max()
-                if highest and not any(abs(mark.time - time) < REACH for mark in self._marks):
+                known = (each.time for each in self._marks if each.header.upward == upward)
+                if highest and not any(abs(other - time) < REACH for other in known):
                     turn = float(TURNS[scores[:, place].argmax()])
                     if mark := _read_mark(baseband, place / 2, turn, upward):
                         yield replace(mark, time=time)
