@@ -65,9 +65,7 @@ def goodput():
         folder = Path(name)
         sounds = {kind: peer_sound(folder, *kind) for kind in product(speeds, (False, True))}
         for line, faults in LINES.items():
-            print(
-                f"{line} line: SNR dB | leadwire | Dire Wolf, the better of AX.25 and FX.25, {speeds}"
-            )
+            print(f"{line} line: SNR dB | leadwire | Dire Wolf (AX.25 or FX.25) at {speeds}")
             for snr_db in SNRS_DB:
                 noisy = replace(faults, snr_db=snr_db)
                 ours = Simulation(noisy, ModemSettings()).goodput_bit_per_s(30, settle_s=10)
@@ -152,8 +150,8 @@ def idle(name, sounds):
         )
         peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
     print(
-        f"{name}: {seconds / 60:.0f} min, {frames} frames, {cpu_s / seconds:.1%} of a core, peak "
-        f"memory {peaks_mb[len(peaks_mb) // 10]:.0f} MB after a tenth and {peaks_mb[-1]:.0f} at the end",
+        f"{name}: {seconds / 60:.0f} min, {frames} frames, {cpu_s / seconds:.1%} of a core; "
+        f"{peaks_mb[len(peaks_mb) // 10]:.0f} MB after a tenth, {peaks_mb[-1]:.0f} at the end",
         flush=True,
     )
 

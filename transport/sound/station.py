@@ -33,6 +33,7 @@ SETBACK_DB, RECOVERY_DB, MOST_SETBACK_DB = 1.0, 0.08, 12.0  # by each lost and e
 TURN_S = 3.0  # of one end on a shared channel
 SENSING_S = 0.6  # from the start of a burst until others know of it, through two sound cards
 ANSWER_AFTER_S = 0.15  # lets the edge's radio turn round, and the hospital's answer come along
+PAUSE_CHANCE = 0.15  # lets a new edge in, and parts two that always begin together
 SLOTS = 6  # that an edge draws from after its turn has met another
 
 
@@ -96,7 +97,7 @@ class Station:
         self._playing_bytes_per_s = 0.0
         self._heard_at_s = self._turn_began_s = self._hold_until_s = -math.inf
         self._others: dict[int, float] = {}  # the other edges on the channel, and when each spoke
-        self._turns_waited = 0
+        self._busy_until_s = -math.inf
         self._answer_due = self._awaiting = False
 
     def hearing(self, now_s: float) -> Hearing | None:
@@ -137,6 +138,8 @@ class Station:
         self.bursts_heard += 1
         self.bursts_lost += payload is None
         sender = 0 if self.upward else header.station
+        if self.upward and not self._awaiting and header.wanted != NOTHING_HEARD:
+            self._meet(header.station, now_s)  # it answers a turn that was not ours
         # A header has no checksum of its own, so one alone never introduces a station.
         if payload is not None or sender in self._hearing:
             self._hearing.setdefault(sender, Hearing()).note(burst, now_s)
@@ -144,8 +147,8 @@ class Station:
                 self._number = header.station
             if header.station == self._number or header.wanted == NOTHING_HEARD:
                 self._asked[sender] = header.wanted, now_s
-            elif payload is not None and self.settings.half_duplex:
-                self._others[header.station] = now_s
+            else:
+                self._meet(header.station, now_s)
         if not header.more:
             self._end_of_turn(header, now_s)
         if payload is None:
@@ -171,7 +174,7 @@ class Station:
         packet = self.packer.take(self._room(mode))
         units = bursts.units_for(mode, len(packet))
         in_turn_s = start_s + self._duration_s(units) - self._turn_began_s
-        # An edge hands over its next frame only as this one leaves, and a long one suggests it will.
+        # An edge hands over its next frame only as this one leaves; a long one suggests it will.
         busy = self.packer.queued_bytes > 0 or len(packet) > self._room(mode) / 2
         more = self.settings.half_duplex and busy and in_turn_s < TURN_S - BURST_S / 2
         header = Header(self.upward, mode, self._wanted(now_s), units, self._number, more)
@@ -182,13 +185,13 @@ class Station:
         self._playing_bytes_per_s = len(packet) * self._rate_hz / len(sound)
         # With no answer by then, the turn met another edge's, and each waits a different time.
         self._hold_until_s = self.free_at_s + self._slot_s * (2 + self._random.randrange(SLOTS))
-        self._answer_due, self._awaiting, self._turns_waited = False, True, 0
+        self._answer_due, self._awaiting = False, True
         return sound
 
     def _has_turn(self, now_s: float) -> bool:
         idle_s = now_s - self.free_at_s
         if self.settings.half_duplex:
-            if now_s < self._hold_until_s:
+            if now_s < max(self._hold_until_s, self._busy_until_s):
                 return False
             if not self.upward:
                 return self._answer_due
@@ -205,25 +208,34 @@ class Station:
                 self.echo_at_s = now_s
                 return
             wait_s = 2 * self._slot_s  # the gateway will answer it
-            if self.upward and self.settings.half_duplex and header.station == self._number:
-                self._number = self._random.randrange(STATIONS)
+            if self.upward:
+                self._meet(header.station, now_s)
+        self._busy_until_s = max(self._busy_until_s, now_s + burst.ends_in_s)
         self._hold_until_s = max(self._hold_until_s, now_s + burst.ends_in_s + wait_s)
         if header.upward != self.upward:
             self._answer_due = True
 
+    def _meet(self, station: int, now_s: float) -> None:
+        """Note another edge on the channel, and take a new number if it has ours."""
+        if self.settings.half_duplex:
+            self._others[station] = now_s
+            if station == self._number:
+                free = sorted(set(range(STATIONS)) - set(self._others))
+                self._number = self._random.choice(free or [station])
+
     def _end_of_turn(self, header: Header, now_s: float) -> None:
-        """Of several edges, the one that has waited longest takes the first slot."""
+        """Edges go round in the order of their numbers, from the one that was just answered."""
         recently_s = now_s - self._silence_s
         self._others = {other: at_s for other, at_s in self._others.items() if at_s > recently_s}
+        order = sorted(
+            {self._number, *self._others}, key=lambda n: (n - header.station - 1) % STATIONS
+        )
+        slot = order.index(self._number)
         ours = header.station == self._number and header.wanted != NOTHING_HEARD
-        self._turns_waited += not ours
-        slot = len(self._others) - self._turns_waited
-        if not self.upward:
-            slot = 0
-        elif self._awaiting and not ours:  # our turn met another
+        if self.upward and self._awaiting and not ours:  # our turn met another
             slot = self._random.randrange(SLOTS)
-        elif slot < 0:  # we have lost our place in the round
-            slot = self._random.randrange(len(self._others) + 2)
+        elif self.upward and not self._others and self._random.random() < PAUSE_CHANCE:
+            slot = 1
         self._hold_until_s = now_s + ANSWER_AFTER_S + slot * self._slot_s
         self._answer_due, self._awaiting = True, False
 
