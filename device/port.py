@@ -24,6 +24,8 @@ if sys.platform != "win32":
 
     REFUSALS += (termios.error,)  # which is what a driver's refusal of a baud rate raises
 
+BAD_ADDRESSES: tuple[type[Exception], ...] = (*REFUSALS, KeyError, TypeError)
+
 log = logging.getLogger(__name__)
 
 # Waking for each line would cost more than all the parsing, so the port is polled: keenly while a
@@ -105,7 +107,7 @@ class Port:
         self._usable_baud = baud  # the last that the adapter took
         try:
             port = self._open()
-        except (*REFUSALS, KeyError, TypeError) as error:
+        except BAD_ADDRESSES as error:
             raise LeadwireError(_explain(url, baud, error)) from error
         self._received: queue.Queue[Received] = queue.Queue()
         self._commands: queue.SimpleQueue[bytes] = queue.SimpleQueue()

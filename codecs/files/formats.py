@@ -3,12 +3,13 @@
 import glob
 import re
 import struct
+from collections.abc import Sequence
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
 
 from leadwire.codecs.files.text.decoding import decode, is_text
-from leadwire.codecs.files.wfdb.header import is_header
+from leadwire.codecs.files.wfdb.header import is_header, load
 from leadwire.dsp.errors import FormatError
 
 HEAD_BYTES = 8192
@@ -26,7 +27,7 @@ _TEXTS = {
     "hl7": r"[\s\x0b]*(MSH|FHS|BHS)[^\w\s]{4}",
     # A sketch may print <512> or <ecg>512</ecg>, but a document opens a tag within a tag.
     "carts.xml": r"\s*<(\?xml|!--|!DOCTYPE|[A-Za-z_][^<>]*>\s*<[A-Za-z_!]|\w+\s+[\w:]+\s*=)",
-    "table.json_lists": r'\s*(\[\s*)*(\{\s*"|\[\s*\[\s*-?[\d.]+\s*,)',
+    "table.json_lists": r'(\s*(```|//)[^\n]*\n)*\s*(\[\s*)*(\{\s*"|\[\s*\[\s*-?[\d.]+\s*,)',
 }
 _PACKED = {
     rb"\xd0\xcf\x11\xe0": "an old Excel or Office file; save it as .xlsx or CSV",
@@ -81,6 +82,13 @@ def identify(path: Path) -> tuple[str, Path]:
         "it is not WFDB, EDF, DICOM, HL7, SCP-ECG, ISHNE, MATLAB, WAV, xlsx or text; WFDB samples"
         " need their .hea beside them"
     )
+
+
+def records_among(paths: Sequence[Path]) -> list[Path]:
+    """The files to read, of several that came together: not a WFDB record's signals or segments."""
+    headers = [path for path in paths if path.suffix.lower() == ".hea"]
+    segments = {name for path in headers for name, _ in load(path).segments}
+    return [path for path in headers if path.stem not in segments] or list(paths)
 
 
 def _header_naming(path: Path) -> Path | None:

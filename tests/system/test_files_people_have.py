@@ -17,7 +17,7 @@ EXPECTED = {
     "resp_then_ecg.edf": (250, 2500, "ECG", 11),
     "sleep_eeg_and_ecg.edf": (250, 2500, "ECG", 11),
     "time_column_fs.mat": (250, 2500, "ECG", 11),
-    "fixed_segments.hea": (360, 7200, "MLII", 23),
+    "fixed_segments.hea": (360, 7200, "MLII", 22),  # the same ten seconds twice
     "apple_en.csv": (512, 15360, "I", 34),
     "apple_de.csv": (511.562, 15347, "I", 34),
     "apple_en_comma_fractional_rate.csv": (511.562, 15347, "I", 34),

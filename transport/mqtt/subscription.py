@@ -70,7 +70,7 @@ class Subscription:
 
     def _on_message(self, _: paho.Client, __: object, message: paho.MQTTMessage) -> None:
         # A retained message is an old one, perhaps another patient's.
-        self._lines.append(b"" if message.retain else as_lines(message.payload))
+        self._lines.append(b"" if message.retain else as_lines(bytes(message.payload)))
 
 
 def as_lines(payload: bytes) -> bytes:

@@ -115,7 +115,8 @@ def _patient(root: Element) -> Patient:
 
 def _reading(root: Element, series: Element) -> Reading | None:
     """Figures of the whole ECG: not those of one beat, nor of one lead."""
-    statements, measurements = [], {}
+    statements: list[str] = []
+    measurements: dict[str, float] = {}
     waiting = series.findall(".//annotationSet/component/annotation")[::-1]
     while waiting:
         note = waiting.pop()

@@ -147,7 +147,7 @@ def _filled(
         whole = at + (start - at) // factor * factor
         places += [np.arange(at, whole, factor) + (factor - 1) / 2, np.arange(whole, stop)]
         at = max(start, stop)
-    known = np.concatenate(places)
+    known = np.concatenate(places).astype(np.float64)
     filled: Integers = np.rint(np.interp(np.arange(*span), known, stored[: len(known)]))
     return filled.astype(np.int64)
 

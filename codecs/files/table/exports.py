@@ -6,7 +6,7 @@ Each recogniser takes the first lines of a file, and returns None unless they ar
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 
 from leadwire.codecs.files.names import volt_unit
@@ -18,6 +18,7 @@ from leadwire.codecs.recording import Lead, Patient, Reading
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.leads import is_ecg
 
+TITLE_LINES = 8
 HEAD_LINES = 600  # Biopac takes two for each channel
 
 
@@ -41,14 +42,16 @@ class Export:
 
 
 def recognise(lines: Sequence[str], request: Request) -> Export:
-    for recogniser in (_apple, _opensignals, _openbci, _biopac, _shimmer, _ragged):
-        try:
-            if export := recogniser(lines[:HEAD_LINES], request):
-                return export
-        except FormatError:
-            raise
-        except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
-            raise FormatError("its header is cut short or damaged; export it again") from error
+    """The header may come under a few lines that someone added."""
+    try:
+        for skipped in range(min(TITLE_LINES, len(lines))):
+            for recogniser in (_apple, _opensignals, _openbci, _biopac, _shimmer, _ragged):
+                if export := recogniser(lines[skipped:HEAD_LINES], request):
+                    return replace(export, header_lines=skipped + export.header_lines)
+    except FormatError:
+        raise
+    except (ValueError, LookupError, TypeError, AttributeError, ArithmeticError) as error:
+        raise FormatError("its header is cut short or damaged; export it again") from error
     return Export()
 
 
@@ -58,16 +61,22 @@ def _apple(lines: Sequence[str], request: Request) -> Export | None:
     for line in lines[:30]:
         if re.fullmatch(r'[\s",;]*-?\d[\d.,;"\s]*', line):
             break
-        key, value = [*re.split(r"[,;\t]", line, maxsplit=1), ""][:2]
-        pairs.append((key.strip('" '), value.rstrip(",;\t ").strip('" ')))
+        mark = re.search(r"[,;\t]|$", line)[0] or ","  # type: ignore[index]
+        key, value, more, *_ = [*cells.split(line, mark), "", "", ""]
+        pairs.append((key, f"{value},{more}" if value.isdecimal() and more else value))
     stated = [(key, value) for key, value in pairs if key]
     dates = [re.fullmatch(r"\d{4}-\d\d-\d\d [\d:]{7,8}.{0,6} [-+]\d{4}", v) for _, v in stated]
     watches = [at for at, (_, value) in enumerate(stated) if re.match(r"Watch\d", value)]
     dated = next((at for at, found in enumerate(dates) if found), None)
-    if dated is None or len(stated) - dated < 6 or not (watches or volt_unit(stated[-1][1])):
+    rate = len(stated) > 5 and re.search(r"(?<!\d)\d{3}(?:[.,٫]\d+)?(?!\d)", stated[-3][1])
+    widened = dated is not None and any(cells.split(lines[pairs.index(stated[dated])], ",")[2:])
+    if widened or not (rate and dated is not None and len(stated) - dated >= 6):
+        if re.search(r"\bWatch\d+,\d", "".join(lines[:12])):
+            raise FormatError(
+                "it is from an Apple Watch, but its header was changed; export it again"
+            )
         return None
-    rate = re.search(r"\d{2,4}(?:[.,٫]\d+)?", stated[-3][1].replace('"', ""))
-    if not rate:
+    if not (watches or volt_unit(stated[-1][1])):
         return None
     *_, name, born = ["", "", *(value for _, value in stated[:dated])]
     name, born = (name, born) if re.search(r"\d", born) or dated > 1 else (born, "")
@@ -87,8 +96,10 @@ def _apple(lines: Sequence[str], request: Request) -> Export | None:
 
 def _one_number(line: str) -> str:
     """The comma in `-345,233` is a decimal one, though the lines above use it between cells."""
-    bare = line.replace('"', "").strip(",;\t ")
-    return bare.replace(",", "") if "." in bare else bare.replace(",", ".").replace("٫", ".")
+    if number := re.match(r'"?(-?\d+)"?(?:[,;\t٫] ?"?(\d+)(?![\d.]))?"?(?:[,;\t]|$)', line):
+        return f"{number[1]}.{number[2] or 0}"
+    first = cells.split(line, ";" if ";" in line else "\t" if "\t" in line else ",")[:1]
+    return "".join(first).replace(",", "")
 
 
 def _family_first(name: str) -> str:
@@ -152,7 +163,7 @@ def _openbci(lines: Sequence[str], request: Request) -> Export | None:
     """A counter, the channels in µV, and much else. The times are those of arrival, in bursts."""
     if not (lines and lines[0].lstrip('"').startswith("%OpenBCI")):
         return None
-    first = next(at for at, line in enumerate(lines) if re.match(r"\s*\d", line))
+    first = [bool(re.match(r"\s*\d", line)) for line in lines].index(True)
     header = "\n".join(lines[:first])
     if not (rate := re.search(r"Sample Rate = ([\d.]+)", header)):
         return None
@@ -223,7 +234,7 @@ def _shimmer(lines: Sequence[str], request: Request) -> Export | None:
     rows = [cells.split(line.rstrip(mark), mark) for line in lines[top : top + 4]]
     if set(rows[2]) <= {"CAL", "UNCAL", "RAW"}:
         names, size = [f"{name}_{form}" for name, form in zip(rows[1], rows[2], strict=True)], 4
-    elif not any(map(cells.is_value, rows[1])):
+    elif "_CAL" in lines[top].upper() and not any(map(cells.is_value, rows[1])):
         names, size = rows[0], 2
     else:
         return None
@@ -241,23 +252,18 @@ def _shimmer(lines: Sequence[str], request: Request) -> Export | None:
 
 def _ragged(lines: Sequence[str], request: Request) -> Export | None:
     """Polar's ECG Logger adds a heart rate or a marker to some rows, and no commas to the rest."""
-    if (
-        len(lines) < 10
-        or len(names := cells.split(lines[0], mark := max(",;", key=lines[0].count))) < 3
-    ):
+    mark = max(",;\t", key=lines[0].count)
+    names = cells.split(lines[0], mark)
+    if len(lines) < 10 or len(names) < 3 or any(map(cells.is_value, names)):
         return None
-    widths = sorted(line.count(mark) + 1 for line in lines[1:] if line)
-    width = widths[len(widths) // 2] if widths else 0
-    polar = [name.lower() for name in names[:3]] == ["time", "ecg", "hr"]
-    if any(map(cells.is_value, names)) or not (polar or 1 < width < widths[-1] <= len(names)):
+    headings = list(map(parse_heading, names))
+    widths = sorted(line.count(mark) + 1 for line in lines[1:])
+    width, longer = widths[len(widths) // 2], widths[-3]
+    if {"time", "ecg", "hr", "rr"} <= set(folded := [name.lower() for name in names]):
+        headings[folded.index("ecg")] = Heading("ECG", "mV")
+    elif not (width < longer <= len(names) and cells.is_value(lines[1].split(mark)[0])):
         return None
-    if not polar and (
-        widths.count(width) > len(widths) - 3 or not cells.is_value(lines[1].split(mark)[0])
-    ):
-        return None
-    width = 2 if polar else width
+    if not 1 < width < len(names):
+        return Export(1, headings) if width == len(names) else None
     request.warn(f"left out {listed(names[width:])}: only some rows have them")
-    headings = (
-        [Heading("time"), Heading("ECG", "mV")] if polar else map(parse_heading, names[:width])
-    )
-    return Export(1, list(headings), mend=lambda line: mark.join(line.split(mark)[:width]))
+    return Export(1, headings[:width], mend=lambda line: "\t".join(cells.split(line, mark)[:width]))

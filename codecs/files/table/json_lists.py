@@ -12,6 +12,7 @@ from leadwire.codecs.recording import MAX_LEADS, Recording
 from leadwire.dsp.errors import FormatError
 
 FEWEST_SAMPLES = 50  # a shorter list is a setting or a list of beats
+_REMARK = re.compile(r"(?m)^[ \t]*(```|//).*")
 _NAMING_KEYS = ("name", "lead", "label", "channel", "leadName")
 
 Columns = dict[str, list[Any]]
@@ -24,7 +25,7 @@ def read(request: Request) -> Recording:
         return reader.read(request)  # a board's log, a row a line, with its boot text and garble
     columns: Columns = {}
     try:
-        for document in _documents(decode(request.whole("JSON")).strip()):
+        for document in _documents(_REMARK.sub("", decode(request.whole("JSON"))).strip()):
             if isinstance(document, dict) and "resourceType" in document:
                 raise FormatError(
                     "it is a FHIR resource, which is only written; export the ECG as DICOM or EDF"
@@ -43,7 +44,7 @@ def read(request: Request) -> Recording:
     titles = {name: values[0] for name, values in columns.items() if len(values) == 1}
     lines = [f"# {key}: {_cell(value)}" for key, value in titles.items()]
     lines += ["\t".join(map(_cell, row)) for row in zip(*kept.values(), strict=True)]
-    names = ["" if name.isdecimal() else name for name in kept]
+    names = ["" if name.isdecimal() else _cell(name) for name in kept]
     return reader.read_lines(request, lines, names)
 
 

@@ -54,7 +54,7 @@ def _lines(sheet: Any) -> Iterator[str]:
     width = 1
     for row in islice(sheet.iter_rows(values_only=True), MAX_ROWS):
         texts = list(map(_text, row[: MAX_LEADS + 1]))
-        width = max(width, len(texts)) if any(isinstance(c, int | float) for c in row) else width
+        width = max(width, len(texts))  # a file leaves out the empty cells at the end of a row
         yield "\t".join(texts + [""] * (width - len(texts)))
 
 

@@ -3,7 +3,7 @@
 import json
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 def convert(
     source: Annotated[
         Path,
-        typer.Argument(metavar="IN", help="WFDB, EDF, DICOM, HL7, MATLAB, WAV, a table or a log."),
+        typer.Argument(metavar="IN", help="The file of a cart, Holter, watch, lab kit or board."),
     ],
     target: Annotated[
         Path,
@@ -28,6 +28,10 @@ def convert(
     gain: Gain = None,
     lead_names: LeadNames = None,
     columns: Columns = None,
+    kind: Annotated[
+        Literal["ecg", "eeg", "breath"] | None,
+        typer.Option(help="What the signal is.  [default: what the file says, else ecg]"),
+    ] = None,
     limb_leads: Annotated[
         bool, typer.Option("--limb-leads", help="Derive I, II, III, aVR, aVL, aVF from any two.")
     ] = False,
@@ -50,6 +54,7 @@ def convert(
             gain=gain,
             lead_names=lead_names or (),
             columns=columns or (),
+            kind=kind,
             progress=advance,
         )
     if limb_leads:

@@ -13,6 +13,7 @@ from fastapi import APIRouter, File, Form, UploadFile
 from fastapi.responses import FileResponse, Response
 from starlette.background import BackgroundTask
 
+from leadwire.codecs.files.formats import records_among
 from leadwire.codecs.recording import Kind
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store import audit
@@ -103,7 +104,7 @@ def _save(files: list[UploadFile], folder: Path) -> Path:
         paths.append(folder / name)
         with paths[-1].open("wb") as saved:
             shutil.copyfileobj(file.file, saved)
-    candidates = [path for path in paths if path.suffix.lower() == ".hea"] or paths
+    candidates = records_among(paths) if len(paths) > 1 else paths
     if len(candidates) > 1:
         raise LeadwireError("upload one recording at a time: one file, or a .hea with its signals")
     return candidates[0]

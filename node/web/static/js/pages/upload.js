@@ -17,7 +17,8 @@ export async function uploadPage(main, { signal }) {
       h(
         "small",
         {},
-        "DICOM, HL7, EDF, MATLAB, WAV, CSV or a serial log. For WFDB, the .hea and its .dat.",
+        "DICOM, HL7, a cart's XML, SCP-ECG, ISHNE, EDF, MATLAB, WAV, CSV, xlsx or a serial log. " +
+          "For WFDB, every .hea and .dat of the record.",
       ),
       h("small", {}, `Up to ${limit}.`),
       h("input", { type: "file", name: "file", multiple: true, required: true }),
