@@ -164,6 +164,20 @@ class Bundle:
         return {"reference": url}
 
 
+def retraction(bundle: bytes) -> bytes:
+    """A transaction that replaces the results in a bundle with ones that were entered in error."""
+    entries = [
+        {
+            "resource": {key: resource[key] for key in ("resourceType", "identifier", "code")}
+            | {"status": "entered-in-error"},
+            "request": entry["request"],
+        }
+        for entry in json.loads(bundle)["entry"]
+        if (resource := entry["resource"])["resourceType"] in ("Observation", "DiagnosticReport")
+    ]
+    return json.dumps({"resourceType": "Bundle", "type": "transaction", "entry": entries}).encode()
+
+
 def unsigned(key: str, findings: Findings | None, issued_at: datetime) -> Report:
     """A report that holds nothing but the measurements of a stretch of signal."""
     return Report(key, 0, issued_at, measurements=asdict(findings.measurements) if findings else {})

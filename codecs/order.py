@@ -16,11 +16,17 @@ _MODALITIES: dict[str, Kind] = {
     "AU": "breath",
 }
 _WORDS: dict[Kind, str] = {
-    "ecg": r"\b(ECG|EKG|ЭКГ|ЕКГ)|ELE[CK]TRO[CK]ARDIO|HOLTER",
+    "ecg": r"\b(ECG|EKG|ЭКГ|ЕКГ)|[EÉ]LE[CKT]TRO[CK]ARDIO|[ЭЕ]ЛЕКТРОКАРД|HOLTER|心[電电][図图圖]"
+    r"|RHYTHM STRIP|\b(12|TWELVE)[ -]LEAD|CARDIAC (MONITOR|TELEMETRY)"
+    r"|\b(930(00|05|10|4[0-2])|9322[4-9]|11524-6|34534-8)\b",  # CPT and LOINC
     "eeg": r"\bEEG|ELE[CK]TROEN[CZ]EPHALO",
     "breath": r"AUSCULT|(BREATH|LUNG) SOUND",
 }
-_IMAGING = r"^(CT|MR|MRI|XR|X-RAY|US|PET|NM)\b"
+# Examinations that may mention an ECG without being one, such as "ECG-gated CT".
+_IMAGING = (
+    r"\b(CTA?|MR[AI]?|XR|X-?RAY|US|PET|NM|SPECT|TTE|TEE|GATED)\b"
+    r"|ECHO|ULTRASOUND|SONOGRA|ANGIO|TOMOGRA|RADIOGRA|SCINTI|PERFUSION"
+)
 _SCANNERS = ("CT", "MR", "NMR", "NM", "NMS", "PT", "US", "CUS", "XA", "CR", "DX")
 _UNSPECIFIC = ("", "OT", "OTH", "CARD", "CV")
 
@@ -38,9 +44,11 @@ class Order:
     def asks_for(self, kind: Kind) -> bool | None:
         """Whether the order is for this kind of signal; None if it does not say what it is for."""
         words = self.description.upper()
-        if self.modality in _MODALITIES:
+        imaging = self.modality in _SCANNERS or re.search(_IMAGING, words)
+        # EC is an ECG to HL7, but was an echocardiogram to DICOM.
+        if self.modality in _MODALITIES and not (imaging and self.modality == "EC"):
             return _MODALITIES[self.modality] == kind
-        if self.modality in _SCANNERS or re.search(_IMAGING, words):  # be it "ECG-gated"
+        if imaging:
             return False
         if named := [each for each, pattern in _WORDS.items() if re.search(pattern, words)]:
             return kind in named

@@ -8,12 +8,13 @@ UNDATED = datetime(1970, 1, 1, tzinfo=UTC)  # written where a time is required a
 _TIMESTAMP = re.compile(
     r"(\d{4})(\d\d)?(\d\d)?(\d\d)?(\d\d)?(\d\d)?(?:\.(\d+))?([+-]\d{4})?", re.ASCII
 )
+_POINT_LEFT_OUT = re.compile(r"^(\d{14})(\d{1,6})(?!\d)", re.ASCII)  # as some monitors write it
 _ZONE = re.compile(r"([+-])([01]\d)([0-5]\d)", re.ASCII)
 
 
 def read_timestamp(text: str, zone: tzinfo = UTC) -> datetime | None:
     """The time, in `zone` unless it names its own; None if it is not a time."""
-    if not (match := _TIMESTAMP.fullmatch(text)):
+    if not (match := _TIMESTAMP.fullmatch(_POINT_LEFT_OUT.sub(r"\1.\2", text))):
         return None
     *parts, fraction, offset = match.groups("")
     year, month, day = (int(part or 1) for part in parts[:3])

@@ -3,12 +3,14 @@
 import socket
 import ssl
 import time
+from collections import deque
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from datetime import UTC, datetime
+from itertools import chain
 from typing import Self
 
-from leadwire.codecs.hl7.ack import Ack, Problem, read_ack, write_ack
+from leadwire.codecs.hl7.ack import Ack, Problem, asks_for_two, read_ack, write_ack
 from leadwire.codecs.hl7.er7 import parse_header
 from leadwire.dsp.errors import FormatError
 from leadwire.transport.mllp_frames import Deframer, frame
@@ -16,6 +18,7 @@ from leadwire.transport.tcp.listener import Gate, listen
 from leadwire.transport.tcp.peers import TIMEOUT_S, Address, NotTaken, PeerUnavailable, cause_of
 
 IDLE_S = 3600  # interface engines keep their connection open between messages
+SECOND_ACK_S = 5
 READ_BYTES = 2**16
 
 
@@ -28,6 +31,7 @@ class Sender:
         self._peer, self._tls, self._timeout_s = peer, tls, timeout_s
         self._socket: socket.socket | None = None
         self._frames = Deframer()
+        self._unread: deque[bytes] = deque()
 
     def send(self, message: bytes) -> Ack:
         """The peer's answer to this message, be it yes or no."""
@@ -41,6 +45,19 @@ class Sender:
             self.close()
             cause = cause_of(error) if isinstance(error, OSError) else error
             raise NotTaken(f"no acknowledgement from {self._peer}: {cause}") from None
+
+    def converse(self, message: bytes) -> list[Ack]:
+        """Like `send`, with the application's acknowledgement too if the message asks for both."""
+        acks, header = [self.send(message)], parse_header(message)
+        if self._socket and acks[0].code == "CA" and asks_for_two(header):
+            wait_s = min(self._timeout_s, SECOND_ACK_S)
+            self._socket.settimeout(wait_s)
+            try:
+                acks.append(self._next_ack(self._socket, header.control_id, wait_s))
+                self._socket.settimeout(self._timeout_s)
+            except (OSError, FormatError):  # it may come later, over a connection of the peer's
+                self.close()
+        return acks
 
     def close(self) -> None:
         if self._socket:
@@ -69,22 +86,29 @@ class Sender:
         framed = memoryview(frame(message))
         for at in range(0, len(framed), READ_BYTES):  # sendall's limit is for the whole
             sock.sendall(framed[at : at + READ_BYTES])
-        deadline = time.monotonic() + self._timeout_s
-        while time.monotonic() < deadline:
-            if not (data := sock.recv(READ_BYTES)):
-                raise ConnectionError("it closed the connection")
-            for ack in map(read_ack, self._frames.feed(data)):
+        self._unread.clear()
+        return self._next_ack(sock, control_id, self._timeout_s)
+
+    def _next_ack(self, sock: socket.socket, control_id: str, wait_s: float) -> Ack:
+        deadline = time.monotonic() + wait_s
+        while True:
+            while self._unread:
+                ack = read_ack(self._unread.popleft())
                 # An answer to an earlier message proves nothing about this one. A peer that
                 # could not read the message has no ID to quote.
                 if ack.control_id == control_id or not (ack.control_id or ack.accepted):
                     return ack
-        raise TimeoutError
+            if time.monotonic() >= deadline:
+                raise TimeoutError
+            if not (data := sock.recv(READ_BYTES)):
+                raise ConnectionError("it closed the connection")
+            self._unread.extend(self._frames.feed(data))
 
 
 def serve(
-    address: Address, gate: Gate, answer: Callable[[bytes], bytes | None]
+    address: Address, gate: Gate, answer: Callable[[bytes], list[bytes]]
 ) -> AbstractContextManager[None]:
-    """Listen, and reply to each message with what `answer` returns."""
+    """Listen, and reply to each message with each of the frames that `answer` returns."""
 
     def converse(sock: socket.socket, peer: Address) -> None:
         frames, proven = Deframer(), False
@@ -94,7 +118,7 @@ def serve(
             except FormatError as error:
                 sock.sendall(frame(write_ack(None, datetime.now(UTC), Problem(str(error)))))
                 raise
-            for reply in filter(None, map(answer, messages)):
+            for reply in chain.from_iterable(map(answer, messages)):
                 sock.sendall(frame(reply))
             proven = proven or bool(messages)
             sock.settimeout(IDLE_S if proven and not frames.mid_message else gate.timeout_s)

@@ -41,13 +41,21 @@ _MEASURED = {
     }.items()
     for name in names.split("|")
 }
+# Open viewers look for the intervals by these very meanings, and take the rate from the first.
+INTERVALS = {
+    "rr_ms": Code("2:16168", "MDC", "RR Interval"),
+    "pr_ms": Code("2:15872", "MDC", "PR Interval"),
+    "qrs_ms": Code("2:16156", "MDC", "QRS Duration"),
+    "qt_ms": Code("2:16160", "MDC", "QT Interval"),
+    "qtc_ms": Code("2:15876", "MDC", "QTc Interval"),
+}
 GAP_TEXTS = {"lost": "No signal: samples lost", "leads_off": "No signal: leads off"}
 MAX_POSITIONS = 16000  # of four bytes each, in a value whose length has 16 bits
 ALL_CHANNELS = 0
 
 
 def encode_annotations(
-    recording: Recording, shown: Recording, findings: Findings | None, lead: int
+    recording: Recording, shown: Recording, findings: Findings | None, lead: int, for_viewers: bool
 ) -> list[bytes]:
     """Positions refer to `shown`, the samples in the object, whose rate may differ."""
     scale = shown.rate_hz / recording.rate_hz
@@ -82,6 +90,8 @@ def encode_annotations(
         if value is not None and math.isfinite(value):
             figure = _figure(measure.code, round(value, measure.decimals), measure.unit)
             items.append(item(lead, (), "", **figure))
+            if for_viewers and name in INTERVALS:
+                items.append(item(None, (), "", **_figure(INTERVALS[name], round(value), "ms")))
     for episode in findings.episodes:
         span = [episode.start_s * recording.rate_hz, episode.end_s * recording.rate_hz]
         name_code = coded(EPISODES[episode.kind])

@@ -1,6 +1,5 @@
 """Leads to and from items of the Channel Definition Sequence (PS3.3 C.10.9.1.4)."""
 
-from dataclasses import dataclass
 from functools import lru_cache
 
 from pydicom.dataset import Dataset
@@ -11,22 +10,12 @@ from leadwire.codecs.nomenclature import Code, lead_code, lead_name, ucum, unit_
 from leadwire.codecs.recording import Kind, Lead
 
 DIFFERENTIAL = Code("109006", "DCM", "Differential signal")
-UNFILTERED = "Unfiltered; the filter given is for display"
 _SCP_ECG_LEAD = "5.6.3-9-"
 _UNIT_MEANINGS = {"mV": "millivolt", "uV": "microvolt", "1": "no units"}
 
 
-@dataclass(frozen=True)
-class Band:
-    """The frequencies of the filter that the edge chose."""
-
-    low_hz: float | None = None
-    high_hz: float | None = None
-    notch_hz: float | None = None
-
-
 @lru_cache(maxsize=1024)
-def encode_channel(lead: Lead, kind: Kind, band: Band) -> bytes:
+def encode_channel(lead: Lead, kind: Kind) -> bytes:
     sensitivity, offset = _scale(lead) or (None, None)
     unit = ucum(lead.unit)
     units = coded(Code(unit, "UCUM", _UNIT_MEANINGS.get(unit, unit)))
@@ -38,16 +27,12 @@ def encode_channel(lead: Lead, kind: Kind, band: Band) -> bytes:
         ChannelSourceModifiersSequence=(
             coded(DIFFERENTIAL) + coded(reference) if kind == "eeg" else None
         ),
-        ChannelDerivationDescription=None if band == Band() else UNFILTERED,
         ChannelSensitivity=sensitivity,
         ChannelSensitivityUnitsSequence=units if sensitivity else None,
         ChannelSensitivityCorrectionFactor=1 if sensitivity else None,
         ChannelBaseline=offset,
         ChannelSampleSkew=0,
         WaveformBitsStored=16,
-        FilterLowFrequency=band.low_hz,
-        FilterHighFrequency=band.high_hz,
-        NotchFilterFrequency=band.notch_hz,
     )
 
 

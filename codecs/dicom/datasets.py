@@ -24,6 +24,7 @@ from pydicom.uid import (
 )
 
 from leadwire.codecs.dicom.identity import Identity
+from leadwire.codecs.identifier import Authority, Identifier
 from leadwire.codecs.recording import Patient
 from leadwire.codecs.timestamps import read_timestamp, read_zone
 from leadwire.dsp.errors import FormatError
@@ -139,6 +140,14 @@ def read_patient(dataset: Dataset) -> Patient:
     )
 
 
+def read_identifier(dataset: Dataset) -> Identifier:
+    with refusing_damage():
+        more = first_item(dataset, "IssuerOfPatientIDQualifiersSequence")
+        universal = text(more, "UniversalEntityID"), text(more, "UniversalEntityIDType")
+        issuer = Authority(text(dataset, "IssuerOfPatientID"), *universal)
+        return Identifier(text(dataset, "PatientID"), issuer, text(more, "IdentifierTypeCode"))
+
+
 def read_identity(dataset: Dataset, zone: tzinfo = UTC) -> Identity:
     """UIDs are kept as they came, even when malformed."""
     return Identity(
@@ -150,6 +159,7 @@ def read_identity(dataset: Dataset, zone: tzinfo = UTC) -> Identity:
         text(dataset, "AccessionNumber"),
         _moment(dataset, "Study", _zone(dataset, zone)),
         _whole(dataset, "SeriesNumber"),
+        read_identifier(dataset).authority,
     )
 
 

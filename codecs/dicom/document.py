@@ -7,7 +7,7 @@ from leadwire.codecs.dicom import datasets
 from leadwire.codecs.dicom.elements import coded, encode, file_header
 from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, Identity
 from leadwire.codecs.dicom.storage_classes import ENCAPSULATED_PDF
-from leadwire.codecs.dicom.writer import patient_module
+from leadwire.codecs.dicom.writer import issuer_attributes, patient_module
 from leadwire.codecs.hl7.oru import SERVICES
 from leadwire.codecs.nomenclature import Code
 from leadwire.codecs.recording import Patient
@@ -41,6 +41,7 @@ def write_document(document: Document, report: Report) -> bytes:
     title += f", version {report.version}" if report.version > 1 else ""
     return file_header(ENCAPSULATED_PDF, identity.instance_uid) + encode(
         **patient_module(document.patient),
+        **issuer_attributes(identity.issuer),
         SpecificCharacterSet="ISO_IR 192",
         SOPClassUID=ENCAPSULATED_PDF,
         SOPInstanceUID=identity.instance_uid,

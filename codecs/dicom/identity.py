@@ -1,8 +1,10 @@
 """What names an object and places it in a study."""
 
 import uuid
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+
+from leadwire.codecs.identifier import Authority
 
 _NAMESPACE = uuid.UUID("6f0c7d0e-51b7-4c43-9a55-1ead3173ec60")
 
@@ -19,6 +21,7 @@ class Identity:
     accession: str = ""
     study_start: datetime | None = None  # None: when this object's own signal starts
     series_number: int = 1
+    issuer: Authority = field(default_factory=Authority)  # of the patient ID
 
 
 def derive_uid(*parts: str) -> str:

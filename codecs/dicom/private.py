@@ -1,14 +1,16 @@
 """The private block: what standard attributes cannot hold exactly. See docs/dicom.md."""
 
 import json
-from dataclasses import astuple, dataclass
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from hashlib import sha256
 from typing import Any, get_args
 
+import numpy as np
 from pydicom.dataset import Dataset
 
 from leadwire.codecs.dicom.elements import MAX_CHARACTERS, Value, fit
-from leadwire.codecs.recording import Annotation, Gap, GapReason, Lead, Patient, Reading
+from leadwire.codecs.recording import Annotation, Gap, GapReason, Lead, Patient, Reading, Recording
 from leadwire.dsp.errors import FormatError
 
 GROUP = 0x0073
@@ -31,6 +33,25 @@ class Exact:
     patient_name: str | None = None
     undated: bool = False
     reading: Reading | None = None
+    offsets: tuple[int, ...] = ()  # taken off each lead's samples and baseline, to centre them
+
+
+def shifted(recording: Recording, offsets: Sequence[int]) -> Recording:
+    """The same values, with each lead's samples and baseline higher by a number of counts."""
+    if len(offsets) != len(recording.leads):
+        raise FormatError("the private block does not fit the channels")
+    old = recording.samples
+    bounds = (
+        int(old.min(initial=0)) + min(0, *offsets),
+        int(old.max(initial=0)) + max(0, *offsets),
+    )
+    kind = old.dtype if max(map(abs, bounds)) <= np.iinfo(old.dtype).max else np.dtype(np.int64)
+    samples = old + np.array(offsets, kind)[:, None]
+    for gap in recording.gaps:
+        samples[slice(None) if gap.lead is None else gap.lead, gap.start : gap.stop] = 0
+    pairs = zip(recording.leads, offsets, strict=True)
+    leads = tuple(replace(lead, baseline=lead.baseline + offset) for lead, offset in pairs)
+    return replace(recording, samples=samples, leads=leads)
 
 
 def standard_id(patient_id: str) -> str:
@@ -63,6 +84,7 @@ def encode_exact(exact: Exact) -> list[tuple[int, str, Value]]:
         "patient_id": exact.patient_id,
         "patient_name": exact.patient_name,
         "undated": exact.undated,
+        "offsets": exact.offsets,
         "reading": exact.reading and exact.reading.lines(),
     }
     fields = {name: value for name, value in fields.items() if value}
@@ -99,6 +121,7 @@ def read_exact(dataset: Dataset) -> Exact | None:
         str(fields.get("patient_name", "")),
         bool(fields.get("undated")),
         Reading.from_lines(map(str, fields.get("reading", ()))),
+        tuple(map(int, fields.get("offsets", ()))),
     )
 
 

@@ -12,7 +12,7 @@ from leadwire.codecs.dicom.annotations import read_annotations, read_reading
 from leadwire.codecs.dicom.channels import read_channel
 from leadwire.codecs.dicom.datasets import number, text
 from leadwire.codecs.dicom.identity import Identity
-from leadwire.codecs.dicom.private import Exact, exact_patient, read_exact
+from leadwire.codecs.dicom.private import Exact, exact_patient, read_exact, shifted
 from leadwire.codecs.dicom.storage_classes import WAVEFORM_ROOT
 from leadwire.codecs.dicom.writer import NO_SERIAL_NUMBER
 from leadwire.codecs.packing import unpack_samples
@@ -76,7 +76,7 @@ def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo, limit_bytes:
         }
         return replace(groups.combined(parts), reading=read_reading(dataset))
     shown = _group(dataset, 0, kind, zone, trust_labels=True)
-    return Recording(
+    recording = Recording(
         unpack_samples(packed, limit_bytes) if (packed := exact.packed_samples) else shown.samples,
         exact.rate_hz or shown.rate_hz,
         exact.leads or shown.leads,
@@ -87,6 +87,7 @@ def _recording(dataset: Dataset, exact: Exact | None, zone: tzinfo, limit_bytes:
         exact.annotations,
         exact.reading,
     )
+    return shifted(recording, exact.offsets) if exact.offsets else recording
 
 
 def _kind(dataset: Dataset) -> Kind:

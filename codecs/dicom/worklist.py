@@ -29,6 +29,7 @@ def worklist_query(
     step.pop("SpecificCharacterSet", None)
     keys = query(
         PatientID=patient_id,
+        IssuerOfPatientID="",
         PatientName=patient_name,
         PatientBirthDate="",
         PatientSex="",

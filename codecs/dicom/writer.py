@@ -1,32 +1,34 @@
 """A recording as a DICOM file. The same input always gives the same bytes."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from hashlib import sha256
 from itertools import pairwise
 
 import numpy as np
 
 from leadwire.codecs.dicom.annotations import encode_annotations
-from leadwire.codecs.dicom.channels import Band, encode_channel, holds_exactly
+from leadwire.codecs.dicom.channels import encode_channel, holds_exactly
 from leadwire.codecs.dicom.elements import (
     Piece,
     Unjoined,
     Value,
     coded,
     decimal,
+    encode,
     file_header,
     fit,
     unjoined,
 )
 from leadwire.codecs.dicom.identity import IMPLEMENTATION_NAME, Identity, derive_uid
-from leadwire.codecs.dicom.private import Exact, encode_exact, standard_id
+from leadwire.codecs.dicom.private import Exact, encode_exact, shifted, standard_id
 from leadwire.codecs.dicom.storage_classes import INT16, StorageClass, conform, storage_class_for
+from leadwire.codecs.identifier import Authority
 from leadwire.codecs.nomenclature import Code
 from leadwire.codecs.packing import pack_samples
 from leadwire.codecs.recording import Gap, Patient, Recording
 from leadwire.codecs.timestamps import UNDATED, timestamp_parts
-from leadwire.dsp.arrays import Integers
-from leadwire.dsp.errors import FormatError, LeadwireError
+from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 
 UTC_SYNCHRONIZATION = "1.2.840.10008.15.1.1"
@@ -47,12 +49,16 @@ def write_waveform(
     findings: Findings | None = None,
     lead: int = 0,
     filter_choice: str = "",
+    for_viewers: bool = True,
 ) -> bytes:
     """A conforming waveform object from which `read_waveform` restores the recording exactly.
 
     `findings` are those of `lead`. Without an identity, the UIDs derive from the content.
+    An edge's segments are not `for_viewers`: receivers of any age must read the same counts.
     """
-    return b"".join(waveform_pieces(recording, identity, findings, lead, filter_choice))
+    return b"".join(
+        waveform_pieces(recording, identity, findings, lead, filter_choice, for_viewers)
+    )
 
 
 def waveform_pieces(
@@ -61,21 +67,24 @@ def waveform_pieces(
     findings: Findings | None = None,
     lead: int = 0,
     filter_choice: str = "",
+    for_viewers: bool = True,
 ) -> list[Piece]:
     """What `write_waveform` joins, for writing a long recording without another copy of it."""
     if not recording.length:
         raise FormatError("a DICOM waveform needs at least one sample")
     storage_class = storage_class_for(recording)
+    recording, offsets = _centred(recording) if for_viewers else (recording, ())
     shown = conform(recording, storage_class)
-    padding = _unused_value(shown.samples) if shown.gaps else None
-    group = _multiplex_group(shown, shown is recording, padding, _band(filter_choice))
-    annotations = encode_annotations(recording, shown, findings, lead)
-    exact = _exact(recording, shown, padding, filter_choice)
+    padding = _unused_value(shown) if shown.gaps else None
+    group = _multiplex_group(shown, shown is recording, padding)
+    annotations = encode_annotations(recording, shown, findings, lead, for_viewers)
+    exact = replace(_exact(recording, shown, padding, filter_choice), offsets=offsets)
     private = [] if recording.deidentified else encode_exact(exact)
     identity = identity or _identity(recording, group, [*annotations, *unjoined(private).pieces])
     body = unjoined(
         private,
         **patient_module(recording.patient),
+        **issuer_attributes(identity.issuer),
         **(_DEIDENTIFIED if recording.deidentified else {}),
         **_context(recording, identity, storage_class),
         WaveformAnnotationSequence=annotations or None,
@@ -90,6 +99,19 @@ def patient_module(patient: Patient) -> dict[str, str]:
         "PatientID": standard_id(patient.id),
         "PatientBirthDate": str(patient.birth_date or "").replace("-", ""),
         "PatientSex": patient.sex,
+    }
+
+
+def issuer_attributes(issuer: Authority) -> dict[str, Value]:
+    universal = {
+        "UniversalEntityID": issuer.universal_id,
+        "UniversalEntityIDType": issuer.universal_type or "ISO",
+    }
+    return {
+        "IssuerOfPatientID": issuer.name or None,
+        "IssuerOfPatientIDQualifiersSequence": [encode(**universal)]
+        if issuer.universal_id
+        else None,
     }
 
 
@@ -134,7 +156,7 @@ def _context(
     }
 
 
-def _multiplex_group(shown: Recording, original: bool, padding: int | None, band: Band) -> Unjoined:
+def _multiplex_group(shown: Recording, original: bool, padding: int | None) -> Unjoined:
     interleaved = np.array(shown.samples.T, "<i2", order="C")
     for gap in shown.gaps:
         interleaved[gap.start : gap.stop, slice(None) if gap.lead is None else gap.lead] = (
@@ -146,7 +168,7 @@ def _multiplex_group(shown: Recording, original: bool, padding: int | None, band
         NumberOfWaveformSamples=shown.length,
         SamplingFrequency=float(shown.rate_hz),
         MultiplexGroupLabel="RHYTHM" if shown.kind == "ecg" else None,
-        ChannelDefinitionSequence=[encode_channel(lead, shown.kind, band) for lead in shown.leads],
+        ChannelDefinitionSequence=[encode_channel(lead, shown.kind) for lead in shown.leads],
         WaveformBitsAllocated=16,
         WaveformSampleInterpretation="SS",
         WaveformPaddingValue=padding and padding.to_bytes(2, "little", signed=True),
@@ -154,12 +176,35 @@ def _multiplex_group(shown: Recording, original: bool, padding: int | None, band
     )
 
 
-def _unused_value(samples: Integers) -> int | None:
-    """The lowest value that no sample has. Loud audio may leave none."""
-    if samples.min() > INT16.min:
-        return int(INT16.min)
-    unused = np.setdiff1d(np.arange(INT16.min, INT16.max + 1), np.append(samples, 0))
-    return int(unused[0]) if unused.size else None
+def _centred(recording: Recording) -> tuple[Recording, tuple[int, ...]]:
+    """The recording with zero volts at 0, since viewers ignore a baseline, and what was taken off.
+
+    It stays as it is where that could not be undone exactly, or would leave 16 bits.
+    """
+    offsets = tuple(round(lead.baseline) if lead.gain else 0 for lead in recording.leads)
+    if recording.deidentified:  # it has no private block to restore them from
+        return recording, ()
+    if not any(offsets) or max(map(abs, offsets)) > INT16.max:
+        return recording, ()
+    low, high = (
+        int(recording.samples.min()) - max(offsets),
+        int(recording.samples.max()) - min(offsets),
+    )
+    if low < INT16.min or high > INT16.max:
+        return recording, ()
+    centred = shifted(recording, [-offset for offset in offsets])
+    restored = shifted(centred.cut(0, 0), offsets)
+    return (centred, offsets) if restored.leads == recording.leads else (recording, ())
+
+
+def _unused_value(shown: Recording) -> int | None:
+    """A value that no sample has: if possible just below them all, for viewers that draw it."""
+    measured = (row[~shown.missing(at)] for at, row in enumerate(shown.samples))
+    lowest = min((int(row.min()) for row in measured if row.size), default=0)
+    if lowest > INT16.min:
+        return lowest - 1 or -1  # a reader may not believe that 0 is padding
+    unused = np.setdiff1d(np.arange(INT16.min, INT16.max + 1), np.append(shown.samples, 0))
+    return int(unused[0]) if unused.size else None  # loud audio may leave none
 
 
 def _exact(
@@ -181,18 +226,6 @@ def _exact(
         recording.start is None,
         recording.reading,
     )
-
-
-def _band(filter_choice: str) -> Band:
-    if not filter_choice:
-        return Band()
-    from leadwire.dsp.filters import FilterChoice
-
-    try:
-        choice = FilterChoice.decode(filter_choice)
-    except LeadwireError:  # from a newer edge: it is still carried, in the private block
-        return Band()
-    return Band(choice.low_hz, choice.high_hz, choice.notch_hz)
 
 
 def _padding_tells_all(gaps: tuple[Gap, ...]) -> bool:

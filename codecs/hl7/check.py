@@ -8,6 +8,7 @@ from leadwire.codecs.hl7.ack import (
     DATA_TYPE,
     FIELD_MISSING,
     SEGMENT_SEQUENCE,
+    UNSUPPORTED_PROCESSING,
     UNSUPPORTED_TYPE,
     Problem,
 )
@@ -18,18 +19,19 @@ from leadwire.codecs.timestamps import read_timestamp
 
 KNOWN_TYPES = ("ADT", "ORU", "ACK", *incoming.ORDER_TYPES, *incoming.BYSTANDER_TYPES)
 TIME_FIELDS = {"MSH": (7,), "EVN": (2,), "PID": (7,), "OBR": (7, 8), "OBX": (14,)}
+PURPOSES = {"P": "production", "T": "training", "D": "debugging"}  # HL7 table 0103
 SEXES = ("", "M", "F", "O", "U", "A", "N", "X")
 
 
-def find_problems(message: Message) -> Iterator[Problem]:
+def find_problems(message: Message, processing_id: str = "P") -> Iterator[Problem]:
     """No text quotes a patient's details, so a problem may be logged."""
-    yield from _header(message)
+    yield from _header(message, processing_id)
     yield from _content(message)
     for line, segment in enumerate(message.segments, 1):
         yield from _values(segment, line)
 
 
-def _header(message: Message) -> Iterator[Problem]:
+def _header(message: Message, processing_id: str) -> Iterator[Problem]:
     header = message.header
     hint = "; count the separators before it"
     if not message.type:
@@ -43,8 +45,11 @@ def _header(message: Message) -> Iterator[Problem]:
         yield Problem("a second MSH: send each message in a frame of its own", segment="MSH")
     if not header.get(7):
         yield _warning("the time of the message is empty", header, 7)
-    if header.get(11) not in ("P", "T", "D"):
+    if (purpose := header.get(11).upper()) not in PURPOSES:
         yield _warning("the processing ID should be P, T or D", header, 11)
+    elif purpose != processing_id:
+        text = f"it is for {PURPOSES[purpose]}, and this receiver for {PURPOSES[processing_id]}"
+        yield Problem(text, UNSUPPORTED_PROCESSING, "MSH", 11)
     if not re.fullmatch(r"2\.\d(\.\d)?", header.get(12)):
         yield _warning("the version should be one of HL7 v2, such as 2.5.1", header, 12)
     named = header.get(18, 1, header.repetitions(18)[-1])
@@ -61,7 +66,7 @@ def _content(message: Message) -> Iterator[Problem]:
         yield Problem("an ADT message needs a PID segment", segment="PID")
     if message.type in ("ADT", *incoming.ORDER_TYPES) and not all(n.patient.id for n in patients):
         yield Problem("the patient ID is empty", FIELD_MISSING, "PID", 3)
-    for id_ in (id_ for news in patients for id_ in (news.patient.id, news.former_id)):
+    for id_ in (id_ for news in patients for id_ in _texts(news)):
         if len(id_) > MAX_ID_CHARACTERS or "\0" in id_:
             yield Problem("the patient ID is too long, or holds a NUL", DATA_TYPE, "PID", 3)
     replaces = message.type == "ADT" and message.event in incoming.MERGES + incoming.ID_CHANGES
@@ -93,6 +98,11 @@ def _values(segment: Segment, line: int) -> Iterator[Problem]:
     numeric = segment.name == "OBX" and segment.get(2) == "NM" and segment.get(5)
     if numeric and read_number(segment.get(5)) is None:
         yield _warning(f"line {line}: the type is NM, but the value is no number", segment, 5)
+
+
+def _texts(news: incoming.PatientNews) -> Iterator[str]:
+    for each in (*news.identifiers, *news.former):
+        yield from (each.number, str(each.authority), each.type)
 
 
 def _is_ascii(segment: Segment) -> bool:

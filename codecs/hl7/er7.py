@@ -19,6 +19,7 @@ NULL = '""'  # "erase what you have", as opposed to an empty field, "no news"
 MAX_SEGMENTS = 1_000_000
 HEADER_BYTES = 4096
 MAX_FIELDS = 100  # the longest standard segment has 72
+MAX_COMPONENTS = 11  # of a location or an identifier
 CHARACTER_SETS = {
     **{f"8859/{part}": f"iso8859-{part}" for part in (*range(1, 10), 15)},
     "ASCII": "ascii",
@@ -131,6 +132,19 @@ class Segment:
         text = _nth(text, syntax.component, component - 1).partition(syntax.subcomponent)[0]
         text = text.strip(" ")
         return "" if text == NULL else syntax.unescape(text)
+
+    def parts(self, field: int, component: int, repetition: int = 0) -> tuple[str, ...]:
+        """The texts of a component's subcomponents."""
+        text = _nth(self.raw(field), self.syntax.repetition, repetition)
+        text = _nth(text, self.syntax.component, component - 1)
+        parts = (part.strip(" ") for part in text.split(self.syntax.subcomponent, MAX_FIELDS))
+        return tuple("" if part == NULL else self.syntax.unescape(part) for part in parts)
+
+    def restated(self, field: int) -> str:
+        """A field's first repetition in the standard delimiters, whichever it came in."""
+        components = (self.parts(field, at) for at in range(1, MAX_COMPONENTS + 1))
+        texts = ("&".join(map(STANDARD.escape, parts)).rstrip("&") for parts in components)
+        return "^".join(texts).rstrip("^")
 
     def has(self, field: int) -> bool:
         """Whether the sender says anything in a field, be it only to erase it."""

@@ -8,7 +8,7 @@ from leadwire.codecs.dicom.identity import Identity
 from leadwire.codecs.hl7 import segments
 from leadwire.codecs.hl7.er7 import STANDARD, Encoded, Message, Segment, parse
 from leadwire.codecs.hl7.segments import APPLICATION, Result, coded, numeric, read_number, timestamp
-from leadwire.codecs.hl7.waveform import read_recording, waveform_results
+from leadwire.codecs.hl7.waveform import ecg_channels, read_recording, waveform_results
 from leadwire.codecs.nomenclature import EPISODES, LOCAL, MEASURES, PITCH
 from leadwire.codecs.recording import Kind, Patient, Recording
 from leadwire.codecs.report import CONCLUSION, STATEMENT, Report, Status, reported_figures
@@ -26,6 +26,7 @@ DURATION = ("DURATION", "Length of recording", LOCAL)
 STUDY = ("110180", "Study Instance UID", "DCM")
 INSTANCE = ("INSTANCE", "DICOM waveform object", LOCAL)
 UNVERIFIED = "R"  # HL7 table 0085: no person has confirmed the result
+DELETED = "D"
 STATUSES: dict[Status, str] = {"preliminary": "P", "final": "F", "amended": "C"}
 NOT_ASSESSED = ("NOT_ASSESSED", "Not assessed", LOCAL)
 MDC_HEART_RATE = "147842"
@@ -144,6 +145,12 @@ def read_signal(message: Message, zone: tzinfo = UTC) -> Recording | None:
     return read_recording(
         message, _KINDS.get(service, "ecg"), sent.tzinfo or zone if sent else zone
     )
+
+
+def is_retracted(message: Message) -> bool:
+    """Whether the sender says that the waveform is the wrong patient's, or is to be deleted."""
+    statuses = {channel.array.get(11).upper() for channel in ecg_channels(message)}
+    return bool(statuses & {segments.WRONG_PATIENT, DELETED})
 
 
 def _figure_results(measurements: Mapping[str, float | None]) -> list[Result]:

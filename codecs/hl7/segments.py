@@ -8,6 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from leadwire.codecs.hl7.er7 import NULL, STANDARD, Encoded, Field, Segment
+from leadwire.codecs.identifier import Authority, Identifier
 from leadwire.codecs.nomenclature import Code
 from leadwire.codecs.recording import Patient
 from leadwire.codecs.timestamps import read_timestamp, timestamp_parts
@@ -17,6 +18,7 @@ VERSION = "2.6"
 CONTROL_ID_CHARACTERS = 20  # the most that every version of HL7 allows
 NM_CHARACTERS = 16
 DTM_DECIMALS = 4
+WRONG_PATIENT = "W"  # HL7 table 0085
 _MDC_PARTITION = 2**16
 
 
@@ -79,22 +81,26 @@ def read_patient(pid: Segment) -> Patient:
     born = read_timestamp(pid.get(7)[:8]) if len(pid.get(7)) >= 8 else None
     sex = pid.get(8).upper()
     return Patient(
-        read_patient_id(pid, 3) or pid.get(2),
+        next((each.number for each in patient_identifiers(pid)), ""),
         "^".join([*parts, suffix]).rstrip("^"),
         born.date() if born else None,
         "M" if sex == "M" else "F" if sex == "F" else "O" if sex in ("O", "A") else "",
     )
 
 
-def read_patient_id(segment: Segment, field: int) -> str:
-    return segment.get(field, 1, identifier_position(segment, field))
+def read_identifiers(segment: Segment, field: int) -> tuple[Identifier, ...]:
+    """A list of identifiers: medical record numbers first, and numbers of other kinds last."""
+    listed = [
+        Identifier(number, Authority(*segment.parts(field, 4, at)[:3]), kind.upper())
+        for at in segment.repetitions(field)
+        for number, kind in [(segment.get(field, 1, at), segment.get(field, 5, at))]
+        if number
+    ]
+    return tuple(sorted(listed, key=lambda each: (each.type != "MR", not each.is_record_number)))
 
 
-def identifier_position(segment: Segment, field: int) -> int:
-    """In a list of identifiers, the medical record number, or else the first."""
-    listed = [at for at in segment.repetitions(field) if segment.get(field, 1, at)]
-    records = [at for at in listed if segment.get(field, 5, at) == "MR"]
-    return (records or listed or [0])[0]
+def patient_identifiers(pid: Segment) -> tuple[Identifier, ...]:
+    return read_identifiers(pid, 3) or read_identifiers(pid, 2)
 
 
 def result_segments(results: list[Result], status: str, device: str) -> list[str]:

@@ -5,12 +5,14 @@ The standard attributes let any reader draw the signal. Local ones restore it ex
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, tzinfo
 from typing import get_args
 
 import numpy as np
 
+from leadwire.codecs.hl7.channels import PERIOD, RANGE, RATE, RESOLUTION, Channel, find_channels
 from leadwire.codecs.hl7.er7 import Encoded, Message, Segment
 from leadwire.codecs.hl7.segments import (
     Result,
@@ -21,22 +23,25 @@ from leadwire.codecs.hl7.segments import (
     read_patient,
 )
 from leadwire.codecs.nomenclature import LOCAL, Code, lead_code, lead_name, ucum, unit_from_ucum
+from leadwire.codecs.order import Order
 from leadwire.codecs.recording import (
     MAX_GAPS,
-    MAX_LEADS,
+    MILLIVOLTS_PER_UNIT,
     Gap,
     GapReason,
     Kind,
     Lead,
     Recording,
     gaps_in,
+    join,
 )
 from leadwire.codecs.timestamps import read_timestamp
 from leadwire.dsp.arrays import Integers, Mask
 from leadwire.dsp.errors import FormatError
+from leadwire.dsp.leads import is_ecg
 
 SAMPLE_RATE = ("0", "MDC_ATTR_SAMP_RATE", "MDC")
-RESOLUTION = ("67945", "MDC_ATTR_SA_MSMT_RES", "MDC")
+STEP = ("67945", "MDC_ATTR_SA_MSMT_RES", "MDC")
 EXACT_START = ("START", "Exact time of first sample", LOCAL)
 EXACT_RATE = ("RATE", "Exact samples per second", LOCAL)
 LEAD_NAME = ("NAME", "Name of lead", LOCAL)
@@ -48,13 +53,10 @@ MDC_VOLTS = {"266400": "V", "266418": "mV", "266419": "uV"}
 CHUNK = 2**18  # samples or characters converted at once, so that a day needs no list of its own
 MAX_DECIMALS = 6
 MDC_POTENTIALS = 256  # lead I is term 1, and its electric potential term 257
-OTHER_RESOLUTION, INVALID_VALUE = "MDC_ATTR_NU_MSMT_RES", "MDC_EVT_INOP"
-OTHER_RATE, PERIOD = "MDC_ATTR_SAMPLE_RATE", "MDC_ATTR_TIME_PD_SAMP"
 SECONDS = {"s": 1.0, "264320": 1.0, "ms": 1e-3, "264338": 1e-3, "us": 1e-6, "264339": 1e-6}
-_ATTRIBUTES = {SAMPLE_RATE[1], OTHER_RATE, PERIOD, RESOLUTION[1], OTHER_RESOLUTION, INVALID_VALUE}
-_ATTRIBUTES |= {code[0] for code in (EXACT_START, EXACT_RATE, LEAD_NAME, GAIN, BASELINE, UNIT)}
-
-Attributes = dict[str, Segment]
+NOT_MEASURED = "X"  # HL7 table 0085
+_UNLIKE = "the leads differ in rate, length or start; send one stretch at a time"
+_ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d")
 
 
 def waveform_results(recording: Recording) -> list[Result]:
@@ -77,7 +79,7 @@ def waveform_results(recording: Recording) -> list[Result]:
         if lead.gain:
             results += [
                 Result("ST", GAIN, repr(float(lead.gain)), sub_id=f"{at}.5"),
-                Result("NM", RESOLUTION, numeric(1 / lead.gain), ucum(lead.unit), f"{at}.6"),
+                Result("NM", STEP, numeric(1 / lead.gain), ucum(lead.unit), f"{at}.6"),
             ]
     for gap in recording.gaps:
         code = (f"GAP-{gap.reason.upper()}", "Samples not measured", LOCAL)
@@ -88,57 +90,89 @@ def waveform_results(recording: Recording) -> list[Result]:
 
 def read_recording(message: Message, kind: Kind, zone: tzinfo) -> Recording | None:
     """The signal in a message. A monitor's other curves, such as pressures, are left out."""
-    results = message.all("OBX")
-    arrays = _arrays(results) if any("NA" in each.raw(2) for each in results) else []
-    arrays = [each for each in arrays if _is_ours(each[1]) or _is_ecg(each[0])]
-    if not arrays:
+    if not (channels := ecg_channels(message)):
         return None
     if len({pid.get(3) for pid in message.all("PID")}) > 1:
         raise FormatError("the message has waveforms and several patients; send one at a time")
-    rates = [_rate_hz(known) for _, known in arrays]
-    if not rates[0]:
-        raise FormatError("the waveform has no sampling rate: add an OBX for MDC_ATTR_SAMP_RATE")
-    rows, masks, leads = [], [], []
-    for array, known in arrays:
-        row, missing, scale = _read_array(array)
-        if (invalid := _number(known, INVALID_VALUE)) is not None:
-            missing |= row == invalid * scale
-            row[missing] = 0
+    stretches: dict[datetime | None, list[Channel]] = {}
+    for channel in channels:
+        start = _start(channel, zone)
+        stretches.setdefault(start or next(iter(stretches), None), []).append(channel)
+    scale = max(_scale(channel.values) for channel in channels) if len(stretches) > 1 else 1
+    parts = [_stretch(its_channels, start, scale) for start, its_channels in stretches.items()]
+    if not all(map(_continues, parts, parts[1:])):
+        raise FormatError(_UNLIKE)
+    whole = parts[0] if len(parts) == 1 else join(parts)
+    gaps = _declared_gaps(message.all("OBX")) or whole.gaps
+    return replace(whole, patient=read_patient(message.first("PID")), gaps=gaps, kind=kind)
+
+
+def ecg_channels(message: Message) -> list[Channel]:
+    has_array = any(each.name == "OBX" and each.get(2) in ("NA", "MA") for each in message.segments)
+    return [each for each in find_channels(message) if _is_wanted(each)] if has_array else []
+
+
+def _stretch(channels: list[Channel], start: datetime | None, least_scale: int) -> Recording:
+    rows, lost, off, leads, rates = [], [], [], [], set()
+    for channel in channels:
+        scale = max(_scale(channel.values), least_scale)
+        row, missing = _read_values(channel, scale)
+        leads_off = _mark_declared(channel, row, scale, missing)
+        row[missing] = 0
         rows.append(row)
-        masks.append(missing)
-        leads.append(_lead(array, known, scale))
-    starts = {array.get(14) for array, _ in arrays} - {""}
-    if len(set(rates)) > 1 or len(set(map(len, rows))) > 1 or len(starts) > 1:
-        raise FormatError("the leads differ in rate, length or start; send one stretch at a time")
-    start = _start(message, *arrays[0], zone)
-    gaps = _declared_gaps(results) or _gaps(np.array(masks))
-    patient = read_patient(message.first("PID"))
-    return Recording(np.array(rows), rates[0], tuple(leads), start, patient, gaps, kind)
+        lost.append(missing & ~leads_off)
+        off.append(leads_off)
+        leads.append(_lead(channel, scale))
+        rates.add(_rate_hz(channel, len(row)))
+    if len(rates) > 1 or len(set(map(len, rows))) > 1:
+        raise FormatError(_UNLIKE)
+    if not (rate_hz := rates.pop()):
+        raise FormatError("the waveform has no sampling rate: add an OBX for MDC_ATTR_SAMP_RATE")
+    gaps = _gaps(np.array(lost), "lost") + _gaps(np.array(off), "leads_off")
+    return Recording(np.array(rows), rate_hz, tuple(leads), start, gaps=gaps)
 
 
-def _arrays(results: list[Segment]) -> list[tuple[Segment, Attributes]]:
-    """Each array with the attributes that follow it, and those that come before the first."""
-    arrays: list[tuple[Segment, Attributes]] = []
-    shared: Attributes = {}
-    for result in results:
-        # Senders disagree on the numbers of MDC attributes, but not on their names.
-        name = result.get(3, 1 if result.get(3, 3) == LOCAL else 2)
-        if result.get(2) == "NA":
-            arrays.append((result, dict(shared)))
-        elif name in _ATTRIBUTES:
-            (arrays[-1][1] if arrays else shared)[name] = result
-        if len(arrays) > MAX_LEADS:
-            raise FormatError(f"the message has more than {MAX_LEADS} waveforms")
-    return arrays
+def _continues(one: Recording, other: Recording) -> bool:
+    if not (one.start and other.start) or (one.rate_hz, one.leads) != (other.rate_hz, other.leads):
+        return False
+    return abs((other.start - one.start).total_seconds() - one.duration_s) * one.rate_hz <= 1
 
 
-def _is_ours(known: Attributes) -> bool:
-    return LEAD_NAME[0] in known and UNIT[0] in known
+def _mark_declared(channel: Channel, row: Integers, scale: int, missing: Mask) -> Mask:
+    """Add to `missing` what the sender says is no sample. Returns where a lead was off."""
+    leads_off = np.zeros_like(missing)
+    for condition in channel.conditions:
+        if (value := read_number(condition.get(5))) is not None:
+            marked = row == round(value * scale)
+            missing |= marked
+            leads_off |= marked & bool(re.search(r"LEADS?_(OFF|DISCONN)", condition.get(3, 2)))
+    stated = channel.attributes.get(RANGE)
+    in_counts = stated and _unit(stated.get(6)) not in MILLIVOLTS_PER_UNIT
+    bounds = (stated.get(5), stated.get(5, 2)) if stated and in_counts else ("", "")
+    low, high = (read_number(channel.defined(6, at + 1) or bounds[at]) for at in (0, 1))
+    if low is not None and high is not None and low < high:
+        missing |= (row < low * scale) | (row > high * scale)
+    missing |= channel.array.get(11) == NOT_MEASURED or channel.array.get(8) == "INV"
+    return leads_off
 
 
-def _is_ecg(array: Segment) -> bool:
-    words = f"{array.get(3)} {array.get(3, 2)}".upper()
-    return bool(re.search(r"ECG|EKG|LEAD", words) or _coded_name(array))
+def _is_ours(channel: Channel) -> bool:
+    return LEAD_NAME[0] in channel.attributes and UNIT[0] in channel.attributes
+
+
+def _is_wanted(channel: Channel) -> bool:
+    if channel.definition:
+        name = _defined_name(channel)
+        in_volts = _unit(channel.defined(3, 2)) in MILLIVOLTS_PER_UNIT
+        asked = Order(description=f"{channel.request.get(4, 2)} {channel.request.get(4)}")
+        return is_ecg(name) or (in_volts and bool(asked.asks_for("ecg")))
+    array = channel.array
+    named = re.search(r"ECG|EKG|LEAD", f"{array.get(3)} {array.get(3, 2)}".upper())
+    return bool(_is_ours(channel) or named or _coded_name(array))
+
+
+def _defined_name(channel: Channel) -> str:
+    return channel.defined(1, 2) or channel.defined(2) or f"ch{channel.defined(1)}"
 
 
 def _coded_name(array: Segment) -> str | None:
@@ -167,14 +201,20 @@ def _spell(row: Integers, missing: Mask) -> Iterator[str]:
         yield "^".join(words[indices].tolist())
 
 
-def _read_array(array: Segment) -> tuple[Integers, Mask, int]:
-    """The values times a power of ten that makes them whole, which are absent, and that power."""
-    text, separator = array.fields[5] if array.has(5) else "", array.syntax.component
-    if array.syntax.repetition in text:
-        raise FormatError(f"OBX {array.get(1)[:9]} holds a table of numbers, not one waveform")
+def _scale(text: str) -> int:
+    """The power of ten that makes the numbers in a text whole."""
     decimals = 0
     while decimals < MAX_DECIMALS and "." in text and re.search(rf"\.\d{{{decimals + 1}}}", text):
         decimals += 1
+    return int(10**decimals)
+
+
+def _read_values(channel: Channel, scale: int) -> tuple[Integers, Mask]:
+    """The values times `scale`, and which are absent."""
+    array = channel.array
+    text, separator = channel.values.strip(" "), array.syntax.component
+    if array.syntax.repetition in text:
+        raise FormatError(f"OBX {array.get(1)[:9]} holds a table of numbers, not one waveform")
     rows, masks, at = [], [], 0
     while at <= len(text):
         end = text.find(separator, at + CHUNK)
@@ -187,43 +227,59 @@ def _read_array(array: Segment) -> tuple[Integers, Mask, int]:
             ) from None
         masks.append(missing := np.isnan(values))
         values[missing] = 0
-        if (peak := float(np.abs(values).max()) * 10**decimals) >= 2**53:
+        if (peak := float(np.abs(values).max()) * scale) >= 2**53:
             raise FormatError(f"OBX {array.get(1)[:9]} holds a number too large for a sample")
         whole = np.int16 if peak < 2**15 - 1 else np.int32 if peak < 2**31 - 1 else np.int64
-        rows.append(np.rint(values * 10**decimals).astype(whole))
+        rows.append(np.rint(values * scale).astype(whole))
         at = end + 1
-    return np.concatenate(rows), np.concatenate(masks), 10**decimals
+    return np.concatenate(rows), np.concatenate(masks)
 
 
-def _lead(array: Segment, known: Attributes, scale: int) -> Lead:
-    if _is_ours(known):
+def _lead(channel: Channel, scale: int) -> Lead:
+    known, array = channel.attributes, channel.array
+    if _is_ours(channel):
         name, unit = known[LEAD_NAME[0]].get(5), known[UNIT[0]].get(5)
         return Lead(name, _number(known, GAIN[0]), _number(known, BASELINE[0]) or 0.0, unit)
-    name = _coded_name(array) or array.get(3, 2) or array.get(3)
-    resolution = known.get(RESOLUTION[1]) or known.get(OTHER_RESOLUTION)
-    step = read_number(resolution.get(5)) if resolution else 1.0
-    code = (resolution or array).get(6)
-    unit = MDC_VOLTS.get(code) or ("" if code.isdigit() else unit_from_ucum(code))
-    return Lead(name, scale / step, unit=unit) if unit and step else Lead(name)
+    if channel.definition:
+        name, unit = _defined_name(channel), _unit(channel.defined(3, 2) or "uV")
+        step = (read_number(channel.defined(3)) or 0) * (read_number(channel.defined(4)) or 1)
+        baseline = (read_number(channel.defined(4, 2)) or 0.0) * scale
+    else:
+        name, baseline = _coded_name(array) or array.get(3, 2) or array.get(3), 0.0
+        step = _number(known, RESOLUTION) or 0 if RESOLUTION in known else 1.0
+        unit = _unit(known.get(RESOLUTION, array).get(6)) or _unit(array.get(6))
+    return Lead(name, scale / step, baseline, unit) if unit and step else Lead(name)
 
 
-def _rate_hz(known: Attributes) -> float | None:
-    for name in (EXACT_RATE[0], SAMPLE_RATE[1], OTHER_RATE):
-        if rate_hz := _number(known, name):
-            return rate_hz
-    if not (period := _number(known, PERIOD)):
+def _unit(code: str) -> str:
+    return MDC_VOLTS.get(code) or ("" if code.isdigit() else unit_from_ucum(code))
+
+
+def _rate_hz(channel: Channel, length: int) -> float | None:
+    known = channel.attributes
+    stated = _number(known, EXACT_RATE[0]) or _number(known, RATE)
+    if stated := stated or read_number(channel.defined(5)):
+        return stated
+    if period := _number(known, PERIOD):
+        period_s = period * SECONDS.get(known[PERIOD].get(6), 0.0)
+    else:
+        start, end = (read_timestamp(channel.request.get(field)) for field in (7, 8))
+        period_s = (end - start).total_seconds() / length if start and end else 0.0
+    return float(f"{1 / period_s:.6g}") if period_s > 0 else None  # 3.333333 ms means 300 Hz
+
+
+def _start(channel: Channel, zone: tzinfo) -> datetime | None:
+    exact = channel.attributes.get(EXACT_START[0])
+    text = exact.get(5) if exact else channel.time or channel.array.get(14)
+    if not (text := text or channel.request.get(7)):
         return None
-    period_s = period * SECONDS.get(known[PERIOD].get(6), 0.0)
-    return float(f"{1 / period_s:.6g}") if period_s else None  # 3.333333 ms means 300 Hz
-
-
-def _start(message: Message, array: Segment, known: Attributes, zone: tzinfo) -> datetime | None:
-    if EXACT_START[0] not in known:
-        return read_timestamp(array.get(14) or message.first("OBR").get(7), zone)
-    try:
-        return datetime.fromisoformat(known[EXACT_START[0]].get(5))
-    except ValueError:
-        raise FormatError("the waveform's start is not an ISO 8601 time") from None
+    with suppress(ValueError):
+        if _ISO_TIME.match(text):
+            start = datetime.fromisoformat(text)
+            return start if start.tzinfo else start.replace(tzinfo=zone)
+    if stamp := read_timestamp(text, zone):
+        return stamp
+    raise FormatError("the waveform's start is no time; write it as YYYYMMDDHHMMSS.SSS+ZZZZ")
 
 
 def _declared_gaps(results: list[Segment]) -> tuple[Gap, ...]:
@@ -238,11 +294,11 @@ def _declared_gaps(results: list[Segment]) -> tuple[Gap, ...]:
     return tuple(gaps)
 
 
-def _gaps(missing: Mask) -> tuple[Gap, ...]:
+def _gaps(missing: Mask, reason: GapReason) -> tuple[Gap, ...]:
     if np.count_nonzero(missing[:, 1:] > missing[:, :-1]) > MAX_GAPS:
         raise FormatError("the waveform is mostly empty, in too many pieces to be a recording")
-    return gaps_in(missing)
+    return gaps_in(missing, reason) if missing.any() else ()
 
 
-def _number(known: Attributes, name: str) -> float | None:
+def _number(known: dict[str, Segment], name: str) -> float | None:
     return read_number(known[name].get(5)) if name in known else None

@@ -40,6 +40,7 @@ class Stream:
             identity,
             findings=_within(report.findings),
             filter_choice=report.filter_choice.encode() if report.filter_choice else "",
+            for_viewers=False,
         )
         digest = hashlib.sha256(identity.instance_uid.encode()).digest()
         observations = hl7.write_oru(

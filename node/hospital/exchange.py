@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from ssl import SSLContext
 
+from leadwire.codecs.hl7.outgoing import Naming
 from leadwire.transport.https import Service
 from leadwire.transport.tcp.listener import Gate
 from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, TIMEOUT_S, Address
@@ -12,6 +13,7 @@ from leadwire.transport.tcp.peers import DEFAULT_AE_TITLE, TIMEOUT_S, Address
 class Exchange:
     """The hospital systems that one receiver deals with."""
 
+    naming: Naming = field(default_factory=Naming)
     hl7_listen: Address | None = None
     hl7_gate: Gate = field(default_factory=Gate)
     forward_hl7: tuple[Address, ...] = ()

@@ -10,6 +10,7 @@ from functools import partial
 from leadwire.node.hospital.exchange import Exchange
 from leadwire.node.hospital.inbound import hl7
 from leadwire.node.hospital.inbound.archive import Archive
+from leadwire.node.hospital.inbound.feeds import forget_idle_feeds
 from leadwire.node.hospital.outbound.alerts import report_alarms
 from leadwire.node.hospital.outbound.couriers import (
     Courier,
@@ -21,10 +22,11 @@ from leadwire.node.hospital.outbound.couriers import (
 from leadwire.node.hospital.outbound.filing import Filer
 from leadwire.node.hospital.outbound.handover import Handover
 from leadwire.node.hospital.outbound.results import report_objects
+from leadwire.node.hospital.patients.merges import follow_merges, runs_to_follow
 from leadwire.node.hospital.patients.worklist import Worklist
 from leadwire.node.store import queues
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.patients import follow_merges, runs_under_retired_ids
+from leadwire.node.store.naming import write_naming
 from leadwire.transport import mllp
 from leadwire.transport.dicom import provider
 from leadwire.transport.dicom.user import Call
@@ -43,6 +45,8 @@ Step = Callable[[], bool]  # True if it did something, and may have more to do
 @contextmanager
 def serve(store: Store, exchange: Exchange) -> Iterator[None]:
     stopping = threading.Event()
+    with store.writing() as db:
+        write_naming(db, exchange.naming)
     with ExitStack() as listeners:
         _listen(listeners, store, exchange)
         threads = [
@@ -93,6 +97,7 @@ def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[
     steps: dict[str, Step] = {
         f"forwarding to {route.name}": Courier(store, route, stopping).step for route in routes
     }
+    steps["ending idle feeds"] = partial(forget_idle_feeds, store)
     steps["following merges"] = partial(_follow_merges, store)
     if routes or exchange.dicom_listen or exchange.worklist:
         peer = exchange.worklist
@@ -111,7 +116,7 @@ def _call(exchange: Exchange, peer: Address) -> Call:
 
 def _follow_merges(store: Store) -> bool:
     with store.reading() as db:
-        needed = bool(runs_under_retired_ids(db))
+        needed = bool(runs_to_follow(db))
     if needed:
         with store.writing() as db:
             follow_merges(db)

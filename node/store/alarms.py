@@ -15,13 +15,14 @@ from leadwire.node.store.clock import now
 from leadwire.node.store.database import hurry
 from leadwire.node.store.directives import direct
 from leadwire.node.store.findings import newest_rate
-from leadwire.node.store.runs import Run
+from leadwire.node.store.runs import HOSPITAL_SOURCES, Run
 from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.signal import runs
 
 # Whether the analysis of the stored signal shows the episode too. Empty where that does not apply.
 Verdict = Literal["", "awaited", "confirmed", "unconfirmed"]
 
+LONG_AGO = timedelta(hours=15)  # more than a cart in the wrong time zone can be off
 LOCKS = int.from_bytes(b"alrm")  # PostgreSQL names its advisory locks by number
 
 
@@ -111,6 +112,9 @@ def raise_alarm(
     db: sa.Connection, run: Run, kind: str, start_at: datetime, end_at: datetime
 ) -> None:
     """The same for an episode in stored signal, dated by the recording's own times."""
+    is_lone = not run.live and run.device_id.startswith(HOSPITAL_SOURCES)
+    if is_lone and run.received_at - end_at > LONG_AGO:
+        return  # it is a finding, but there is nobody to run to
     shift = run.end_at - run.acquired_at if run.live else timedelta()
     bed = run.device_id, run.assignment_id, run.patient.id, run.id
     sighting = Sighting(*bed, kind, start_at - shift, end_at - shift, False)
@@ -155,6 +159,21 @@ def acknowledge(db: sa.Connection, alarm_id: int, by: str) -> bool:
     if alarm.ongoing and alarm.notice_start_s is not None:
         _tell_edge(db, alarm.device_id)
     return True
+
+
+def rename(db: sa.Connection, run: Run, patient_id: str) -> list[str]:
+    """Have the alarms of a run that was moved reported afresh, under its new patient.
+
+    Returns the control IDs of the messages that reported their starts.
+    """
+    _lock(db, run.device_id)
+    told = []
+    for alarm in find_alarms(db, run_id=run.id):
+        _update(db, alarm, patient_id=patient_id)
+        if alarm.reported:
+            told.append(alarm.reported["control_id"])
+            _update(db, alarm, reported=None, to_report=True)
+    return told
 
 
 def get_alarm(db: sa.Connection, alarm_id: int) -> Alarm | None:

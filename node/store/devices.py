@@ -8,6 +8,7 @@ import sqlalchemy as sa
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.clock import now
 from leadwire.node.store.intake import UNASSIGNED, Wearer
+from leadwire.node.store.runs import HOSPITAL_SOURCES
 from leadwire.node.store.tables.devices import assignments, devices
 
 
@@ -74,6 +75,10 @@ def assign(
     db: sa.Connection, device_id: str, patient_id: str, since: datetime | None = None
 ) -> None:
     """Say who wears a device from a time on, over anything said before. An empty ID is nobody."""
+    if device_id.startswith(HOSPITAL_SOURCES):
+        raise LeadwireError(
+            f"{device_id} is a monitor that names its own patient; correct it there"
+        )
     if since or not patient_id or wearer_at(db, device_id, now()).patient_id != patient_id:
         row = {"device_id": device_id, "patient_id": patient_id, "since": since or now()}
         db.execute(assignments.insert().values(row))

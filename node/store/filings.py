@@ -1,6 +1,7 @@
 """How much of each run has been filed."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -19,6 +20,13 @@ UNFILED = ~sa.exists().where(
     filings.c.complete_at == runs.c.received_at,
     filings.c.complete_samples == runs.c.stored_samples,
 )
+
+
+@dataclass(frozen=True)
+class Progress:
+    run_id: int
+    spans: list[Span]  # that have been filed
+    moves: int  # how often signal of the run has been given to another patient
 
 
 def with_span(spans: Sequence[Span], new: Span) -> list[Span]:
@@ -62,26 +70,44 @@ def arrivals_in(db: sa.Connection, run: Run, span: Span) -> list[tuple[int, int,
     return [(start, stop, at, waits is None) for start, stop, at, waits in db.execute(query)]
 
 
-def filed_spans(db: sa.Connection, run_id: int) -> list[Span]:
-    spans = db.scalar(sa.select(filings.c.spans).where(filings.c.run_id == run_id))
-    return [(start, stop) for start, stop in spans or ()]
+def progress(db: sa.Connection, run_id: int) -> Progress:
+    query = sa.select(filings.c.spans, filings.c.moves).where(filings.c.run_id == run_id)
+    if (row := db.execute(query).first()) is None:
+        return Progress(run_id, [], 0)
+    return Progress(run_id, [(start, stop) for start, stop in row.spans], row.moves)
 
 
-def mark_filed(db: sa.Connection, run_id: int, known: list[Span], span: Span) -> bool:
-    """False, with nothing changed, if another receiver has filed something since `known`."""
-    _ensure(db, run_id)
-    spans = with_span(known, span)
-    marking = filings.update().where(
-        filings.c.run_id == run_id, filings.c.filed_samples == _total(known)
-    )
-    return bool(db.execute(marking.values(spans=spans, filed_samples=_total(spans))).rowcount)
+def mark_filed(db: sa.Connection, known: Progress, span: Span) -> Progress | None:
+    """None, with nothing changed, if anything has been filed or moved since `known`."""
+    _ensure(db, known.run_id)
+    spans = with_span(known.spans, span)
+    marking = _unmoved(known).where(filings.c.filed_samples == _total(known.spans))
+    done = db.execute(marking.values(spans=spans, filed_samples=_total(spans))).rowcount
+    return replace(known, spans=spans) if done else None
 
 
-def mark_complete(db: sa.Connection, run: Run) -> None:
+def mark_complete(db: sa.Connection, known: Progress, run: Run) -> None:
     """Nothing is left of the run as it stood; a later arrival makes it `UNFILED` again."""
     _ensure(db, run.id)
     state = {"complete_at": run.received_at, "complete_samples": run.stored_samples}
-    db.execute(filings.update().where(filings.c.run_id == run.id).values(state))
+    db.execute(_unmoved(known).values(state))
+
+
+def begin_move(db: sa.Connection, run_id: int) -> None:
+    """Wait for whoever is filing a run, and void what others have prepared for its old patient."""
+    _ensure(db, run_id)
+    this = filings.update().where(filings.c.run_id == run_id)
+    db.execute(this.values(moves=filings.c.moves + 1, complete_at=None))
+
+
+def unfile(db: sa.Connection, run_id: int, withdrawn: Sequence[Span]) -> None:
+    known, in_order = progress(db, run_id), sorted(withdrawn)
+    spans = [part for span in known.spans for part in outside(in_order, *span)]
+    db.execute(_unmoved(known).values(spans=spans, filed_samples=_total(spans)))
+
+
+def _unmoved(known: Progress) -> sa.Update:
+    return filings.update().where(filings.c.run_id == known.run_id, filings.c.moves == known.moves)
 
 
 def _ensure(db: sa.Connection, run_id: int) -> None:

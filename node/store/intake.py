@@ -18,6 +18,7 @@ from leadwire.node.store.reports import keep_cart_reading
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.hospital import run_parts
 from leadwire.node.store.tables.signal import runs, segments, unanalysed
 
 CLOCK_TOLERANCE_S = 30  # below this, a link's delay cannot be told from a wrong clock
@@ -76,6 +77,15 @@ _RUN = sa.select(runs).where(
     runs.c.device_id == sa.bindparam("device_id"),
     runs.c.token == sa.bindparam("token"),
     runs.c.assignment_id == sa.bindparam("assignment_id"),
+)
+_EARLIER_PART = (
+    sa.select(runs)
+    .join(run_parts)
+    .where(
+        run_parts.c.rest_id == sa.bindparam("rest_id"), run_parts.c.seam > sa.bindparam("sample")
+    )
+    .order_by(run_parts.c.seam)
+    .limit(1)
 )
 _NEW_RUN = runs.insert().returning(runs)
 _GROW_RUN = runs.update().where(runs.c.id == sa.bindparam("run_id"))
@@ -172,6 +182,9 @@ def _run_for(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> Run:
         "assignment_id": wearer.assignment_id,
     }
     row = db.execute(_RUN, key).first() or db.execute(_NEW_RUN, key | _begin(arrival, wearer)).one()
+    if arrival.first_sample < row.first_sample:  # its place may have been moved to another patient
+        place = {"rest_id": row.id, "sample": arrival.first_sample}
+        row = db.execute(_EARLIER_PART, place).first() or row
     run, signal = Run.from_row(row), arrival.recording
     if (run.kind, run.rate_hz, run.leads) != (signal.kind, signal.rate_hz, signal.leads):
         raise FormatError("its rate or leads differ from those of its run")

@@ -8,6 +8,7 @@ from pydicom.dataset import Dataset
 from leadwire.codecs.dicom.datasets import query, refusing_damage, text
 from leadwire.codecs.dicom.summary import KEYWORDS, LEVEL_OF, LEVELS, UNIQUE_KEYS
 from leadwire.dsp.errors import FormatError
+from leadwire.node.store.objects import IN_USE
 from leadwire.node.store.tables.hospital import dicom_objects as objects
 
 MAX_ANSWERS = 10_000
@@ -28,7 +29,11 @@ def find(db: sa.Connection, keys: Dataset) -> list[Dataset]:
     level = _level(keys)
     names = _names_down_to(level)
     unique = [objects.c[UNIQUE_KEYS[each]] for each in LEVELS[: LEVELS.index(level) + 1]]
-    newest = sa.select(sa.func.max(objects.c.id)).where(*_matching(keys, names)).group_by(*unique)
+    newest = (
+        sa.select(sa.func.max(objects.c.id))
+        .where(IN_USE, *_matching(keys, names))
+        .group_by(*unique)
+    )
     rows = db.execute(
         sa.select(*(objects.c[name] for name in names))
         .where(objects.c.id.in_(newest))
@@ -48,7 +53,9 @@ def select(db: sa.Connection, keys: Dataset) -> list[int]:
     if not given[UNIQUE_KEYS[level]]:
         raise FormatError(f"a retrieval at level {level} needs {KEYWORDS[UNIQUE_KEYS[level]]}")
     named = [objects.c[name].in_(value.split("\\")) for name, value in given.items() if value]
-    chosen = sa.select(objects.c.id).where(*named).order_by(objects.c.start_at, objects.c.id)
+    chosen = (
+        sa.select(objects.c.id).where(IN_USE, *named).order_by(objects.c.start_at, objects.c.id)
+    )
     found = list(db.scalars(chosen.limit(MAX_RETRIEVED + 1)))
     if len(found) > MAX_RETRIEVED:
         raise FormatError(f"more than {MAX_RETRIEVED} objects; retrieve them by series")
@@ -105,7 +112,7 @@ def _answer(db: sa.Connection, keys: Dataset, level: str, row: dict[str, str]) -
 
     def within(scope: str) -> list[sa.ColumnElement[bool]]:
         names = (UNIQUE_KEYS[each] for each in LEVELS[: LEVELS.index(scope) + 1])
-        return [objects.c[name] == row[name] for name in names]
+        return [IN_USE, *(objects.c[name] == row[name] for name in names)]
 
     for keyword, (scope, name) in _COUNTED.items():
         if keyword in keys and UNIQUE_KEYS[scope] in row:

@@ -1,6 +1,6 @@
 """Keeping orders, and choosing the one that a study answers."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass, fields
 from datetime import timedelta
 from typing import Any
@@ -9,6 +9,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.order import Order
 from leadwire.node.store.clock import now
+from leadwire.node.store.objects import IN_USE
 from leadwire.node.store.runs import Run
 from leadwire.node.store.tables.hospital import dicom_objects, orders
 
@@ -59,7 +60,7 @@ def close_unlisted(db: sa.Connection, patient_id: str, listed: Sequence[int]) ->
 def candidates(db: sa.Connection, run: Run, patient_id: str) -> list[OpenOrder]:
     """The open orders that fit a run best. More than one would make a choice a guess."""
     # A merge starts a new study in mid-run, which still answers the same order.
-    its_own = sa.select(dicom_objects.c.order_id).where(dicom_objects.c.run_id == run.id)
+    its_own = sa.select(dicom_objects.c.order_id).where(dicom_objects.c.run_id == run.id, IN_USE)
     rows = db.execute(
         sa.select(orders).where(
             orders.c.patient_id == patient_id,
@@ -70,9 +71,7 @@ def candidates(db: sa.Connection, run: Run, patient_id: str) -> list[OpenOrder]:
         )
     )
     found = [OpenOrder(row.id, _order(row)) for row in rows]
-    found = [each for each in found if each.order.asks_for(run.kind)] or [
-        each for each in found if each.order.asks_for(run.kind) is None
-    ]
+    found = [each for each in found if each.order.asks_for(run.kind)]
     due = [
         each
         for each in found
@@ -87,8 +86,30 @@ def get_order(db: sa.Connection, order_id: int | None) -> Order:
     return _order(row) if row else Order()
 
 
+def of_patient(db: sa.Connection, patient_id: str) -> set[int]:
+    return set(db.scalars(sa.select(orders.c.id).where(orders.c.patient_id == patient_id)))
+
+
 def use_order(db: sa.Connection, order_id: int) -> None:
     db.execute(orders.update().where(orders.c.id == order_id).values(used=True))
+
+
+def answer_order(db: sa.Connection, patient_id: str, accession: str, study_uid: str) -> int | None:
+    """Close the patient's order that a cart's object cites, if there is one, and give its ID."""
+    if not (same := _same_number(Order(accession=accession, study_uid=study_uid))):
+        return None
+    cited = sa.select(orders.c.id).where(orders.c.patient_id == patient_id, sa.or_(*same))
+    order_id: int | None = db.scalar(cited.order_by(orders.c.id.desc()).limit(1))
+    db.execute(orders.update().where(orders.c.id == order_id).values(used=True, closed=True))
+    return order_id
+
+
+def release_unused(db: sa.Connection, order_ids: Collection[int]) -> None:
+    """An order whose study has been withdrawn has yet to be done."""
+    of_order = dicom_objects.c.order_id == orders.c.id
+    unused = orders.c.id.in_(order_ids) & ~sa.exists().where(of_order, IN_USE)
+    by_cart = sa.exists().where(of_order, dicom_objects.c.sender != "")
+    db.execute(orders.update().where(unused).values(used=False, closed=orders.c.closed & ~by_cart))
 
 
 def _same_number(order: Order) -> list[sa.ColumnElement[bool]]:

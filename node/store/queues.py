@@ -1,6 +1,6 @@
 """A durable queue for each destination. What is queued never changes, so a repeat is identical."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from hashlib import sha256
@@ -8,10 +8,14 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
+from leadwire.codecs.hl7.er7 import parse
+from leadwire.codecs.hl7.outgoing import addressed, refers_to, without_waveform
 from leadwire.codecs.hl7.segments import CONTROL_ID_CHARACTERS
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store import patients
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
+from leadwire.node.store.naming import read_naming
 from leadwire.node.store.tables.base import Moment
 from leadwire.node.store.tables.hospital import (
     deliveries,
@@ -27,6 +31,8 @@ WAITING, SENT, SET_ASIDE, DISCARDED = "waiting", "sent", "set_aside", "discarded
 UNFINISHED = deliveries.c.state.in_((WAITING, SET_ASIDE))
 URGENT, ROUTINE = 0, 1_000_000  # ranks, so far apart that no alarm sinks behind a result
 TRIES_IN_TURN = 3  # after which a message that the peer chokes on lets the others pass
+URGENT_WAIT_S, ROUTINE_WAIT_S = 5, 60  # the longest, before a deferred message is tried again
+MOST_DEFERRALS = 1440  # a day's worth
 LEASE = timedelta(seconds=6)  # a send that outlasts it may be repeated, which does no harm
 REUSED_UID = "another object has its UID, and a PACS would drop or overwrite one of the two"
 
@@ -37,6 +43,7 @@ class Delivery:
     item_id: int
     label: str
     attempts: int
+    rank: int
 
 
 def control_id(*parts: object) -> str:
@@ -67,12 +74,80 @@ def queue_object(db: sa.Connection, object_id: int) -> None:
     _enqueue(db, "fhir", dicom_objects.c.id == object_id)
 
 
+def queue_note(db: sa.Connection, note_id: int, to: Collection[str]) -> None:
+    """Queue a rejection note for these destinations alone."""
+    _enqueue(db, "dicom", (dicom_objects.c.id == note_id) & destinations.c.name.in_(to), note=True)
+
+
 def queue_message(db: sa.Connection, id_: str, content: bytes, *, urgent: bool = False) -> None:
-    """Does nothing if a message with this control ID has been queued before."""
+    """Address a message and queue it, unless one with this control ID has been queued before."""
+    follows = ""
+    if content.startswith(b"MSH"):
+        message, naming = parse(content), read_naming(db)
+        patient_id, follows = message.first("PID").get(3), refers_to(message)
+        record = patients.find(db, patient_id)
+        identifier = patients.whole_identifier(db, naming, patient_id)
+        visit = record.visit if record else None
+        content = addressed(message, naming.addressing, identifier, visit)
+    _add_message(db, id_, content, urgent, follows, sa.true())
+
+
+def queue_withdrawal(db: sa.Connection, id_: str, content: bytes, to: Collection[str]) -> None:
+    """It goes ahead of what is queued after it, be that an alarm under the right name."""
+    _add_message(db, id_, content, b"|ORU^R40" in content, "", destinations.c.name.in_(to))
+
+
+def recall(db: sa.Connection, object_id: int, protocol: Protocol) -> set[str]:
+    """Send an object no more. Returns the destinations that it may have reached."""
+    its = (deliveries.c.protocol == protocol) & (deliveries.c.item_id == object_id)
+    # A send may be under way, or its answer may have been lost.
+    busy = sa.select(destinations.c.name).where(destinations.c.leased_to.is_not(None))
+    tried = (deliveries.c.attempts > 0) | deliveries.c.destination.in_(busy)
+    reached = (deliveries.c.state == SENT) | ((deliveries.c.state == WAITING) & tried)
+    names = set(db.scalars(sa.select(deliveries.c.destination).where(its, reached)))
+    db.execute(deliveries.update().where(its, UNFINISHED).values(state=DISCARDED))
+    return names
+
+
+def recall_message(db: sa.Connection, id_: str) -> tuple[bytes, set[str]] | None:
+    """The same for a message and those that follow it. None if they can have reached nobody."""
+    if (message_id := _message_id(db, id_)) is None:
+        return None
+    later = (deliveries.c.follows == message_id) & UNFINISHED
+    db.execute(deliveries.update().where(later).values(state=DISCARDED))
+    reached = recall(db, message_id, "hl7")
+    return (load_message(db, message_id), reached) if reached else None
+
+
+def queue_again(db: sa.Connection, object_id: int, protocol: Protocol, to: Collection[str]) -> None:
+    """Under a new number, so that the end of a send that is under way does not settle it."""
+    its = (deliveries.c.protocol == protocol) & (deliveries.c.item_id == object_id)
+    for old in db.execute(sa.select(deliveries).where(its, deliveries.c.destination.in_(to))).all():
+        row = old._asdict() | {"state": WAITING, "attempts": 0, "reason": "", "not_before": None}
+        db.execute(deliveries.delete().where(deliveries.c.id == row.pop("id")))
+        db.execute(deliveries.insert().values(row))
+
+
+def _add_message(
+    db: sa.Connection,
+    id_: str,
+    content: bytes,
+    urgent: bool,
+    follows: str,
+    to: sa.ColumnElement[bool],
+) -> None:
     row = {"control_id": id_, "content": content, "urgent": urgent, "created_at": now()}
     adding = insert(db, hl7_messages).on_conflict_do_nothing().returning(hl7_messages.c.id)
     if added := db.scalar(adding, row):
-        _enqueue(db, "hl7", hl7_messages.c.id == added)
+        _enqueue(db, "hl7", (hl7_messages.c.id == added) & to)
+        if first := _message_id(db, follows):
+            its = (deliveries.c.protocol == "hl7") & (deliveries.c.item_id == added)
+            db.execute(deliveries.update().where(its).values(follows=first))
+
+
+def _message_id(db: sa.Connection, id_: str) -> int | None:
+    found: int | None = db.scalar(sa.select(hl7_messages.c.id).filter_by(control_id=id_))
+    return found
 
 
 def load_message(db: sa.Connection, message_id: int) -> bytes:
@@ -82,7 +157,7 @@ def load_message(db: sa.Connection, message_id: int) -> bytes:
 
 def was_queued(db: sa.Connection, id_: str) -> bool:
     """Whether we have made a message with this control ID."""
-    return bool(db.scalar(sa.select(sa.exists().where(hl7_messages.c.control_id == id_))))
+    return _message_id(db, id_) is not None
 
 
 def note_received(db: sa.Connection, digest: bytes) -> bool:
@@ -115,9 +190,19 @@ def list_set_aside(db: sa.Connection, limit: int) -> list[dict[str, Any]]:
 
 
 def next_delivery(db: sa.Connection, destination: str) -> Delivery | None:
+    """The end of an alarm never passes its start, however often that is put off."""
+    earlier = deliveries.alias()
+    waits_for_earlier = sa.exists().where(
+        earlier.c.protocol == deliveries.c.protocol,
+        earlier.c.item_id == deliveries.c.follows,
+        earlier.c.destination == destination,
+        earlier.c.state == WAITING,
+    )
     row = db.execute(
-        sa.select(*deliveries.c["id", "item_id", "label", "attempts"])
+        sa.select(*deliveries.c["id", "item_id", "label", "attempts", "rank"])
         .where(deliveries.c.state == WAITING, deliveries.c.destination == destination)
+        .where(deliveries.c.not_before.is_(None) | (deliveries.c.not_before <= now()))
+        .where(deliveries.c.follows.is_(None) | ~waits_for_earlier)
         .order_by(deliveries.c.rank, deliveries.c.id)
         .limit(1)
     ).first()
@@ -151,6 +236,26 @@ def put_off(db: sa.Connection, delivery: Delivery, reason: str) -> None:
         db.execute(demote.where(deliveries.c.id == delivery.id))
 
 
+def defer(db: sa.Connection, delivery: Delivery, reason: str) -> None:
+    """The peer says "not now". Others pass meanwhile, and an alarm is never given up on."""
+    urgent = delivery.rank < ROUTINE
+    if not urgent and delivery.attempts >= MOST_DEFERRALS:
+        finish(db, delivery, SET_ASIDE, reason)
+        return
+    put_off(db, delivery, reason)
+    wait_s = min(2 ** min(delivery.attempts, 10), URGENT_WAIT_S if urgent else ROUTINE_WAIT_S)
+    later = deliveries.update().values(not_before=now() + timedelta(seconds=wait_s))
+    db.execute(later.where(deliveries.c.id == delivery.id))
+
+
+def drop_waveform(db: sa.Connection, message_id: int, content: bytes) -> None:
+    """The samples in a message are a second copy, of no use once every destination has it."""
+    if len(short := without_waveform(content)) < len(content):
+        its = (deliveries.c.protocol == "hl7") & (deliveries.c.item_id == message_id)
+        done = (hl7_messages.c.id == message_id) & ~sa.exists().where(its, UNFINISHED)
+        db.execute(hl7_messages.update().where(done).values(content=short))
+
+
 def note_trouble(db: sa.Connection, destination: str, trouble: str) -> None:
     changed = sa.and_(destinations.c.name == destination, destinations.c.trouble != trouble)
     db.execute(destinations.update().where(changed).values(trouble=trouble))
@@ -174,7 +279,9 @@ def remove_destination(db: sa.Connection, name: str) -> int:
 
 
 def _move_set_aside(db: sa.Connection, ids: Sequence[int], state: str) -> int:
-    moving = deliveries.update().where(deliveries.c.state == SET_ASIDE).values(state=state)
+    moving = (
+        deliveries.update().where(deliveries.c.state == SET_ASIDE).values(state=state, attempts=0)
+    )
     moving = moving.where(deliveries.c.id.in_(ids)) if ids else moving
     moved = set(db.scalars(moving.returning(deliveries.c.id)))
     if unknown := set(ids) - moved:
@@ -184,7 +291,9 @@ def _move_set_aside(db: sa.Connection, ids: Sequence[int], state: str) -> int:
     return len(moved)
 
 
-def _enqueue(db: sa.Connection, protocol: Protocol, chosen: sa.ColumnElement[bool]) -> None:
+def _enqueue(
+    db: sa.Connection, protocol: Protocol, chosen: sa.ColumnElement[bool], *, note: bool = False
+) -> None:
     """Pair the chosen items with the destinations of their protocol."""
     aside: sa.ColumnElement[bool]
     urgent: sa.ColumnElement[bool]
@@ -193,7 +302,8 @@ def _enqueue(db: sa.Connection, protocol: Protocol, chosen: sa.ColumnElement[boo
         aside = items.c.reuses_uid
         # A PACS that sent us an object does not need it back.
         its_own = sa.func.substr(destinations.c.name, 1, sa.func.length(items.c.sender) + 1)
-        chosen &= sa.and_(items.c.stage != "held", its_own != items.c.sender + "@")
+        stages = ["note"] if note else ["filed", "reported"]
+        chosen &= sa.and_(items.c.stage.in_(stages), its_own != items.c.sender + "@")
     elif protocol == "fhir":  # an object stands for the resources that are made of it
         items, label, urgent = dicom_objects, dicom_objects.c.instance_uid, sa.false()
         aside = sa.false()

@@ -1,5 +1,6 @@
 """Reports in all their versions, and what a cart itself said. A version is never changed."""
 
+from collections.abc import Collection
 from dataclasses import asdict, dataclass, fields
 from datetime import datetime
 from typing import Any
@@ -89,6 +90,14 @@ def claim_due(db: sa.Connection, report: Report) -> bool:
 
 def note_object(db: sa.Connection, report: Report, object_id: int | None) -> None:
     db.execute(reports.update().where(_is(report)).values(object_id=object_id))
+
+
+def recall(db: sa.Connection, object_ids: Collection[int]) -> list[Issued]:
+    """The reports whose PDFs are being withdrawn. They are due again if their run comes back."""
+    theirs = reports.c.object_id.in_(object_ids)
+    recalled = [_issued(row) for row in db.execute(_ISSUED.where(theirs))]
+    db.execute(reports.update().where(theirs).values(object_id=None, due=True))
+    return recalled
 
 
 def newest_handed_over(db: sa.Connection, object_id: int) -> Issued | None:

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import sqlalchemy as sa
 
 from leadwire.node.store import queues, reports, tallies
-from leadwire.node.store.filings import filed_spans, outside, unfiled_runs
+from leadwire.node.store.filings import outside, progress, unfiled_runs
 from leadwire.node.store.intake import instants_missing
 from leadwire.node.store.inventory import note_expired
-from leadwire.node.store.objects import FILED, HELD
+from leadwire.node.store.objects import FILED, HELD, before_expiry
 from leadwire.node.store.runs import get_run
 from leadwire.node.store.signal import overlapping
 from leadwire.node.store.tables import hospital as tables
@@ -33,6 +35,8 @@ def expire(db: sa.Connection, before: datetime, spared_runs: Collection[int] = (
     )
     rows = db.execute(old).all()
     tallies.lock_devices(db, list({row.device_id for row in rows}))
+    for run_id, its_rows in groupby(sorted(rows, key=attrgetter("run_id")), attrgetter("run_id")):
+        before_expiry(db, run_id, [(row.first_sample, row.stop_sample) for row in its_rows])
     deletion = segments.delete().where(column.id.in_([row.id for row in rows]))
     ids = set(db.scalars(deletion.returning(column.id)))  # another receiver may have been first
     for table in (findings, unanalysed):
@@ -56,7 +60,7 @@ def holds_back(db: sa.Connection, before: datetime) -> set[int]:
     owed = [
         (run, span)
         for run in unfiled_runs(db)
-        for span in outside(filed_spans(db, run.id), run.first_sample, run.stop_sample)
+        for span in outside(progress(db, run.id).spans, run.first_sample, run.stop_sample)
     ]
     if queues.first_added(db, "hl7"):  # a result is made from the findings, which go with signal
         column = dicom_objects.c

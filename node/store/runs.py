@@ -10,6 +10,8 @@ from leadwire.codecs.recording import Kind, Lead, Patient
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.tables.signal import runs
 
+HOSPITAL_SOURCES = ("dicom:", "hl7:")  # how the IDs of senders that are not paired begin
+
 
 @dataclass(frozen=True)
 class Run:
@@ -101,5 +103,5 @@ def attach_run(db: sa.Connection, run_id: int, patient_id: str) -> None:
     if run is None:
         raise LeadwireError(f"there is no run {run_id}; `leadwire status` lists them")
     if run.patient.id:
-        raise LeadwireError(f"run {run_id} already belongs to a patient")
+        raise LeadwireError(f"run {run_id} already belongs to a patient; --move takes it from them")
     db.execute(runs.update().where(runs.c.id == run_id).values(patient_id=patient_id, conflict=""))

@@ -7,7 +7,7 @@ from hl7.client import MLLPClient
 from hypothesis import given
 from hypothesis import strategies as st
 
-from leadwire.codecs.hl7.ack import read_ack, write_ack
+from leadwire.codecs.hl7.ack import read_ack, write_acks
 from leadwire.codecs.hl7.er7 import parse
 from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.transport import mllp
@@ -24,7 +24,7 @@ ADMIT = message("ADT^A01", "PID|||7||Шевченко^Тарас", control_id="c
 @contextmanager
 def listener(**gate):
     address = Address("127.0.0.1", free_port())
-    with mllp.serve(address, Gate(**gate), lambda data: write_ack(parse(data), START)):
+    with mllp.serve(address, Gate(**gate), lambda data: write_acks(parse(data), START)):
         yield address
 
 
@@ -35,13 +35,13 @@ def accepted(address, tls=None):
 
 @given(st.lists(st.integers(0, 30), max_size=8))
 def test_frames_come_out_however_the_stream_is_cut(cuts):
-    stream = frame(b"one\r") + b"\n" + frame(b"") + b"\x0blost" + frame(b"three\r")
+    stream = frame(b"o\x1cne\r") + b"\n" + frame(b"") + b"\x0blost" + frame(b"three\r")
     bounds = [0, *sorted(cuts), 99]
     frames = Deframer()
     got = [
         m for at in range(len(cuts) + 1) for m in frames.feed(stream[bounds[at] : bounds[at + 1]])
     ]
-    assert got == [b"one\r", b"", b"three\r"]
+    assert got == [b"o\x1cne\r", b"", b"three\r"]
 
 
 @pytest.mark.parametrize(

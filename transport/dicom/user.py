@@ -15,6 +15,7 @@ from pynetdicom.presentation import PresentationContext, build_context, build_ro
 from pynetdicom.status import STORAGE_SERVICE_CLASS_STATUS, code_to_category
 
 from leadwire.codecs.dicom.datasets import parse, refusing_damage, text
+from leadwire.codecs.dicom.storage_classes import KEY_OBJECT_SELECTION
 from leadwire.dsp.errors import FormatError
 from leadwire.transport.dicom import associations
 from leadwire.transport.dicom.associations import OUT_OF_RESOURCES, STORAGE_CLASSES, SUCCESS
@@ -120,7 +121,7 @@ def storage_contexts() -> list[PresentationContext]:
     """One context for each syntax, so that an object travels as it is whenever it can."""
     return [
         build_context(sop_class, syntax)
-        for sop_class in STORAGE_CLASSES
+        for sop_class in (*STORAGE_CLASSES, KEY_OBJECT_SELECTION)
         for syntax in (ExplicitVRLittleEndian, ImplicitVRLittleEndian)
     ]
 

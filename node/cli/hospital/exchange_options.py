@@ -15,6 +15,7 @@ from leadwire.node.cli.options import positive
 if TYPE_CHECKING:
     from ssl import SSLContext
 
+    from leadwire.codecs.hl7.outgoing import Naming
     from leadwire.node.hospital.exchange import Exchange
     from leadwire.node.store.database import Store
     from leadwire.transport.https import Service
@@ -28,6 +29,12 @@ class Direction(StrEnum):
     LISTEN = "listen"
     SEND = "send"
     BOTH = "both"
+
+
+class Purpose(StrEnum):
+    PRODUCTION = "P"
+    TRAINING = "T"
+    DEBUGGING = "D"
 
 
 def _option(metavar: str, help_text: str, **more: Any) -> Any:
@@ -107,6 +114,19 @@ class HospitalOptions:
     hl7_waveform: Annotated[
         bool, typer.Option("--hl7-waveform", help="Put the samples into each HL7 result.")
     ] = False
+    assigning_authority: Annotated[
+        str | None,
+        _option("NAME[&OID&ISO]", "Who assigns this site's patient IDs. Others' IDs are not used."),
+    ] = None
+    id_type: Annotated[
+        str | None, _option("CODE", "The type of those IDs in HL7 table 0203, such as MR.")
+    ] = None
+    sending_facility: Annotated[str | None, _option("NAME", "MSH-4 of what is sent.")] = None
+    receiving_application: Annotated[str | None, _option("NAME", "MSH-5 of what is sent.")] = None
+    receiving_facility: Annotated[str | None, _option("NAME", "MSH-6 of what is sent.")] = None
+    processing_id: Annotated[
+        Purpose, typer.Option(help="MSH-11, sent and required: production, training or debugging.")
+    ] = Purpose.PRODUCTION
     worklist: Annotated[
         str | None, _option(DICOM_PEER, "Ask this Modality Worklist for patients and orders.")
     ] = None
@@ -165,6 +185,7 @@ class HospitalOptions:
         with wrong_call():
             listen = Address.parse_dicom(self.dicom_listen) if self.dicom_listen else None
             return Exchange(
+                naming=self._naming(),
                 hl7_listen=Address.parse(self.hl7_listen) if self.hl7_listen else None,
                 hl7_gate=self._gate(self.hl7_tls),
                 forward_hl7=tuple(map(Address.parse, self.forward_hl7 or ())),
@@ -198,6 +219,17 @@ class HospitalOptions:
             raise typer.BadParameter("a token file goes with exactly one URL of its kind")
         tls = self._client_context
         return tuple(Service.parse(url, tls, token_file, self.peer_timeout) for url in urls or ())
+
+    def _naming(self) -> "Naming":
+        from leadwire.codecs.hl7.outgoing import Addressing, Naming
+        from leadwire.codecs.identifier import Authority
+
+        # An authority is written with ^ between its parts where it is a whole field, as in MSH-4.
+        authority = Authority.parse((self.assigning_authority or "").replace("^", "&"))
+        names = self.sending_facility, self.receiving_application, self.receiving_facility
+        ours, application, theirs = ((name or "").strip() for name in names)
+        addressing = Addressing(ours, application, theirs, str(self.processing_id))
+        return Naming(authority, (self.id_type or "").strip().upper(), addressing)
 
     def _check_tls(self) -> None:
         """Certificates that would go unused must not leave anyone believing in encryption."""

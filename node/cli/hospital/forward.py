@@ -71,21 +71,32 @@ def settle(
     conflict: Annotated[
         int | None, typer.Option(metavar="N", min=1, max=2**62, help="Dismiss this conflict.")
     ] = None,
+    unmerge: Annotated[
+        str | None, typer.Option(metavar="ID", help="Undo the merge that retired this patient ID.")
+    ] = None,
     state: options.State = None,
     db: options.Database = None,
 ) -> None:
-    """Release a run whose patient was in doubt, or dismiss a conflict that has been looked into."""
-    from leadwire.node.hospital.patients import registry
-    from leadwire.node.store import conflicts
+    """Release a run whose patient was in doubt, dismiss a conflict, or undo a merge."""
+    from leadwire.node.cli.hospital.user import operator
+    from leadwire.node.clinical.words import count, printable
+    from leadwire.node.hospital.patients import merges, registry
+    from leadwire.node.store import audit, conflicts
     from leadwire.node.store.database import open_store
 
-    if bool(run) == bool(conflict) or (patient_id and not run):
-        raise typer.BadParameter("give either --run, with --patient-id if need be, or --conflict")
+    if sum(map(bool, (run, conflict, unmerge))) != 1 or (patient_id and not run):
+        raise typer.BadParameter(
+            "give --run, with --patient-id if need be, --conflict or --unmerge"
+        )
     with open_store(state, db) as store, store.writing() as connection:
         if run:
             patient = registry.confirm_run(connection, run, patient_id)
+            audit.record(connection, operator(), "attach", f"recording {run}", patient.id)
             done = f"run {run} belongs to patient {patient.id}"
         elif conflict:
             conflicts.dismiss(connection, conflict)
             done = f"conflict {conflict} is dismissed"
-    print(done)
+        elif unmerge:
+            moved = merges.unmerge(connection, unmerge.strip(), operator())
+            done = f"patient {unmerge} is back, with {count(len(moved), 'run')}"
+    print(printable(done))

@@ -12,6 +12,8 @@ from leadwire.node.cli import options
 from leadwire.node.cli.groups import grouped
 from leadwire.node.cli.hospital.exchange_options import HL7_PEER, LinkOptions, wrong_call
 
+SHOWN_CHARACTERS = 120  # of a field; one may hold a whole waveform
+
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Files of one or more HL7 v2 messages.")
 ]
@@ -43,24 +45,31 @@ def send(
     refused = 0
     with Sender(address, link.context(), link.timeout) as sender:
         for path, message in messages:
-            ack = sender.send(message)
-            refused += not ack.accepted
-            if as_json:
-                print(json.dumps({"file": str(path), "accepted": ack.accepted, **asdict(ack)}))
-            else:
-                print(printable(f"{path}: {ack.control_id} {ack.code} {ack.text}".rstrip()))
+            acks = sender.converse(message)
+            refused += not acks[-1].accepted
+            for ack in acks:
+                if as_json:
+                    print(json.dumps({"file": str(path), "accepted": ack.accepted, **asdict(ack)}))
+                else:
+                    print(printable(f"{path}: {ack.control_id} {ack.code} {ack.text}".rstrip()))
     if refused:
         raise LeadwireError(f"{address} did not accept {count(refused, 'message')}")
 
 
-def check(files: Files, as_json: options.Json = False) -> None:
+def check(
+    files: Files,
+    as_json: options.Json = False,
+    fields: Annotated[
+        bool, typer.Option("--fields", help="List each field with its name in the standard.")
+    ] = False,
+) -> None:
     """Explain what is wrong with each message. Exits 1 if the receiver would refuse any."""
     from leadwire.dsp.errors import LeadwireError
     from leadwire.node.clinical.words import count, printable
 
     refused = 0
     for path, message in _messages(files):
-        report = {"file": str(path), **_examine(message)}
+        report = {"file": str(path), **_examine(message, fields)}
         refused += bool(report["errors"])
         if as_json:
             print(json.dumps(report))
@@ -68,9 +77,14 @@ def check(files: Files, as_json: options.Json = False) -> None:
         name = f"{report['type']} {report['control_id']}, version {report['version']}: "
         verdict = "would be refused" if report["errors"] else "acceptable"
         print(printable(f"{path}: {name if report['type'] else ''}{verdict}"))
-        for severity in ("error", "warning"):
+        for severity in ("error", "warning", "note"):
             for problem in report[f"{severity}s"]:
                 print(printable(f"  {severity}: {problem}"))
+        for field in report.get("fields", ()):
+            value = field["value"][:SHOWN_CHARACTERS] + "…" * (
+                len(field["value"]) > SHOWN_CHARACTERS
+            )
+            print(printable(f"  {field['place']:7} {field['name'] or '?'}: {value}"))
     if refused:
         raise LeadwireError(f"{count(refused, 'message')} would be refused")
 
@@ -83,21 +97,29 @@ def _messages(files: list[Path]) -> Iterator[tuple[Path, bytes]]:
             yield path, message
 
 
-def _examine(data: bytes) -> dict[str, Any]:
+def _examine(data: bytes, with_fields: bool) -> dict[str, Any]:
     from leadwire.codecs.hl7.check import find_problems
     from leadwire.codecs.hl7.er7 import parse
     from leadwire.codecs.hl7.oru import read_signal
+    from leadwire.codecs.hl7.structure import Standard
     from leadwire.dsp.errors import FormatError
 
     report: dict[str, Any] = {"type": "", "control_id": "", "version": ""}
+    report |= {"structure": "", "notes": []}
     errors: list[str] = []
     warnings: list[str] = []
     try:
         message = parse(data)
         report["type"] = f"{message.type}^{message.event}".rstrip("^")
         report |= {"control_id": message.control_id, "version": message.header.get(12)}
+        standard = Standard(message)
+        report |= {"structure": standard.structure, "notes": standard.departures()}
+        if with_fields:
+            report["fields"] = [asdict(field) for field in standard.fields()]
         for problem in find_problems(message):
-            (errors if problem.fatal else warnings).append(str(problem))
+            name = standard.field_name(problem.segment, problem.field)
+            named = f"{problem} (field: {name})" if name else str(problem)
+            (errors if problem.fatal else warnings).append(named)
         if message.type == "ORU":
             read_signal(message)
     except FormatError as error:

@@ -8,13 +8,16 @@ import sqlalchemy as sa
 from pydicom.dataset import Dataset
 
 from leadwire.codecs.dicom import Waveform, read_waveform
-from leadwire.codecs.dicom.datasets import parse
+from leadwire.codecs.dicom.datasets import parse, read_identifier
 from leadwire.codecs.dicom.document import Document, read_document
 from leadwire.codecs.dicom.storage_classes import ENCAPSULATED_PDF
 from leadwire.codecs.dicom.summary import same_content, summarise
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound.signal import PLAUSIBLE_YEARS, take_recording
 from leadwire.node.hospital.local_time import LOCAL_ZONE
+from leadwire.node.hospital.outbound.studies import answer_order
+from leadwire.node.hospital.patients import numbering
+from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.store import conflicts, object_search, objects
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
@@ -65,16 +68,23 @@ def _store_once(db: sa.Connection, data: bytes, content: Waveform | Document, se
     if any(same_content(load_object(db, each), data) for each in namesakes):
         return
     token = sha256(data).hexdigest()
+    stated = [read_identifier(parse(data))]
+    is_foreign = stated[0].number and not numbering.own_identifier(db, stated)
+    doubt = numbering.foreign_reason(stated) if is_foreign else ""
+    if isinstance(content, Document) and doubt:
+        raise FormatError("the patient ID is of another issuer than this site")
     if isinstance(content, Document):
         at = content.start if content.start and content.start.year in PLAUSIBLE_YEARS else now()
         place, patient = (f"dicom:{sender}", objects.NO_RUN, 0, 0, at, at), content.patient
         log.info("stored a PDF from %s", sender)
     else:
-        run = take_recording(db, content.recording, f"dicom:{sender}", token)
+        run = take_recording(db, content.recording, f"dicom:{sender}", token, doubt)
         place = (run.device_id, run.id, run.first_sample, run.stop_sample, run.start_at, run.end_at)
         patient = run.patient
         log.info("stored an object from %s as run %d", sender, run.id)
-    keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))
+    kept = keep_object(db, data, Origin(*place, sender=sender, reuses_uid=bool(namesakes)))
+    if kept and not identify(db, patient).doubt:  # at once, before a strip can take the order
+        answer_order(db, objects.get_object(db, kept))
     if namesakes:
         reason = f"{sender} stored another object under the UID {printable(uid)}; both are kept"
         conflicts.flag(db, patient.id, reason, token.encode())

@@ -1,56 +1,62 @@
 """Applying an incoming HL7 message. It is acknowledged only once its effect is on disk."""
 
 import logging
+from collections.abc import Sequence
+from dataclasses import replace
 from hashlib import sha256
 
 import sqlalchemy as sa
 
 from leadwire.codecs.hl7 import incoming
-from leadwire.codecs.hl7.ack import DATA_TYPE, INTERNAL, Problem, write_ack, write_batch
+from leadwire.codecs.hl7.ack import DATA_TYPE, INTERNAL, Problem, write_ack, write_acks, write_batch
 from leadwire.codecs.hl7.check import find_problems
 from leadwire.codecs.hl7.er7 import Message, guess_control_id, is_batch, parse, split_messages
-from leadwire.codecs.hl7.oru import read_signal
+from leadwire.codecs.hl7.incoming import PatientNews
+from leadwire.codecs.hl7.oru import is_retracted, read_signal
+from leadwire.codecs.identifier import Identifier
+from leadwire.codecs.recording import Patient
 from leadwire.dsp.errors import FormatError
-from leadwire.node.hospital.inbound.signal import take_recording
+from leadwire.node.hospital.inbound import feeds
 from leadwire.node.hospital.local_time import LOCAL_ZONE
-from leadwire.node.hospital.patients import registry
+from leadwire.node.hospital.patients import merges, numbering, registry
 from leadwire.node.store import orders, queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.feeds import end_feeds
+from leadwire.node.store.naming import read_naming
 from leadwire.transport.tcp.peers import printable
 
 log = logging.getLogger(__name__)
 
-MAX_SENDER_CHARACTERS = 64
 
-
-def answer(store: Store, data: bytes) -> bytes | None:
-    """The acknowledgement of a frame, which holds one message or a batch of them."""
+def answer(store: Store, data: bytes) -> list[bytes]:
+    """The frames that acknowledge a frame, which holds one message or a batch of them."""
     if is_batch(data) and len(messages := split_messages(data)) > 1:
-        return write_batch([ack for each in messages if (ack := _answer(store, each))], now())
+        return [write_batch([ack for each in messages for ack in _answer(store, each)], now())]
     return _answer(store, data)
 
 
-def _answer(store: Store, data: bytes) -> bytes | None:
-    """None for a message that is itself an acknowledgement."""
+def _answer(store: Store, data: bytes) -> list[bytes]:
+    """Nothing for a message that is itself an acknowledgement."""
     try:
         message = parse(data)
     except FormatError as error:
         log.warning("refused an HL7 message: %s", error)
-        return write_ack(None, now(), Problem(str(error)), guess_control_id(data))
+        return [write_ack(None, now(), Problem(str(error)), guess_control_id(data))]
     if message.type == "ACK":
-        return None
-    problem = next((each for each in find_problems(message) if each.fatal), None)
-    problem = problem or _try_to_apply(store, message, data)
-    if problem:
+        return []
+    if problem := _try_to_apply(store, message, data):
         log.warning("refused HL7 message %s: %s", printable(message.control_id), problem)
-    return write_ack(message, now().astimezone(), problem)
+    return write_acks(message, now().astimezone(), problem)
 
 
 def _try_to_apply(store: Store, message: Message, data: bytes) -> Problem | None:
     digest = sha256(b"\r".join(filter(None, data.splitlines()))).digest()
     try:
         with store.writing() as db:
+            problems = find_problems(message, read_naming(db).addressing.processing_id)
+            if problem := next((each for each in problems if each.fatal), None):
+                return problem
             if queues.note_received(db, digest):
                 _apply(db, message, data, digest.hex())
     except FormatError as error:
@@ -63,25 +69,51 @@ def _try_to_apply(store: Store, message: Message, data: bytes) -> Problem | None
     return None
 
 
-def _apply(db: sa.Connection, message: Message, data: bytes, token: str) -> None:
+def _apply(db: sa.Connection, message: Message, data: bytes, digest: str) -> None:
     patients = incoming.read_patients(message)
     if message.type == "ADT":
-        for news in patients:
-            if news.former_id:
-                registry.merge(db, news, data, renames=message.event in incoming.ID_CHANGES)
-            else:
-                registry.register(db, news, data, is_update=message.event in incoming.UPDATES)
+        _apply_adt(db, message.event, patients, data)
     elif message.type in incoming.ORDER_TYPES and patients:
-        if patient_id := registry.introduce(db, patients[0].patient, data):
+        if patient_id := registry.introduce(db, patients[0].patient, patients[0].identifiers, data):
             for order in incoming.read_orders(message, LOCAL_ZONE):
                 orders.keep_order(db, patient_id, order)
     elif message.type in incoming.ORDER_TYPES:
         for order in incoming.read_orders(message):
             if order.closed:
                 orders.close_order(db, order)
-    elif message.type == "ORU":
-        recording = read_signal(message, LOCAL_ZONE)
-        # An engine that routes our results back to us would make them circle for ever.
-        if recording and not queues.was_queued(db, message.control_id):
-            sender = printable(message.header.get(3), MAX_SENDER_CHARACTERS)
-            take_recording(db, recording, f"hl7:{sender}", token)
+    # An engine that routes our results back to us would make them circle for ever.
+    elif message.type == "ORU" and not queues.was_queued(db, message.control_id):
+        _apply_result(db, message, patients[0].identifiers if patients else (), digest)
+
+
+def _apply_adt(db: sa.Connection, event: str, patients: list[PatientNews], data: bytes) -> None:
+    if event == incoming.UNLINK:
+        merges.unlink(db, patients)
+    for news in patients:
+        if news.former:
+            merges.merge(db, news, data, renames=event in incoming.ID_CHANGES)
+            continue
+        merges.undo_if_readmitted(db, news)
+        if (
+            patient_id := registry.register(db, news, data, event)
+        ) and event in incoming.VISIT_ENDS:
+            end_feeds(db, patient_id=patient_id)
+
+
+def _apply_result(
+    db: sa.Connection, message: Message, identifiers: Sequence[Identifier], digest: str
+) -> None:
+    if (recording := read_signal(message, LOCAL_ZONE)) is None:
+        return
+    doubt, source = "", feeds.Source.of(message)
+    if own := numbering.own_identifier(db, identifiers):
+        recording = replace(recording, patient=replace(recording.patient, id=own.number))
+    elif identifiers:
+        recording, doubt = (
+            replace(recording, patient=Patient()),
+            numbering.foreign_reason(identifiers),
+        )
+    if is_retracted(message):
+        feeds.retract(db, recording, source)
+    else:
+        feeds.take_message(db, recording, source, digest, doubt)

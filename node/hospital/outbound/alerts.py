@@ -58,6 +58,8 @@ def _report(db: sa.Connection, alarm: Alarm, at: datetime) -> None:
         control_id = queues.control_id(phase, told.control_id, told.messages)
     else:
         control_id = queues.control_id("alarm", alarm.id, str(alarm.stored_at))
+        while queues.was_queued(db, control_id):  # and withdrawn, when its signal was moved
+            control_id = queues.control_id("again", control_id)
         told = Told(control_id, alarm.priority)
     told = replace(
         told,

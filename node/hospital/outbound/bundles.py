@@ -13,7 +13,7 @@ from leadwire.codecs.dicom.document import read_document
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.reports import reports_in
-from leadwire.node.store import objects, queues, reports
+from leadwire.node.store import objects, reports
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.objects import Kept, load_object
 from leadwire.node.store.orders import get_order
@@ -22,6 +22,8 @@ from leadwire.node.store.runs import Run, get_run
 
 
 def bundle_for(db: sa.Connection, object_id: int, patient_system: str | None) -> bytes:
+    if withdrawn := objects.load_retraction(db, object_id):
+        return withdrawn
     kept = objects.get_object(db, object_id)
     run = get_run(db, kept.run_id)
     issued, signal = _subject(db, kept, run)
@@ -43,7 +45,7 @@ def bundle_for(db: sa.Connection, object_id: int, patient_system: str | None) ->
     )
     bundle, results = fhir.Bundle(study), []
     if signal:
-        key = queues.control_id("result", signal.digest.hex())
+        key = signal.result_id
         findings = read_findings(db, run, signal.first_sample, signal.stop_sample) if run else None
         # A clinician's statements may contradict the machine's episodes.
         is_signed = issued and issued.report.signed_by

@@ -29,6 +29,10 @@ LONGEST_WAIT_S = 10.0  # an alarm may be waiting for the peer's return
 Send = Callable[[bytes], None]
 
 
+class Deferred(Rejected):
+    """The peer is there, but will not take this message now."""
+
+
 @dataclass(frozen=True)
 class Route:
     protocol: Protocol
@@ -60,7 +64,8 @@ def hl7_route(peer: Address, tls: SSLContext | None, timeout_s: float) -> Route:
         def send(message: bytes) -> None:
             if not (ack := sender.send(message)).accepted:
                 words = printable(ack.text) or "no reason given"
-                raise Rejected(f"{peer} answered {printable(ack.code)}: {words}")
+                refusal = Deferred if ack.may_be_retried else Rejected
+                raise refusal(f"{peer} answered {printable(ack.code)}: {words}")
 
         with mllp.Sender(peer, tls, timeout_s) as sender:
             yield send
@@ -75,13 +80,14 @@ class Courier:
         self._wait_s = 0.0  # above 0 while the peer is away
 
     def step(self) -> bool:
-        """Send all that waits, or else wait before the next try. False if nothing waited."""
+        """Send all that waits, or else wait before the next try. False if there is no hurry."""
         if not (delivery := self._claim_next()):
             return False
         try:
             with self._route.connect() as send:
                 while delivery and not self._stopping.is_set():
-                    self._deliver(delivery, send)
+                    if not self._deliver(delivery, send) and delivery.rank >= queues.ROUTINE:
+                        return False  # or a busy peer is shown the whole queue
                     delivery = self._claim_next()
         except PeerUnavailable as error:
             with self._store.writing() as db:
@@ -105,12 +111,22 @@ class Courier:
             leased = queues.take_lease(db, self._route.name, self._name)
             return queues.next_delivery(db, self._route.name) if leased else None
 
-    def _deliver(self, delivery: Delivery, send: Send) -> None:
+    def _deliver(self, delivery: Delivery, send: Send) -> bool:
+        """False if the peer has deferred it."""
+        content = b""
         try:
             with self._store.reading() as db:
                 content = self._route.load(db, delivery.item_id)
             send(content)
             state, reason = SENT, ""
+        except Deferred as error:
+            if not delivery.attempts:
+                label = printable(delivery.label)
+                log.warning("%s will not take %s now; it is tried again", self._route.name, label)
+            with self._store.writing(durable=False) as db:
+                queues.defer(db, delivery, str(error))
+                queues.note_trouble(db, self._route.name, str(error))
+            return False
         except (Rejected, FormatError) as error:
             state, reason = SET_ASIDE, str(error)
             # The peer's words may name the patient, so they stay out of the log.
@@ -122,6 +138,9 @@ class Courier:
         with self._store.writing(durable=False) as db:  # if this is lost, we only repeat
             queues.finish(db, delivery, state, reason)
             queues.note_trouble(db, self._route.name, "")
+            if self._route.protocol == "hl7":
+                queues.drop_waveform(db, delivery.item_id, content)
         if self._wait_s:
             log.info("%s answers again", self._route.name)
         self._wait_s = 0.0
+        return True

@@ -11,9 +11,8 @@ import sqlalchemy as sa
 from leadwire.codecs.dicom import write_waveform
 from leadwire.codecs.dicom.private import standard_id
 from leadwire.codecs.recording import Patient
-from leadwire.dsp.ecg import best_lead
 from leadwire.node.hospital.outbound.cutting import Stored, ready_spans
-from leadwire.node.hospital.outbound.studies import commit_placement, place
+from leadwire.node.hospital.outbound.studies import answer_order, commit_placement, place
 from leadwire.node.hospital.patients.likeness import names_agree
 from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.reports import is_resting, preliminary
@@ -21,16 +20,15 @@ from leadwire.node.store import filings, objects, queues, reports
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.filings import (
+    Progress,
     Span,
-    filed_spans,
     mark_complete,
     mark_filed,
     outside,
-    with_span,
 )
 from leadwire.node.store.findings import read_findings
 from leadwire.node.store.objects import Origin, keep_object
-from leadwire.node.store.runs import Run
+from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import filter_choices, read_signal
 
 log = logging.getLogger(__name__)
@@ -76,8 +74,10 @@ class Filer:
             self.consult(run)
         length = max(1, round(self.object_s * run.rate_hz))
         with self.store.reading() as db:
-            filed = filed_spans(db, run.id)
-            holes = outside(filed, run.first_sample, run.stop_sample)
+            if (fresh := get_run(db, run.id)) is None:
+                return False
+            run, filed = fresh, filings.progress(db, run.id)  # of one moment, in case of a move
+            holes = outside(filed.spans, run.first_sample, run.stop_sample)
             too_little = sum(stop - start for start, stop in holes) < length
             if too_little and not (run.ended or self._is_stale(run.received_at)):
                 return False
@@ -86,19 +86,19 @@ class Filer:
                 return False
             original = _original(db, run, found.patient)
             end = run.stop_sample if run.ended else None
-            ready, more = ready_spans(self._stored_in(db, run, holes), filed, length, end)
+            ready, more = ready_spans(self._stored_in(db, run, holes), filed.spans, length, end)
         if is_resting(run) and not more and (issued := preliminary(self.store, run)):
             with self.store.writing() as db:
                 reports.make_due(db, issued.report)
         if original:
             return not more and self._release(run, original, filed)
         for span in ready[:OBJECTS_IN_TURN]:
-            if not self._file(run, found.patient, span, span[0] // length + 1, filed):
+            if not (after := self._file(run, found.patient, span, span[0] // length + 1, filed)):
                 return False  # another receiver has it in hand
-            filed = with_span(filed, span)
+            filed = after
         if not more and len(ready) <= OBJECTS_IN_TURN:
             with self.store.writing(durable=False) as db:
-                mark_complete(db, run)
+                mark_complete(db, filed, run)
         return bool(ready)
 
     def _note_held(self, run_id: int, why: str) -> None:
@@ -117,7 +117,9 @@ class Filer:
             for start, stop, at, analysed in filings.arrivals_in(db, run, hole)
         ]
 
-    def _file(self, run: Run, patient: Patient, span: Span, number: int, filed: list[Span]) -> bool:
+    def _file(
+        self, run: Run, patient: Patient, span: Span, number: int, filed: Progress
+    ) -> Progress | None:
         with self.store.reading() as db:
             theirs = reports.cart_reading(db, run.id)
             recording = replace(read_signal(db, run, *span), patient=patient, reading=theirs)
@@ -128,33 +130,35 @@ class Filer:
             recording,
             placement.identity,
             findings=findings,
-            lead=best_lead([lead.name for lead in run.leads]) if run.kind == "ecg" else 0,
+            lead=recording.main_lead if run.kind == "ecg" else 0,
             filter_choice=max(choices, key=choices.__getitem__, default=""),
         )
         start = recording.start or run.start_at
         times = (start, start + timedelta(seconds=recording.duration_s))
         study = (placement.identity.study_start, placement.order_id)
         with self.store.writing() as db:
-            if not mark_filed(db, run.id, filed, span):
-                return False
+            if not (after := mark_filed(db, filed, span)):
+                return None
             commit_placement(db, placement, patient.id)
-            if kept := keep_object(db, data, Origin(run.device_id, run.id, *span, *times, *study)):
+            origin = Origin(run.device_id, run.id, *span, *times, *study)
+            if kept := keep_object(db, data, origin, recording):
                 queues.queue_object(db, kept)
-        return True
+        return after
 
-    def _release(self, run: Run, object_id: int, filed: list[Span]) -> bool:
+    def _release(self, run: Run, original: objects.Kept, filed: Progress) -> bool:
         with self.store.writing() as db:
-            if not mark_filed(db, run.id, filed, (run.first_sample, run.stop_sample)):
+            if not mark_filed(db, filed, (run.first_sample, run.stop_sample)):
                 return False
-            objects.set_stage(db, object_id, objects.FILED)
-            queues.queue_object(db, object_id)
-            mark_complete(db, run)
+            objects.set_stage(db, original.id, objects.FILED)
+            answer_order(db, original)
+            queues.queue_object(db, original.id)
+            mark_complete(db, filed, run)
         return True
 
 
-def _original(db: sa.Connection, run: Run, patient: Patient) -> int | None:
+def _original(db: sa.Connection, run: Run, patient: Patient) -> objects.Kept | None:
     """A cart's own object goes on as it is, unless its signal has since been given to another."""
     held = objects.held_original(db, run.id)
     if held is None or held.patient_id != standard_id(patient.id):
         return None
-    return held.id if names_agree(held.patient_name, run.patient.name) else None
+    return held if names_agree(held.patient_name, run.patient.name) else None

@@ -95,7 +95,7 @@ class Handover:
                 reports.note_object(db, report, kept)
                 queues.queue_object(db, kept)
             if message:
-                queues.queue_message(db, _control_id(issued), message)
+                queues.queue_message(db, report_control_id(issued), message)
         return True
 
     def _release_documents(self) -> None:
@@ -124,7 +124,7 @@ def _identity(db: sa.Connection, signal: Kept, issued: Issued) -> Identity:
     )
 
 
-def _control_id(issued: Issued) -> str:
+def report_control_id(issued: Issued) -> str:
     report = issued.report
     return queues.control_id("report", report.id, report.version, report.issued_at.isoformat())
 
@@ -135,7 +135,7 @@ def _result(db: sa.Connection, run: Run, issued: Issued, signal: Kept) -> bytes:
     cited = Identity(signal.study_uid, signal.series_uid, signal.instance_uid)
     return write_oru(
         _outline(db, run, issued),
-        _control_id(issued),
+        report_control_id(issued),
         device=run.device_id,
         cites=[cited] if objects.is_in_pacs(db, signal.id) else [],
         sent=now().replace(microsecond=0).astimezone(),

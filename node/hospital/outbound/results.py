@@ -1,5 +1,6 @@
 """An ORU^R01 for each object. It cites the object only once a PACS has taken it."""
 
+import logging
 from dataclasses import replace
 from datetime import timedelta
 
@@ -7,6 +8,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.dicom import read_waveform
 from leadwire.codecs.hl7 import write_oru
+from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.reports import reports_in
@@ -18,6 +20,8 @@ from leadwire.node.store.objects import REPORTED, load_object
 from leadwire.node.store.orders import get_order
 from leadwire.node.store.runs import get_run
 
+log = logging.getLogger(__name__)
+
 PACS_WAIT = timedelta(seconds=60)  # after which the result goes without its citation
 RESULTS_IN_TURN = 20
 
@@ -27,12 +31,16 @@ def report_objects(store: Store, with_waveform: bool = False) -> bool:
     with store.reading() as db:
         rows = objects.unreported(db, now() - PACS_WAIT, RESULTS_IN_TURN)
     for row in rows:
-        control_id = queues.control_id("result", row.digest.hex())
-        with store.reading() as db:
-            message = _result(db, row, control_id, with_waveform)
+        control_id = row.result_id
+        try:
+            with store.reading() as db:
+                message = _result(db, row, control_id, with_waveform)
+        except FormatError as error:  # one damaged object must not stop all results
+            log.error("no result can be made: %s", error)
+            message = b""
         with store.writing() as db:
-            objects.set_stage(db, row.id, REPORTED)
-            queues.queue_message(db, control_id, message)
+            if objects.set_stage(db, row.id, REPORTED) and message:
+                queues.queue_message(db, control_id, message)
     return bool(rows)
 
 

@@ -12,8 +12,9 @@ from leadwire.codecs.dicom.private import standard_id
 from leadwire.codecs.dicom.storage_classes import storage_class_for
 from leadwire.codecs.order import Order
 from leadwire.codecs.recording import Recording
-from leadwire.node.store import conflicts, objects, orders
-from leadwire.node.store.filings import Span, run_token
+from leadwire.node.store import conflicts, objects, orders, patients
+from leadwire.node.store.filings import Span, progress, run_token
+from leadwire.node.store.naming import read_naming
 from leadwire.node.store.runs import Run
 
 SAME_SITTING = timedelta(minutes=10)  # a change of rate or a short break does not end a study
@@ -30,7 +31,9 @@ class Placement:
 def place(db: sa.Connection, run: Run, span: Span, recording: Recording, number: int) -> Placement:
     """UIDs derive from the run's own name, so a restored database gives the same ones again."""
     token = run_token(db, run.id)
-    name = (run.device_id, token, recording.patient.id)
+    name: tuple[str, ...] = (run.device_id, token, recording.patient.id)
+    if moves := progress(db, run.id).moves:  # a PACS refuses a UID that has been withdrawn
+        name += (str(moves),)
     start = recording.start or run.start_at
     earlier = _earlier(db, run, recording, start)
     # A sitting keeps its order, but each file that is played may have an order of its own.
@@ -49,6 +52,7 @@ def place(db: sa.Connection, run: Run, span: Span, recording: Recording, number:
         instance_uid=derive_uid("object", *name, study.study_uid, str(span)),
         instance_number=number,
         device=run.device_id,
+        issuer=patients.whole_identifier(db, read_naming(db), recording.patient.id).authority,
     )
     rivals = sorted(each.order.accession or each.order.placer for each in fitting)
     return Placement(identity, order_id, tuple(rivals) if len(rivals) > 1 else ())
@@ -61,6 +65,12 @@ def commit_placement(db: sa.Connection, placement: Placement, patient_id: str) -
         numbers = ", ".join(placement.rival_orders)
         reason = f"several open orders fit ({numbers}), so the study was filed under none of them"
         conflicts.flag(db, patient_id, reason, placement.identity.study_uid.encode())
+
+
+def answer_order(db: sa.Connection, carts: objects.Kept) -> None:
+    """A cart's object closes the order that it cites, and its result then names that order."""
+    if order_id := orders.answer_order(db, carts.patient_id, carts.accession, carts.study_uid):
+        objects.set_order(db, carts.id, order_id)
 
 
 def _earlier(

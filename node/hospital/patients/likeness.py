@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from dataclasses import replace
 
 from leadwire.codecs.recording import Patient
 
@@ -13,6 +14,14 @@ def disagreements(one: Patient, other: Patient) -> list[str]:
         "sex": {one.sex, other.sex} == {"M", "F"},
     }
     return [what for what, differs in differing.items() if differs]
+
+
+def could_be_renamed(one: Patient, other: Patient) -> bool:
+    """Whether they differ at most in the family name, as after a marriage."""
+    given = [each.name.partition("^")[2] for each in (one, other)]
+    if all(given) and names_agree(*given):
+        one = replace(one, name="")
+    return not disagreements(one, other)
 
 
 def names_agree(one: str, other: str) -> bool:

@@ -1,18 +1,24 @@
 """The hospital's word on who has each patient ID. ADT may change it; an order only adds to it."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import sqlalchemy as sa
 
-from leadwire.codecs.hl7.incoming import PatientNews
+from leadwire.codecs.hl7 import incoming
+from leadwire.codecs.hl7.incoming import PatientNews, Visit
+from leadwire.codecs.identifier import Identifier
 from leadwire.codecs.recording import Patient
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.hospital.patients import numbering
 from leadwire.node.hospital.patients.likeness import disagreements, names_agree
 from leadwire.node.store import conflicts, patients
+from leadwire.node.store.naming import read_naming
 from leadwire.node.store.patients import Record
 from leadwire.node.store.runs import get_run
 
+GIVEN_TWICE = "an ADT message gives this ID to another person; it was not applied"
 DETAILS = ("name", "birth_date", "sex")
 
 
@@ -29,71 +35,54 @@ def identify(db: sa.Connection, stated: Patient) -> Identified:
         return Identified(stated, "it names no patient")
     if (record := patients.current(db, stated.id)) is None:
         return Identified(stated)
-    if differing := _objections(record, stated):
+    if differing := objections(record, stated):
         what = " and ".join(differing)
         return Identified(stated, f"the hospital has another {what} for patient {stated.id}")
     if not stated.name and conflicts.is_disputed(db, record.patient.id):
         return Identified(stated, f"two people have been registered as patient {stated.id}")
-    return Identified(_completed(record.patient, stated))
+    return Identified(completed(record.patient, stated))
 
 
-def register(db: sa.Connection, news: PatientNews, evidence: bytes, *, is_update: bool) -> None:
-    """Apply the PID of an ADT message."""
-    record, stated = patients.locked(db, news.patient.id), news.patient
+def register(db: sa.Connection, news: PatientNews, evidence: bytes, event: str) -> str | None:
+    """Apply the PID and PV1 of an ADT message. Returns the patient's ID if it was applied."""
+    is_update = event in incoming.UPDATES
+    if (own := numbering.own_identifier(db, news.identifiers)) is None:
+        _note_namesake(db, news, evidence)
+        return None
+    record, stated = patients.locked(db, own.number), replace(news.patient, id=own.number)
     if record.merged_into:
-        if not _objections(patients.locked(db, record.merged_into), stated):
-            return  # a straggler about someone who has a new ID
+        if not objections(patients.locked(db, record.merged_into), stated):
+            return None  # a straggler about someone who has a new ID
+        patients.forget_merge(db, stated.id)
         record = Record(Patient(stated.id))  # the ID has been given out again
-    elif _is_someone_else(record, news, is_update):
-        reason = "an ADT message gives this ID to another person; it was not applied"
-        conflicts.flag(db, stated.id, reason, evidence, disputes_id=True)
-        return
+    elif record.authority.differs_from(read_naming(db).authority) and objections(record, stated):
+        record = Record(Patient(stated.id))  # from before the site named its authority
+    elif _is_someone_else(record, stated, is_update):
+        conflicts.flag(db, stated.id, GIVEN_TWICE, evidence, disputes_id=True)
+        return None
     if is_update:
         conflicts.end_dispute(db, stated.id)
-    _save(db, _updated(record, news))
+    save(db, replace(updated(record, news, own), visit=_visit(record.visit, news.visit, event)))
+    return stated.id
 
 
-def introduce(db: sa.Connection, stated: Patient, evidence: bytes = b"") -> str | None:
-    """Take the patient of an order. Returns the ID to keep it under, or None on a conflict."""
-    record = patients.locked(db, stated.id)
+def introduce(
+    db: sa.Connection, stated: Patient, identifiers: Sequence[Identifier], evidence: bytes = b""
+) -> str | None:
+    """Take the patient of an order. Returns the ID to keep it under, or None if there is none."""
+    if (own := numbering.own_identifier(db, identifiers)) is None:
+        return None
+    record = patients.locked(db, own.number)
     if record.merged_into:
         record = patients.locked(db, record.merged_into)
-    if differing := _objections(record, stated):
+    if differing := objections(record, stated):
         reason = f"an order gives another {' and '.join(differing)} than ADT; it was not used"
-        conflicts.flag(db, stated.id, reason, evidence)
+        conflicts.flag(db, own.number, reason, evidence)
         return None
-    _save(db, replace(record, patient=_completed(record.patient, stated)))
+    record = replace(record, authority=record.authority or own.authority)
+    record = replace(record, id_type=record.id_type or own.type)
+    save(db, replace(record, patient=completed(record.patient, stated)))
     return record.patient.id
-
-
-def merge(db: sa.Connection, news: PatientNews, evidence: bytes, *, renames: bool) -> None:
-    """Retire `news.former_id`. A change of ID, unlike a merge, must not land on someone else."""
-    new_id, old_id = news.patient.id, news.former_id
-    records = {
-        id_: patients.locked(db, id_) for id_ in sorted({new_id, old_id})
-    }  # in order: no deadlock
-    new, old = records[new_id], records[old_id]
-    reason = ""
-    if old.merged_into not in (None, new_id, new.merged_into):
-        reason = f"it was merged into {old.merged_into}, so a merge into {new_id} was not applied"
-    elif new.merged_into not in (None, old_id) and not renames:
-        reason = f"a merge into {new_id}, which is itself retired, was not applied"
-    elif renames and not (old.merged_into or new.merged_into) and _objections(new, news.patient):
-        reason = f"a change of ID to {new_id}, which another person has, was not applied"
-    if reason:
-        conflicts.flag(db, old_id, reason, evidence)
-        return
-    if new.merged_into not in (None, old_id):
-        new = Record(Patient(new_id))
-    inherited = replace(
-        new,
-        patient=_completed(new.patient, old.patient),
-        formerly=(*old.formerly, old.patient, *new.formerly),
-        merged_into=None,
-    )
-    _save(db, _updated(inherited, news))
-    if old_id != new_id:
-        patients.retire(db, old_id, new_id)
 
 
 def confirm_run(db: sa.Connection, run_id: int, patient_id: str | None = None) -> Patient:
@@ -110,34 +99,58 @@ def confirm_run(db: sa.Connection, run_id: int, patient_id: str | None = None) -
     return patient
 
 
-def _is_someone_else(record: Record, news: PatientNews, is_update: bool) -> bool:
-    known = (record.patient, *record.formerly)
-    if any(names_agree(each.name, news.patient.name) for each in known):
+def _note_namesake(db: sa.Connection, news: PatientNews, evidence: bytes) -> None:
+    """Unless the site has named its authority, nothing says which holder of a number is its own."""
+    record = patients.find(db, news.patient.id)
+    undecided = not read_naming(db).authority and news.identifiers[0].is_record_number
+    if record and undecided and objections(record, news.patient):
+        conflicts.flag(db, record.patient.id, GIVEN_TWICE, evidence, disputes_id=True)
+
+
+def _is_someone_else(record: Record, stated: Patient, is_update: bool) -> bool:
+    if any(names_agree(each.name, stated.name) for each in (record.patient, *record.formerly)):
         return False
-    if len({record.authority, news.authority} - {""}) > 1:
-        return True
-    return not is_update and "birth date" in disagreements(record.patient, news.patient)
+    return not is_update and "birth date" in disagreements(record.patient, stated)
 
 
-def _updated(record: Record, news: PatientNews) -> Record:
+def _visit(known: Visit | None, stated: Visit | None, event: str) -> Visit | None:
+    if event in incoming.VISIT_PLANS:
+        return known
+    another = known and stated and len({known.number, stated.number} - {""}) > 1
+    if event in incoming.VISIT_ENDS:
+        return known if another else None
+    if event in incoming.UPDATES and another:
+        return known  # a correction to an earlier visit
+    if known and stated and not another:
+        return Visit(
+            *(new or old for new, old in zip(astuple(stated), astuple(known), strict=True))
+        )
+    return stated or known
+
+
+def updated(record: Record, news: PatientNews, own: Identifier) -> Record:
     blank: dict[str, Any] = {name: getattr(Patient(), name) for name in news.erased}
-    patient = replace(_completed(news.patient, record.patient), **blank)
-    formerly = (*record.formerly, record.patient)
-    return Record(patient, news.authority or record.authority, formerly)
+    return Record(
+        replace(completed(news.patient, record.patient), id=own.number, **blank),
+        own.authority or record.authority,
+        own.type or record.id_type,
+        (*record.formerly, record.patient),
+        visit=record.visit,
+    )
 
 
-def _completed(patient: Patient, source: Patient) -> Patient:
+def completed(patient: Patient, source: Patient) -> Patient:
     """`patient`, with what it lacks taken from `source`."""
     return replace(patient, **{n: getattr(patient, n) or getattr(source, n) for n in DETAILS})
 
 
-def _objections(record: Record, stated: Patient) -> list[str]:
+def objections(record: Record, stated: Patient) -> list[str]:
     """A device may still carry a name that the hospital has since corrected."""
     known = (record.patient, *record.formerly)
     return min((disagreements(each, stated) for each in known), key=len)
 
 
-def _save(db: sa.Connection, record: Record) -> None:
+def save(db: sa.Connection, record: Record) -> None:
     # A former description that left something out would agree with anything there.
-    formerly = tuple(_completed(each, record.patient) for each in record.formerly)
+    formerly = tuple(completed(each, record.patient) for each in record.formerly)
     patients.save(db, replace(record, formerly=formerly))

@@ -3,6 +3,7 @@
 import logging
 import time
 
+from leadwire.codecs.dicom.datasets import read_identifier
 from leadwire.codecs.dicom.worklist import read_worklist_item, worklist_query
 from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.local_time import LOCAL_ZONE
@@ -43,8 +44,11 @@ class Worklist:
         answers = user.find(self._call, worklist_query(patient_id=patient_id), user.WORKLIST)
         listed = []
         with self._store.writing() as db:
-            for patient, order in (read_worklist_item(each, LOCAL_ZONE) for each in answers):
+            for answer in answers:
+                patient, order = read_worklist_item(answer, LOCAL_ZONE)
                 # An ID with * or ? in it matches other patients too.
-                if patient.id == patient_id and (id_ := introduce(db, patient)):
+                if patient.id == patient_id and (
+                    id_ := introduce(db, patient, [read_identifier(answer)])
+                ):
                     listed.append(keep_order(db, id_, order, from_worklist=True) or 0)
             close_unlisted(db, patient_id, listed)

@@ -24,7 +24,48 @@ patients = Table(
     Column(
         "formerly", sa.JSON, nullable=False, default=[]
     ),  # [name, birth date, sex], oldest first
-    Column("merged_into", sa.Text, index=True),
+    Column("merged_into", sa.Text, index=True),  # the ID in use, at the end of all merges
+    Column("merged_via", sa.Text),  # the first ID on the way there
+    Column("id_type", sa.Text, nullable=False, server_default=""),  # HL7 table 0203
+    Column("visit", sa.JSON(none_as_null=True)),  # the fields of `Visit`
+)
+
+# The fields of `Naming`.
+site_names = Table(
+    "site_names",
+    metadata,
+    Column("name", sa.Text, primary_key=True),
+    Column("value", sa.Text, nullable=False),
+)
+
+# Runs that followed a merge, and would go back if it were undone.
+merged_runs = Table(
+    "merged_runs",
+    metadata,
+    Column("run_id", RowId, sa.ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    Column("former_id", sa.Text, nullable=False),
+)
+
+# Runs that were split off the start of another. Late signal from before the seam is theirs.
+run_parts = Table(
+    "run_parts",
+    metadata,
+    Column("run_id", RowId, sa.ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True),
+    Column("rest_id", sa.BigInteger, nullable=False),  # the run that its source knows
+    Column("seam", sa.BigInteger, nullable=False),  # a sample
+)
+
+# What one monitor has lately sent of one patient over HL7.
+feeds = Table(
+    "feeds",
+    metadata,
+    Column("key", sa.Text, primary_key=True),  # a digest of both; its runs' tokens start with it
+    Column("device_id", sa.Text, nullable=False, unique=True),
+    Column("bed", sa.Text, nullable=False, default=""),  # a digest of its location, if that is one
+    Column("patient_id", sa.Text, nullable=False, default=""),
+    Column("heard_at", Moment, nullable=False),
+    Column("stated_end", Moment),
+    Column("live", sa.Boolean, nullable=False, default=False),
 )
 
 orders = Table(
@@ -42,6 +83,7 @@ orders = Table(
     Column("from_worklist", sa.Boolean, nullable=False),
     Column("used", sa.Boolean, nullable=False, default=False),  # a study has been filed under it
     Column("received_at", Moment, nullable=False),
+    Column("merged_from", sa.Text),  # the patient ID that it was placed for, if that is retired
 )
 
 # What did not add up, kept until a person or a correction settles it.
@@ -85,9 +127,12 @@ dicom_objects = Table(
     Column("end_at", Moment, nullable=False),
     Column("study_start", Moment),
     Column("order_id", sa.BigInteger),
-    Column("stage", sa.Text, nullable=False, index=True),  # held, filed, reported
+    Column("stage", sa.Text, nullable=False, index=True),  # see objects.py
     Column("created_at", Moment, nullable=False),
     Column("content", sa.LargeBinary, nullable=False),  # the file, compressed with Zstandard
+    # Its samples are given as their differences from those in `segments`.
+    Column("hollow", sa.Boolean, nullable=False, server_default=sa.false()),
+    Column("retraction", sa.LargeBinary),  # for FHIR servers, once it is withdrawn
     Index(None, "patient_id", "device_id", "end_at"),
     Index(None, "study_uid"),
     Index(None, "series_uid"),
@@ -105,6 +150,7 @@ filings = Table(
     # The run's `received_at` and `stored_samples` when nothing of it was left to file.
     Column("complete_at", Moment),
     Column("complete_samples", sa.BigInteger),
+    Column("moves", sa.Integer, nullable=False, server_default="0"),
 )
 
 hl7_messages = Table(
@@ -142,6 +188,8 @@ deliveries = Table(
     Column("attempts", sa.Integer, nullable=False, default=0),
     Column("reason", sa.Text, nullable=False),
     Column("queued_at", Moment, nullable=False),
+    Column("follows", sa.BigInteger),  # an item that must reach the destination first
+    Column("not_before", Moment),  # after the destination has said "not now"
     UniqueConstraint("protocol", "item_id", "destination"),
     Index(None, "state", "destination", "rank", "id"),
     sqlite_autoincrement=True,

@@ -6,9 +6,11 @@ from typing import Annotated, Any
 
 import sqlalchemy as sa
 from fastapi import APIRouter, HTTPException, Path
+from pydantic import AwareDatetime
 
 from leadwire.codecs.recording import Patient
 from leadwire.device import vibration
+from leadwire.node.hospital import correction
 from leadwire.node.hospital.report import exchange_status
 from leadwire.node.receiver.status import DeviceStatus, State, device_statuses
 from leadwire.node.store import audit, devices, queues, runs
@@ -56,6 +58,23 @@ class Invite:
 @dataclass(frozen=True)
 class Wearer:
     patient_id: Text
+
+
+@dataclass(frozen=True)
+class Move:
+    """`former_patient_id` is whose the recording is now, so that a stale page moves nothing."""
+
+    patient_id: Text
+    former_patient_id: Text | None = None
+    start_at: AwareDatetime | None = None
+    end_at: AwareDatetime | None = None
+
+
+@dataclass(frozen=True)
+class MoveReport:
+    recording_id: str  # of the signal that moved
+    kept_recording_ids: list[str]
+    lines: list[str]  # what was done, for people
 
 
 @router.get("/devices")
@@ -107,6 +126,30 @@ def attach_recording(
         runs.attach_run(db, recording_id, wearer.patient_id)
         audit.record(db, who, "attach", f"recording {recording_id}", wearer.patient_id)
     site.feed.expire()
+
+
+@router.post("/recordings/{recording_id}/move", tags=["recordings"])
+def move_recording(
+    recording_id: Annotated[int, Path(ge=0, le=MAX_ROW_ID)],
+    asked: Move,
+    site: TheSite,
+    who: Clinician,
+) -> MoveReport:
+    """Give a recording, or the part between two times, to another patient.
+
+    What has been forwarded is withdrawn, and sent again under that patient.
+    """
+    if not asked.patient_id:
+        raise HTTPException(422, "patient_id: it must not be empty")
+    with site.store.writing() as db:
+        if (run := runs.get_run(db, recording_id)) is None:
+            raise HTTPException(404, "there is no such recording; it may have expired")
+        if asked.former_patient_id not in (None, run.patient.id, person(db, run.patient).id):
+            raise HTTPException(409, "the recording now belongs to another patient; load it again")
+        moved = correction.move(db, run.id, asked.patient_id, who, asked.start_at, asked.end_at)
+        lines = correction.describe(db, moved)
+    site.feed.expire()
+    return MoveReport(str(moved.run.id), list(map(str, moved.kept_runs)), lines)
 
 
 @router.get("/forwarding")

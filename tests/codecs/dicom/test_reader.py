@@ -24,7 +24,7 @@ SAMPLES = {
 
 def foreign(source):
     """An object as another system would have it: without our private block."""
-    dataset = pydicom.dcmread(io.BytesIO(write_waveform(source)))
+    dataset = pydicom.dcmread(io.BytesIO(write_waveform(source, for_viewers=False)))
     dataset.remove_private_tags()
     return dataset
 

@@ -103,8 +103,9 @@ def test_standard_attributes_hold_what_they_can():
     assert (written.PatientName, written.AccessionNumber) == ("Шевченко^Тарас", "A77")
     assert written.AcquisitionDateTime == "20260304050607.890123+0200"
     assert written.TimezoneOffsetFromUTC == "+0200"
-    assert group.WaveformData[18:30] == group.WaveformPaddingValue * 6 == b"\x00\x80" * 6
-    assert [each.value for each in written if each.is_private] == ["LEADWIRE 1"]
+    assert group.WaveformData[18:30] == group.WaveformPaddingValue * 6
+    private = ["LEADWIRE 1", '{"offsets":[1024,1024,1024]}']
+    assert [each.value for each in written if each.is_private] == private
 
 
 def test_electrodes_are_coded():

@@ -38,7 +38,8 @@ def test_every_public_message_is_accepted_under_its_control_id(store):
         for path in sorted(data("hl7").iterdir()):
             raw = path.read_bytes()
             ack = hl7.parse(his.send_message(raw).strip(b"\x0b\x1c\r"))
-            assert field(ack, "MSA", 1) in ("AA", "CA"), path
+            for_training = raw.split(b"|")[10].startswith(b"T")
+            assert field(ack, "MSA", 1)[1] == ("R" if for_training else "A"), path
             assert field(ack, "MSA", 2) == raw.split(b"|")[9].decode(), path
     assert Ward(store).knows(Patient("OLD_PID_1")).id == "NEW_PID_1"
 
@@ -53,6 +54,28 @@ def test_hl7_send_and_check(command, tmp_path):
     assert [str(each).encode() for each in got] == [good, bad]
     assert "cannot reach" in command("hl7", "send", peer, path, code=1)
     assert "HOST:PORT" in command("hl7", "send", "nowhere", path, code=2)
+
+
+def test_hl7_check_names_fields_and_structure(command, tmp_path):
+    (path := tmp_path / "a.hl7").write_bytes(
+        message("ADT^A08", "PID|||1||A||1950-01|F~M", "ORC|NW")
+    )
+    report = json.loads(command("hl7", "check", path, "--json"))
+    assert (report["structure"], report["errors"]) == ("ADT_A01", [])
+    assert "(field: date time of birth)" in report["warnings"][0]
+    assert report["notes"] == [
+        "ADT_A01 requires a segment EVN",
+        "ADT_A01 requires a segment PV1",
+        "ADT_A01 has no segment ORC",
+        "PID-8 (administrative sex) does not repeat",
+    ]
+    assert "PID-5   patient name: A" in command("hl7", "check", path, "--fields")
+    for segments, in_order in (
+        (("PID|||1||A", "OBR||||1"), True),
+        (("OBR||||1", "PID|||1||A"), False),
+    ):
+        path.write_bytes(message("ORU^R01", *segments))
+        assert ("order" not in command("hl7", "check", path)) == in_order
 
 
 def test_a_rejected_result_shows_in_status_and_is_sent_again(command, tmp_path):

@@ -1,17 +1,21 @@
 import threading
+from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import timedelta
+from unittest.mock import Mock
 
 import hl7
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from leadwire.codecs.hl7 import read_oru
+from leadwire.codecs.hl7 import read_oru, write_oru
+from leadwire.codecs.hl7.alarm import Alert, write_alarm
 from leadwire.codecs.recording import Gap, Patient, join
 from leadwire.node.hospital import report
 from leadwire.node.hospital.outbound import results
+from leadwire.node.hospital.outbound.couriers import Courier, hl7_route
 from leadwire.node.hospital.outbound.cutting import Stored, ready_spans
 from leadwire.node.receiver.housekeeping import sweep
 from leadwire.node.store import queues, retention
@@ -21,8 +25,9 @@ from leadwire.node.store.retention import expire
 from leadwire.node.store.runs import get_run
 from leadwire.node.store.tables.hospital import dicom_objects
 from leadwire.node.store.tables.signal import unanalysed
-from leadwire.transport.tcp.peers import NotTaken, PeerUnavailable, Rejected
-from support.hospital import START, field, order, recording
+from leadwire.transport.tcp.peers import Address, NotTaken, PeerUnavailable, Rejected
+from support import free_port
+from support.hospital import START, engine, field, order, recording
 
 MINUTE = recording(360 * 57, gaps=(Gap(7000, 7500, "leads_off"),))
 PACS, HIS = ("dicom", "PACS@pacs:104"), ("hl7", "his:2575")
@@ -171,6 +176,55 @@ def test_an_outage_keeps_the_order_but_a_choking_message_lets_others_pass(ward, 
         ward.deliver(*HIS, send)
     assert (sent, ward.status()["destinations"][0]["trouble"]) == (passed, "trouble")
     assert sorted(sent + ward.deliver(*HIS)) == [b"a", b"b"]
+
+
+def test_not_now_is_tried_again_and_holds_up_only_what_must_follow(ward, monkeypatch):
+    def after(seconds):
+        received.clear()
+        monkeypatch.setattr(queues, "now", lambda: began + timedelta(seconds=seconds))
+        for _ in range(2):
+            courier.step()
+        return [field(each, "MSH", 10) for each in received]
+
+    def verdict(got):
+        return "AR" if field(got, "MSH", 10) in busy else "AA"
+
+    began, received, busy = now(), [], {"start", "result"}
+    start = Alert("start", "vf", "high", "bed", Patient(), START)
+    with engine(free_port(), received, verdict) as peer:
+        ward.add("hl7", peer)
+        courier = Courier(ward.store, hl7_route(Address.parse(peer), None, 60), threading.Event())
+        with ward.store.writing() as db:
+            queues.queue_message(db, "result", write_oru(MINUTE, "result"))
+            for id_, alert in (
+                ("start", start),
+                ("end", replace(start, end=START, phase="end")),
+                ("other", replace(start, id="other")),
+            ):
+                queues.queue_message(db, id_, write_alarm(alert, id_, START), urgent=True)
+        assert (after(0), after(0.5)) == (["start", "other", "result"], [])
+        tries = Counter(id_ for second in range(1, 40, 2) for id_ in after(second))
+        assert tries["start"] > tries["result"] > 2
+        assert (set(tries), ward.status()["set_aside"]) == (busy, [])
+        busy.clear()
+        assert after(200) == ["start", "end", "result"]
+
+
+def test_an_object_shares_the_stored_samples_until_they_expire(ward):
+    def size():
+        with ward.store.reading() as db:
+            return sum(len(row.content) for row in db.execute(dicom_objects.select()))
+
+    ward.add(*PACS)
+    ward.play(MINUTE, age_s=7200)
+    ward.filer.step()
+    ward.deliver(*PACS, Mock(side_effect=[None, PeerUnavailable("down")]))
+    assert size() < MINUTE.samples.nbytes / 10
+    sweep(ward.store, now() - HOUR, threading.Event())
+    assert ward.runs() == []
+    assert join([each.recording for each in ward.file()]).same_signal(
+        MINUTE.cut(360 * 20, 360 * 57)
+    )
 
 
 def test_a_new_destination_gets_what_no_other_took(ward):
