@@ -16,15 +16,16 @@ from leadwire.transport import watchdog
 # Command -> the function that runs it, under this package. Only the command called is imported.
 COMMANDS = {
     "demo": "demo:demo",
+    "setup": "hospital.setup:setup",
     "edge": "bedside.edge:edge",
     "receiver": "hospital.receiver:receiver",
     "broker": "broker:broker",
     "gateway": "gateway:gateway",
-    "invite": "hospital.devices:invite",
+    "invite": "hospital.invites:invite",
     "assign": "hospital.devices:assign",
     "limits": "hospital.limits:limits",
     "mark": "bedside.monitor:mark",
-    "revoke": "hospital.devices:revoke",
+    "revoke": "hospital.invites:revoke",
     "status": "status:status",
     "export": "hospital.export:export",
     "backup": "hospital.backup:backup",

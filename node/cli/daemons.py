@@ -15,6 +15,8 @@ from leadwire.transport import watchdog
 if TYPE_CHECKING:
     from leadwire.transport.mqtt.address import Broker
 
+DEFAULT_BROKER = "mqtt://127.0.0.1:1883"
+
 
 def _flag(parameter: Any) -> str:
     return str(max(parameter.opts, key=len)).lstrip("-")
@@ -119,8 +121,13 @@ class DaemonOptions:
 @dataclass(frozen=True)
 class BrokerOptions:
     broker: Annotated[
-        str, typer.Option(metavar="URL", help="mqtt://HOST:PORT, or mqtts:// for TLS.")
-    ] = "mqtt://127.0.0.1:1883"
+        str | None,
+        typer.Option(
+            metavar="URL",
+            help="mqtt://HOST:PORT, mqtts://, ws:// or wss://; for a gateway, the link from "
+            f"`leadwire setup --gateway`.  [default: {DEFAULT_BROKER}]",
+        ),
+    ] = None
     broker_user: Annotated[
         str | None, typer.Option(metavar="NAME", help="User name at the broker.")
     ] = None
@@ -143,13 +150,20 @@ class BrokerOptions:
 
     def parse(self) -> "Broker":
         from leadwire.dsp.errors import LeadwireError
+        from leadwire.transport.mqtt.access import Invitation, is_link
         from leadwire.transport.mqtt.address import Broker
 
         if self.broker_key and not self.broker_cert:
             raise typer.BadParameter("--broker-key needs --broker-cert")
         try:
+            if self.broker and is_link(self.broker):
+                if (invitation := Invitation.parse(self.broker)).code:
+                    raise LeadwireError(
+                        "this link is an edge's; give it to `leadwire edge --invite`"
+                    )
+                return invitation.broker()
             broker = Broker.parse(
-                self.broker,
+                DEFAULT_BROKER if self.broker is None else self.broker,
                 user=self.broker_user,
                 password=self.broker_password,
                 ca=self.broker_ca,

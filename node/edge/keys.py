@@ -106,14 +106,19 @@ def _saved(keys: Keys) -> Keys:
         "used_codes": keys.used_codes,
         "attempt": attempt,
     }
-    draft = private_file(keys.path.with_suffix(".new"))
+    save_json(keys.path, content)
+    return keys
+
+
+def save_json(path: Path, content: object) -> None:
+    """Replace a private file, whole or not at all."""
+    draft = private_file(path.with_suffix(".new"))
     with draft.open("w") as file:
         json.dump(content, file, indent=2)
         file.flush()
         os.fsync(file.fileno())
-    draft.replace(keys.path)
+    draft.replace(path)
     if os.name == "posix":  # the new name must outlast a power cut too
-        folder = os.open(keys.path.parent, os.O_RDONLY)
+        folder = os.open(path.parent, os.O_RDONLY)
         os.fsync(folder)
         os.close(folder)
-    return keys

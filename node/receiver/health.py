@@ -5,11 +5,12 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from pathlib import Path
 from typing import Any, Protocol
 
 from prometheus_client import (
@@ -31,6 +32,7 @@ from leadwire.node.store import installation
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.transport import watchdog
+from leadwire.transport.tcp.certificates import expiry
 
 log = logging.getLogger(__name__)
 
@@ -185,6 +187,24 @@ class Health:
         return b"".join(map(generate_latest, (self._registry, momentary, apart)))
 
 
+def note_certificates(store: Store, paths: Iterable[Path | None]) -> None:
+    """Remember when the certificates in use expire, so that `status` can warn of it."""
+    expiries = {str(path.resolve()): at for path in paths if path and (at := expiry(path))}
+    with store.writing() as db:
+        installation.note_certificates(db, expiries)
+    for warning in _expiring(expiries):
+        log.warning("%s", warning)
+
+
+def _expiring(expiries: dict[str, datetime]) -> list[str]:
+    return [
+        f"The certificate {path} {'expired' if at < now() else 'expires'} on {at:%F}. "
+        "Renew it (`leadwire setup --renew`, if setup made it) and restart the receiver."
+        for path, at in expiries.items()
+        if at - now() < EXPIRY_WARNING
+    ]
+
+
 def gather(store: Store) -> dict[str, Any]:
     """What `status` says of the receivers, the gateways and the certificates."""
     with store.reading() as db:
@@ -202,12 +222,6 @@ def gather(store: Store) -> dict[str, Any]:
             f"The receiver on {reports[0].host} last reported {ago} ago. It has died, is frozen "
             "or cannot write to the database, so no alarm is being raised."
         )
-    for path, at in expiries.items():
-        if at - now() < EXPIRY_WARNING:
-            warnings.append(
-                f"The certificate {path} {'expired' if at < now() else 'expires'} on {at:%F}. "
-                "Renew it (`leadwire setup --renew`, if setup made it) and restart the receiver."
-            )
     return {
         "receivers": [
             {"host": each.host, "time": each.reported_at.isoformat(), "problems": each.problems}
@@ -217,5 +231,5 @@ def gather(store: Store) -> dict[str, Any]:
         "certificates": [
             {"path": path, "expires_at": at.isoformat()} for path, at in expiries.items()
         ],
-        "warnings": warnings,
+        "warnings": warnings + _expiring(expiries),
     }

@@ -10,6 +10,8 @@ from leadwire.dsp.errors import LeadwireError
 EDGE_KEYS = "edge-keys.json"
 OUTBOX = "outbox.db"
 RECEIVER_DATABASE = "receiver.db"
+RECEIVER_CONFIG = "receiver.toml"
+EDGE_BROKER = "broker.json"
 
 
 def state_folder(chosen: Path | None, *, create: bool = True) -> Path:

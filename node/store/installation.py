@@ -91,13 +91,13 @@ def add_account(db: sa.Connection, account: Account, invite: int | None = None) 
 
 
 def invite_by_link(db: sa.Connection, invite: Invite) -> Invitation:
-    way_in, account = _required_entrance(db), Account.for_invite()
+    way_in, account = required_entrance(db), Account.for_invite()
     add_account(db, account, invite.code.invite)
     return Invitation(way_in.url, way_in.authority, account, invite.code, invite.expires_at)
 
 
 def add_gateway(db: sa.Connection, name: str) -> Invitation:
-    way_in, account = _required_entrance(db), Account.draw(GATEWAY_PREFIX + name, "gateway")
+    way_in, account = required_entrance(db), Account.draw(GATEWAY_PREFIX + name, "gateway")
     add_account(db, account)
     return Invitation(way_in.url, way_in.authority, account)
 
@@ -149,11 +149,11 @@ def counts(db: sa.Connection, heard_since: datetime) -> dict[str, int]:
     return {name: int(db.scalar(query) or 0) for name, query in queries.items()}
 
 
-def _required_entrance(db: sa.Connection) -> Entrance:
+def required_entrance(db: sa.Connection) -> Entrance:
     if found := entrance(db):
         return found
     raise LeadwireError(
-        "a link needs a site that `leadwire setup` made; run that, or check --state"
+        "this needs a site that `leadwire setup --host NAME` has made; check --state"
     )
 
 

@@ -50,7 +50,17 @@ def fails(tmp_path, monkeypatch, capsys):
         ("export --patient-id P1 out.dcm", 1, "no receiver has used"),
         ("export --patient-id P1 out.xyz", 2, ".dcm"),
         ("export --patient-id P1 --from yesterday out.dcm", 2, "not a time"),
-        ("revoke nobody", 1, "no device is called"),
+        ("revoke nobody", 1, "no receiver has used"),
+        ("status --state stat", 1, "no edge or receiver has used stat"),
+        ("status --db sqlite:///absent.db", 1, "no database absent.db"),
+        ("user list", 1, "no receiver has used"),
+        ("invite --link", 1, "no receiver has used"),
+        ("setup", 2, "give --host"),
+        ("setup --host https://ward.example.org", 2, "without a scheme or port"),
+        ("setup --host 0.0.0.0", 2, "others can reach"),
+        ("setup --host localhost --port 8750", 2, "must differ"),
+        ("edge --source ecg.dcm --invite 1234-5678-9012", 1, "invite --link"),
+        ("edge --source ecg.dcm --invite leadwire:eNoBfAKD", 1, "cut short"),
         ("status --db mysql://localhost/x", 1, "postgresql://"),
         ("status --db sqlite:///ecg.dcm", 1, "not a database"),
         ("frobnicate", 2, "No such command"),
@@ -60,6 +70,12 @@ def test_an_error_is_one_line_that_names_its_cause(fails, command, code, cause):
     exit_code, line = fails(command)
     assert exit_code == code
     assert cause in line
+
+
+@pytest.mark.parametrize("command", ["status", "forward list", "user log", "backup copy.db"])
+def test_looking_into_a_mistyped_folder_does_not_make_it(fails, command, tmp_path):
+    assert fails(command)[0] == 1
+    assert not (tmp_path / "state").exists()
 
 
 @pytest.mark.parametrize("command", COMMANDS)

@@ -5,7 +5,7 @@ import json
 import re
 import secrets
 import zlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import lru_cache
 from typing import Literal
@@ -83,11 +83,11 @@ class Invitation:
     code: PairingCode | None = None
     expires_at: datetime | None = None
 
-    def broker(self, account: Account | None = None) -> Broker:
-        account = account or self.account
-        return Broker.parse(
-            self.url, user=account.name, password=account.password, ca=self.authority
-        )
+    def broker(self) -> Broker:
+        advice = "the gateway was revoked, or has been given a newer link"
+        if self.code:
+            advice = "the link has expired, or its receiver has yet to start"
+        return signed_in(self.url, self.authority, self.account, advice)
 
     @property
     def link(self) -> str:
@@ -132,6 +132,11 @@ class Invitation:
             raise
         except (ValueError, TypeError, OverflowError, zlib.error):
             raise FormatError("the link is cut short or altered; copy the whole of it") from None
+
+
+def signed_in(url: str, authority: bytes, account: Account, advice: str) -> Broker:
+    broker = Broker.parse(url, user=account.name, password=account.password, ca=authority)
+    return replace(broker, advice=advice)
 
 
 def is_link(text: str) -> bool:

@@ -78,6 +78,7 @@ class Broker:
     user: str | None = None
     password: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
+    advice: str = "check --broker-user and --broker-password"  # for when it refuses us
 
     @classmethod
     def parse(

@@ -64,6 +64,8 @@ def first_accounts(receiver: Account) -> str:
     hashed = hashlib.pbkdf2_hmac("sha512", receiver.password.encode(), salt, HASH_ROUNDS)
     rights = _rights(receiver.publishes, receiver.subscribes)
     rights += _rights([CONTROL], [f"{CONTROL}/response", *_shared(receiver.subscribes)])
+    # The default below does not reach the topics under $CONTROL.
+    rights.append({"acltype": "publishClientReceive", "topic": f"{CONTROL}/#", "allow": True})
     client = {
         "username": receiver.name,
         "password": base64.b64encode(hashed).decode(),

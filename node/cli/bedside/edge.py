@@ -14,13 +14,13 @@ import typer
 
 from leadwire.node.cli import options
 from leadwire.node.cli.bedside.monitor import BedsideOptions
+from leadwire.node.cli.bedside.pairing_options import PairingOptions
 from leadwire.node.cli.daemons import BrokerOptions, DaemonOptions
 from leadwire.node.cli.groups import grouped
 from leadwire.node.cli.limits import LimitOptions
 from leadwire.node.cli.modem_options import LinkOptions, ModemOptions
 
 if TYPE_CHECKING:
-    from leadwire.codecs.pairing_code import PairingCode
     from leadwire.codecs.recording import Patient
     from leadwire.node.edge.clock import SteadyClock
     from leadwire.node.edge.sources import Source
@@ -102,34 +102,6 @@ class SourceOptions:
         )
 
 
-@dataclass(frozen=True)
-class PairingOptions:
-    code: Annotated[
-        str | None,
-        typer.Option(
-            "--code", metavar="CODE", help="Pair first, with a code from `leadwire invite`."
-        ),
-    ] = None
-    code_from: Annotated[
-        Path | None,
-        typer.Option(metavar="FILE.csv", help="Take the code from an accelerometer log."),
-    ] = None
-    unpaired: Annotated[
-        bool, typer.Option("--unpaired", help="Record now, and pair on a later start.")
-    ] = False
-
-    def parse(self) -> "PairingCode | None":
-        from leadwire.codecs.pairing_code import PairingCode
-
-        if self.code and self.code_from:
-            raise typer.BadParameter("give --code or --code-from, not both")
-        if self.code_from:
-            from leadwire.device.vibration import read_code
-
-            return PairingCode.parse(read_code(self.code_from))
-        return PairingCode.parse(self.code) if self.code else None
-
-
 @grouped
 def edge(
     *,
@@ -168,7 +140,6 @@ def edge(
     settings = EdgeSettings(
         state_folder(state),
         broker.parse(),
-        pairing.parse(),
         unpaired=pairing.unpaired,
         outbox_bytes=math.ceil(outbox_mb * 1e6),
         keep_settled=timedelta(days=keep_days),
@@ -176,6 +147,7 @@ def edge(
         channel=noisy_link.carry if noisy_link else None,
         link=(lambda _, deliver: address.link(deliver, upward=True)) if address else None,
     )
+    settings = pairing.apply(settings, broker)
     with signal.open(clock) as opened, bedside.attend(opened, settings.state) as source:
         outcome = Edge(settings, clock).run(source, stop)
     if as_json:

@@ -22,7 +22,7 @@ def list_queues(
     from leadwire.node.hospital.report import exchange_lines, exchange_status
     from leadwire.node.store.database import open_store
 
-    with open_store(state, db) as store, store.reading() as connection:
+    with open_store(state, db, create=False) as store, store.reading() as connection:
         status = exchange_status(connection)
     lines = exchange_lines(status) or ["nothing is forwarded, and nothing is in conflict"]
     print(json.dumps(status) if as_json else "\n".join(lines))
@@ -34,7 +34,7 @@ def retry(ids: Ids = None, state: options.State = None, db: options.Database = N
     from leadwire.node.store import queues
     from leadwire.node.store.database import open_store
 
-    with open_store(state, db) as store, store.writing() as connection:
+    with open_store(state, db, create=False) as store, store.writing() as connection:
         queued = queues.retry(connection, ids or ())
     print(f"{count(queued, 'message')} queued again")
 
@@ -54,7 +54,7 @@ def discard(
 
     if not (ids or destination):
         raise typer.BadParameter("give the numbers of messages, or --destination")
-    with open_store(state, db) as store, store.writing() as connection:
+    with open_store(state, db, create=False) as store, store.writing() as connection:
         dropped = queues.discard(connection, ids or ())
         dropped += queues.remove_destination(connection, destination) if destination else 0
     print(f"{count(dropped, 'message')} will not be sent")
@@ -88,7 +88,7 @@ def settle(
         raise typer.BadParameter(
             "give --run, with --patient-id if need be, --conflict or --unmerge"
         )
-    with open_store(state, db) as store, store.writing() as connection:
+    with open_store(state, db, create=False) as store, store.writing() as connection:
         if run:
             patient = registry.confirm_run(connection, run, patient_id)
             audit.record(connection, operator(), "attach", f"recording {run}", patient.id)

@@ -48,11 +48,13 @@ def add(
     with open_store(state, db) as store:
         with store.reading() as connection:
             accounts.check_name(connection, name, exists=False)
-        password_hash = accounts.hash_password(_ask_password(from_stdin))
+        password_hash = accounts.hash_password(ask_password(from_stdin))
         with store.writing() as connection:
             accounts.add_user(connection, name, password_hash, role)
             audit.record(connection, operator(), "user_add", f"{name}, {role}")
-    log.info("%s can now sign in, as %s", name, role)
+    log.info(
+        "%s can now sign in, as %s, to the receiver whose database is %s", name, role, store.name
+    )
 
 
 def passwd(
@@ -63,10 +65,10 @@ def passwd(
     from leadwire.node.store.database import open_store
 
     name = accounts.account_name(name)
-    with open_store(state, db) as store:
+    with open_store(state, db, create=False) as store:
         with store.reading() as connection:
             accounts.check_name(connection, name, exists=True)
-        password_hash = accounts.hash_password(_ask_password(from_stdin))
+        password_hash = accounts.hash_password(ask_password(from_stdin))
         with store.writing() as connection:
             accounts.set_password(connection, name, password_hash)
             audit.record(connection, operator(), "user_passwd", name)
@@ -96,7 +98,7 @@ def remove(name: Name, state: State = None, db: Database = None) -> None:
     from leadwire.node.store.database import open_store
 
     name = accounts.account_name(name)
-    with open_store(state, db) as store, store.writing() as connection:
+    with open_store(state, db, create=False) as store, store.writing() as connection:
         accounts.remove_user(connection, name)
         audit.record(connection, operator(), "user_remove", name)
     log.info("%s can no longer sign in", name)
@@ -107,7 +109,7 @@ def list_users(state: State = None, db: Database = None, as_json: Json = False) 
     from leadwire.node.store.accounts import all_users
     from leadwire.node.store.database import open_store
 
-    with open_store(state, db) as store, store.reading() as connection:
+    with open_store(state, db, create=False) as store, store.reading() as connection:
         users = all_users(connection)
     _print(users, as_json, "nobody can sign in yet; `leadwire user add NAME` adds an account")
 
@@ -179,7 +181,7 @@ def audit_log(
     from leadwire.node.store.audit import find_entries
     from leadwire.node.store.database import open_store
 
-    with open_store(state, db) as store, store.reading() as connection:
+    with open_store(state, db, create=False) as store, store.reading() as connection:
         entries = find_entries(
             connection, user_name=name and account_name(name), patient_id=patient_id, limit=last
         )
@@ -194,10 +196,10 @@ def audit_log(
             print(at, *(_on_one_line(field) or "-" for field in fields), sep="\t")
 
 
-def _ask_password(from_stdin: bool) -> str:
+def ask_password(from_stdin: bool, prompt: str = "Password") -> str:
     if from_stdin or not sys.stdin.isatty():
         return sys.stdin.buffer.readline().decode("utf-8-sig", "surrogateescape").rstrip("\r\n")
-    return str(typer.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return str(typer.prompt(prompt, hide_input=True, confirmation_prompt=True, err=True))
 
 
 def operator() -> "Actor":
