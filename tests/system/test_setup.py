@@ -43,6 +43,7 @@ def start_at_the_bedside(command, log):
         f"link add hospital type veth peer name bedside netns {process.popen.pid}",
         f"address add {HOSPITAL}/24 dev hospital",
         "link set hospital up",
+        f"address add {HOSPITAL}/32 dev lo",  # the cable goes when the command ends
     ):
         subprocess.run([ip, *words.split()], check=True)
     process.popen.stdin.write(b"\n")

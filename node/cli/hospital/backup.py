@@ -1,5 +1,6 @@
 """`leadwire backup`."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
@@ -18,5 +19,11 @@ def backup(
     from leadwire.node.store.database import open_store
 
     with open_store(state, db, create=False) as store:
-        back_up(store, out)
+        harmed = back_up(store, out)
+    if harmed:
+        logging.getLogger(__name__).warning(
+            "some rows of %s could not be read and are not in the copy. To mend the site, stop the "
+            "receiver, back up again and restore that copy; edges then resend what they still keep",
+            ", ".join(harmed),
+        )
     print(out)

@@ -59,5 +59,29 @@ def compare(store: Store, source: Recording) -> tuple[int, int, int]:
 
 
 def is_sound(path: Path) -> bool:
-    with closing(sqlite3.connect(path)) as db:
+    with suppress(sqlite3.DatabaseError), closing(sqlite3.connect(path)) as db:
         return db.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
+    return False
+
+
+def zero_page_holding(path: Path, table: str, column: str, place: int) -> int:
+    """Zero the page with one row's value in an idle SQLite file. Returns the rows that it took.
+
+    `place` counts the rows as a list's index does.
+    """
+    with closing(sqlite3.connect(path)) as db:
+        db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+        (size,) = db.execute("PRAGMA page_size").fetchone()
+        rows = db.execute(f"SELECT rowid, {column} FROM {table} ORDER BY rowid").fetchall()
+    content, mark = bytearray(path.read_bytes()), rows[place][1][:16]
+    while (at := content.find(mark)) >= 0:  # a free page may hold an old copy
+        content[at - at % size : at - at % size + size] = bytes(size)
+    path.write_bytes(content)
+    readable = 0
+    with closing(sqlite3.connect(path)) as db:
+        for rowid, _ in rows:
+            with suppress(sqlite3.DatabaseError):
+                readable += len(
+                    db.execute(f"SELECT * FROM {table} WHERE rowid = {rowid}").fetchall()
+                )
+    return len(rows) - readable
