@@ -35,7 +35,8 @@ def changed(limits: Limits, changes: dict[str, float]) -> Limits:
             raise SignalError(
                 f"“{words.lower()}” takes {lowest} to {highest} {unit}, not {value:g}"
             )
-    return Limits(**asdict(limits) | changes)
+    values: dict[str, Any] = asdict(limits) | changes
+    return Limits(**values)
 
 
 def in_words(limits: Limits) -> str:

@@ -7,6 +7,7 @@ logged nor stored.
 import hashlib
 import logging
 import re
+import time
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -18,7 +19,7 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.node.clinical import words
 from leadwire.node.clinical.alarm_kinds import rank
 from leadwire.node.store import notifications
-from leadwire.node.store.alarms import Alarm, find_alarms, get_alarm, ongoing_alarms
+from leadwire.node.store.alarms import Alarm, get_alarm, ongoing_alarms, unheard_alarms
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
 from leadwire.node.store.devices import label_of
@@ -30,7 +31,7 @@ REPEAT = timedelta(minutes=5)  # for an alarm of high priority
 STALE = timedelta(hours=1)  # a finished alarm that has waited longer is no news
 FIRST_RETRY_S, LAST_RETRY_S = 10, 60
 SEND_LIMIT_S = 30
-MAX_WAITING, AT_ONCE = 1000, 5
+TURN_S = 2.0
 TYPES = {"high": apprise.NotifyType.FAILURE, "medium": apprise.NotifyType.WARNING}
 
 
@@ -86,18 +87,18 @@ class Notifier:
             due = [
                 (each, get_alarm(db, each.alarm_id)) for each in notifications.due(db, key, now())
             ]
-        # Only the most urgent few at a time, so that a new arrest never waits behind a backlog.
+        # The most urgent first and in short turns, so that a new arrest never waits behind a backlog.
         due.sort(key=lambda pair: rank(pair[1].priority if pair[1] else None))
-        for notification, _ in due[:AT_ONCE]:
-            if not self._try(notification):
+        until_s = time.monotonic() + TURN_S
+        for notification, _ in due:
+            if not self._try(notification) or time.monotonic() > until_s:
                 break
 
     def _owed(self, db: sa.Connection) -> Iterator[tuple[int, datetime]]:
         """Repeats that share a line on the ward are told of once, from the first that waits."""
         at, lines = now(), defaultdict(list)
-        for alarm in find_alarms(db, unacknowledged=True, limit=MAX_WAITING) + ongoing_alarms(db):
-            since = alarm.waiting_since(at)
-            if since and (alarm.ongoing or at - since < STALE + self._after):
+        for alarm in unheard_alarms(db, at - self._after - STALE) + ongoing_alarms(db):
+            if since := alarm.waiting_since(at):
                 lines[alarm.line].append((since, alarm.id, alarm.priority))
         for since, alarm_id, priority in map(min, lines.values()):
             if (overdue := at - since - self._after) >= timedelta():

@@ -32,12 +32,15 @@ from leadwire.node.store.limits import (
 )
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import sample_at
+from leadwire.transport import watchdog
 
 log = logging.getLogger(__name__)
 
+NAME = "watching over alarms"
 TICK_S = 1.0
 CPU_SHARE = 0.1  # on a ward so large that a round takes more, rounds come less often
-LONGEST_REST_S = 10.0
+LONGEST_REST_S = 5.0
+STALL_S = 60.0  # a notification may take half of this
 VERDICTS_AT_ONCE = 20
 JUDGED = timedelta(minutes=30)  # of a longer alarm, the start is enough to confirm it
 RECORDING_ENDED, MONITORING_ENDED = "The recording ended", "Monitoring was ended"
@@ -150,7 +153,8 @@ class Supervisor:
 
 
 def _why_stopped(alarm: Alarm, status: DeviceStatus | None, run: Run | None, wearer: Wearer) -> str:
-    if status and (status.state == "revoked" or 0 <= alarm.assignment_id < wearer.assignment_id):
+    assignment_id = max(alarm.assignment_id, -1 - alarm.assignment_id)  # below 0 when in doubt
+    if status and (status.state == "revoked" or assignment_id < wearer.assignment_id):
         return MONITORING_ENDED
     if run and run.patient.id and alarm.patient_id and run.patient.id != alarm.patient_id:
         return MONITORING_ENDED if run.acquired_at > alarm.last_at else ""
@@ -177,7 +181,7 @@ def supervising(*steps: Callable[[], object]) -> Iterator[None]:
     """Repeat each step in a thread of its own while the block runs."""
     stop = threading.Event()
     threads = [
-        threading.Thread(target=_repeat, args=(step, stop), name="alarms", daemon=True)
+        threading.Thread(target=_repeat, args=(step, stop), name=NAME, daemon=True)
         for step in steps
     ]
     for thread in threads:
@@ -191,15 +195,16 @@ def supervising(*steps: Callable[[], object]) -> Iterator[None]:
 
 
 def _repeat(step: Callable[[], object], stop: threading.Event) -> None:
-    failing, rest_s = False, 0.0
-    while not stop.wait(rest_s):
-        began_s = time.thread_time()
-        try:
-            step()
-            failing = False
-        except Exception as error:  # everything is in the database, so trying again is safe
-            if not failing:
-                unexpected = not isinstance(error, StoreUnavailable)
-                log.error("watching over alarms is held up: %s", error, exc_info=unexpected)
-            failing = True
-        rest_s = min(max(TICK_S, (time.thread_time() - began_s) / CPU_SHARE), LONGEST_REST_S)
+    rest_s = 0.0
+    with watchdog.watched(NAME, STALL_S) as beat:
+        while not stop.wait(rest_s):
+            began_s = time.thread_time()
+            try:
+                step()
+                beat()
+            except Exception as error:  # everything is in the database, so trying again is safe
+                if not beat.trouble:
+                    unexpected = not isinstance(error, StoreUnavailable)
+                    log.error("%s is held up: %s", NAME, error, exc_info=unexpected)
+                beat(f"{NAME} is held up; the log says why")
+            rest_s = min(max(TICK_S, (time.thread_time() - began_s) / CPU_SHARE), LONGEST_REST_S)

@@ -203,6 +203,10 @@ def find_alarms(
     return _read(db, query.order_by(alarms.c.id.desc()).limit(limit))
 
 
+def unheard_alarms(db: sa.Connection, called_since: datetime) -> list[Alarm]:
+    return _read(db, _ALARMS.where(_UNHEARD, alarms.c.called_at >= called_since))
+
+
 def ongoing_alarms(db: sa.Connection) -> list[Alarm]:
     return _read(db, _ALARMS.where(_ONGOING))
 

@@ -24,7 +24,7 @@ alarms = Table(
     Column("began_at", Moment, nullable=False),
     Column("last_at", Moment, nullable=False),
     Column("called_at", Moment, nullable=False),
-    Column("over_at", Moment, index=True),
+    Column("over_at", Moment),
     Column("episodes", sa.Integer, nullable=False),
     Column("acknowledged_at", Moment, index=True),
     Column("part_of", sa.Text, nullable=False),
@@ -36,6 +36,7 @@ alarms = Table(
     Column("reported", sa.JSON(none_as_null=True)),  # what hospital systems were last told of it
     Column("to_report", sa.Boolean, nullable=False),  # they may have to be told more
     Index(None, "run_id", "end_at"),
+    Index(None, "over_at", "device_id"),
     Index(None, "device_id", "last_at"),
     Index(None, "to_report", "stored_at"),
     sqlite_autoincrement=True,

@@ -107,9 +107,9 @@ def read_timeline(source: Source) -> Timeline:
     columns = np.clip((at_s - about.start_s) // step_s, 0, len(lowest) - 1).astype(int)
     np.fmin.at(lowest, columns, rates_bpm)
     np.fmax.at(highest, columns, rates_bpm)
-    ranges = lowest.round(1).tolist(), highest.round(1).tolist()
+    slowest, fastest = lowest.round(1).tolist(), highest.round(1).tolist()
     marks = history.episodes, history.gaps_s, history.symptoms_s
-    return Timeline(about.start_s, about.end_s, step_s, *ranges, *marks)
+    return Timeline(about.start_s, about.end_s, step_s, slowest, fastest, *marks)
 
 
 def moved(beat: Beat, by: int) -> Beat:

@@ -77,7 +77,12 @@ def _life_of_alarms() -> None:
         table.alter_column("run_id", existing_type=sa.BigInteger(), nullable=True)
         for name, (type_, _) in added.items():
             table.alter_column(name, existing_type=type_, nullable=False)
-    for columns in (["over_at"], ["verdict"], ["device_id", "last_at"], ["to_report", "stored_at"]):
+    for columns in (
+        ["over_at", "device_id"],
+        ["verdict"],
+        ["device_id", "last_at"],
+        ["to_report", "stored_at"],
+    ):
         op.create_index(f"ix_alarms_{'_'.join(columns)}", "alarms", columns)
     _carry_over_what_was_reported()
 
