@@ -45,6 +45,7 @@ class Observation:
     episodes: tuple[Episode, ...]
     instance_uids: tuple[str, ...]
     recording: Recording | None
+    notes: tuple[str, ...] = ()
 
 
 def write_oru(
@@ -135,6 +136,7 @@ def read_oru(data: bytes) -> Observation:
         tuple(episodes),
         tuple(instance_uids),
         read_signal(message),
+        tuple(note.get(3) for note in message.all("NTE")),
     )
 
 

@@ -87,7 +87,7 @@ class Notifier:
             due = [
                 (each, get_alarm(db, each.alarm_id)) for each in notifications.due(db, key, now())
             ]
-        # The most urgent first and in short turns, so that a new arrest never waits behind a backlog.
+        # The most urgent first and in short turns, so that no arrest waits behind a backlog.
         due.sort(key=lambda pair: rank(pair[1].priority if pair[1] else None))
         until_s = time.monotonic() + TURN_S
         for notification, _ in due:
