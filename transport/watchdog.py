@@ -33,6 +33,7 @@ class Heartbeat:
 
 
 _loops: set[Heartbeat] = set()
+_own = threading.local()
 _exit_by_s = float("inf")
 
 
@@ -41,10 +42,17 @@ def watched(name: str, limit_s: float = STALL_S) -> Iterator[Heartbeat]:
     """Yields what a loop calls on each turn."""
     loop = Heartbeat(name, limit_s, time.monotonic())
     _loops.add(loop)
+    _own.loop = loop
     try:
         yield loop
     finally:
         _loops.discard(loop)
+
+
+def progress() -> None:
+    """From deep within a long turn: the loop that this thread runs is getting on."""
+    if loop := getattr(_own, "loop", None):
+        loop(loop.trouble)
 
 
 def stalled() -> dict[str, float]:

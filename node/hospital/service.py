@@ -25,9 +25,9 @@ from leadwire.node.hospital.outbound.results import report_objects
 from leadwire.node.hospital.patients.merges import follow_merges, runs_to_follow
 from leadwire.node.hospital.patients.worklist import Worklist
 from leadwire.node.store import queues
-from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.database import Store, one_turn
 from leadwire.node.store.naming import write_naming
-from leadwire.transport import mllp
+from leadwire.transport import mllp, watchdog
 from leadwire.transport.dicom import provider
 from leadwire.transport.dicom.user import Call
 from leadwire.transport.tcp.listener import Gate
@@ -37,6 +37,8 @@ log = logging.getLogger(__name__)
 
 POLL_S = 0.5  # for what other processes write, since they cannot wake us
 ERROR_WAIT_S = 5
+STALL_S = 60.0
+PEER_STALL_S = 900.0  # each wait for a peer has a shorter limit of its own
 STOP_WAIT_S = 3  # a send that takes longer is repeated after the next start
 
 Step = Callable[[], bool]  # True if it did something, and may have more to do
@@ -130,15 +132,14 @@ def _waker(store: Store) -> threading.Event:
 
 
 def _repeat(name: str, step: Step, stopping: threading.Event, waker: threading.Event) -> None:
-    failing = False
-    while not stopping.is_set():
-        waker.clear()
-        try:
-            busy, failing = step(), False
-        except Exception as error:  # everything is in the database, so trying again is safe
-            if not failing:
-                unexpected = not isinstance(error, StoreUnavailable)
-                log.error("%s is held up: %s", name, error, exc_info=unexpected)
-            busy, failing = False, True
-        if not busy:
-            (stopping if failing else waker).wait(ERROR_WAIT_S if failing else POLL_S)
+    calls_a_peer = name.startswith(("forwarding", "filing"))
+    with watchdog.watched(name, PEER_STALL_S if calls_a_peer else STALL_S) as beat:
+        while not stopping.is_set():
+            waker.clear()
+            busy = False
+            with one_turn(beat):
+                busy = step()
+            if beat.trouble:
+                stopping.wait(ERROR_WAIT_S)
+            elif not busy:
+                waker.wait(POLL_S)

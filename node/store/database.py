@@ -1,5 +1,6 @@
 """Opening the database, SQLite or PostgreSQL, and running transactions on it."""
 
+import logging
 import random
 import sqlite3
 import threading
@@ -16,6 +17,9 @@ from sqlalchemy.dialects import postgresql, sqlite
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store import schema
 from leadwire.node.store.folder import RECEIVER_DATABASE, private_file, state_folder
+from leadwire.transport import watchdog
+
+log = logging.getLogger(__name__)
 
 FROZEN_S = 60  # after this, PostgreSQL frees the locks of a receiver whose host has died
 PATIENCE_S = 60.0  # how long a transaction waits for a lock
@@ -175,6 +179,23 @@ def open_store(
         if not file.exists():
             raise LeadwireError(f"there is no database {file}; check --db")
     return Store(url, patience_s)
+
+
+@contextmanager
+def one_turn(beat: watchdog.Heartbeat) -> Iterator[None]:
+    """A turn of a loop whose work is all in the database, so that trying again is safe.
+
+    A failure is logged once, and stays the loop's trouble until a turn succeeds.
+    """
+    try:
+        yield
+    except Exception as error:
+        cause = error.cause if isinstance(error, StoreUnavailable) else ""
+        if not beat.trouble:
+            log.error("%s is held up: %s", beat.name, error, exc_info=not cause)
+        beat(f"{beat.name} is held up: {cause or 'the log says why'}")
+    else:
+        beat()
 
 
 def hurry(db: sa.Connection) -> None:

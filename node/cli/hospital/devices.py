@@ -1,9 +1,8 @@
-"""`leadwire invite`, `assign` and `revoke`."""
+"""`leadwire assign`."""
 
-import json
 import logging
 import shlex
-from datetime import datetime, timedelta
+from datetime import datetime
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,37 +16,6 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 DEVICE_HELP = "A device's ID or label, from `leadwire status`."
-
-
-def invite(
-    state: options.State = None,
-    db: options.Database = None,
-    label: Annotated[
-        str, typer.Option(metavar="TEXT", help="What to call the device, such as 'Bed 4'.")
-    ] = "",
-    patient_id: options.PatientId = None,
-    minutes: Annotated[
-        float,
-        typer.Option(metavar="N", max=43_200, callback=options.positive, help="The code's life."),
-    ] = 15,
-    as_json: options.Json = False,
-) -> None:
-    """Print a one-time code that pairs one edge with this receiver."""
-    from leadwire.node.store.database import open_store
-    from leadwire.node.store.invites import create_invite
-
-    with open_store(state, db) as store, store.writing() as connection:
-        made = create_invite(
-            connection,
-            lifetime=timedelta(minutes=minutes),
-            label=label,
-            patient_id=patient_id or "",
-        )
-    if as_json:
-        print(json.dumps({"code": str(made.code), "expires_at": made.expires_at.isoformat()}))
-    else:
-        print(made.code)
-        log.info("Give it to `leadwire edge --code` within %g minutes. It works once.", minutes)
 
 
 def _time(name: str, help_text: str) -> Any:
@@ -133,18 +101,3 @@ def _assign_device(
             command = f"--run {run.id} --patient-id {target} --move --from {since.isoformat()}"
             lines.append(f"  leadwire assign {command}")
     return lines
-
-
-def revoke(
-    device: Annotated[str, typer.Argument(metavar="DEVICE", help=DEVICE_HELP)],
-    state: options.State = None,
-    db: options.Database = None,
-) -> None:
-    """End a device's access, at once. What it has sent stays."""
-    from leadwire.node.store import devices
-    from leadwire.node.store.database import open_store
-
-    with open_store(state, db) as store, store.writing() as connection:
-        found = devices.find_device(connection, device)
-        devices.revoke(connection, found.id)
-    print(f"Revoked {found.id}. It needs a new code to pair again.")

@@ -17,7 +17,7 @@ from leadwire.node.store import queues
 from leadwire.node.store.database import Store
 from leadwire.node.store.objects import load_object
 from leadwire.node.store.queues import SENT, SET_ASIDE, Delivery, Protocol
-from leadwire.transport import https, mllp
+from leadwire.transport import https, mllp, watchdog
 from leadwire.transport.dicom import user
 from leadwire.transport.tcp.peers import Address, NotTaken, PeerUnavailable, Rejected, printable
 
@@ -88,6 +88,7 @@ class Courier:
                 while delivery and not self._stopping.is_set():
                     if not self._deliver(delivery, send) and delivery.rank >= queues.ROUTINE:
                         return False  # or a busy peer is shown the whole queue
+                    watchdog.progress()
                     delivery = self._claim_next()
         except PeerUnavailable as error:
             with self._store.writing() as db:

@@ -13,7 +13,7 @@ from leadwire.device import vibration
 from leadwire.node.hospital import correction
 from leadwire.node.hospital.report import exchange_status
 from leadwire.node.receiver.status import DeviceStatus, State, device_statuses
-from leadwire.node.store import audit, devices, queues, runs
+from leadwire.node.store import audit, devices, installation, queues, runs
 from leadwire.node.store.invites import create_invite
 from leadwire.node.web.api.given import MAX_ROW_ID, Admin, Clinician, Text, TheSite, Who
 from leadwire.node.web.people import Person, person
@@ -53,6 +53,7 @@ class Invite:
     code: str
     expires_at: datetime
     pattern_ms: list[int]  # the code as a motor's on and off times
+    link: str | None  # for `leadwire edge --invite`, at a site that `leadwire setup` made
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ def invite(asked: InviteRequest, site: TheSite, who: Admin) -> Invite:
     with site.store.writing() as db:
         made = create_invite(db, label=asked.label, patient_id=asked.patient_id)
         audit.record(db, who, "invite", asked.label, asked.patient_id)
-    return Invite(str(made.code), made.expires_at, vibration.pattern(str(made.code)))
+        link = installation.invite_by_link(db, made).link if installation.entrance(db) else None
+    return Invite(str(made.code), made.expires_at, vibration.pattern(str(made.code)), link)
 
 
 @router.put("/devices/{device_id}/patient", status_code=204)

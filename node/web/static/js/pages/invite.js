@@ -17,7 +17,7 @@ export function invite() {
   });
 }
 
-function showCode({ code, expires_at, pattern_ms }) {
+function showCode({ code, expires_at, pattern_ms, link }) {
   const canBuzz = "vibrate" in navigator && navigator.maxTouchPoints > 0;
   const progress = h("progress", { max: 1, value: 0, hidden: true, "aria-label": "Buzzing" });
   let stop = () => {};
@@ -33,6 +33,8 @@ function showCode({ code, expires_at, pattern_ms }) {
       h("output", { class: "code" }, code),
       h("p", {}, `It works once, until ${clock(expires_at)}.`),
       h("code", {}, `leadwire edge --code ${code} …`),
+      link && h("p", {}, "An edge that uses this site's broker needs this link for --invite:"),
+      link && h("code", { class: "link" }, link),
       h(
         "p",
         { class: "hint" },
