@@ -37,7 +37,14 @@ _PACKED = {
     rb"\x1f\x8b\x08|BZh\d|\xfd7zXZ|\x28\xb5\x2f\xfd": "compressed; unpack it first",
     rb"%PDF|\x89PNG|\xff\xd8\xff": "a picture or a document; export the samples instead",
 }
-_BINARY_SUFFIXES = {".dcm": "dicom", ".edf": "edf", ".bdf": "edf", ".wav": "wav", ".mat": "matlab"}
+_BINARY_SUFFIXES = {
+    ".scp": "carts.scp",
+    ".dcm": "dicom",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".wav": "wav",
+    ".mat": "matlab",
+}
 
 
 def codec(name: str) -> ModuleType:

@@ -2,6 +2,7 @@
 
 import base64
 import math
+import re
 from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
@@ -41,7 +42,8 @@ def figures(parent: Element | None, paths: Mapping[str, str]) -> dict[str, float
 
 
 def listed_samples(text: str | None) -> Integers:
-    return np.array((text or "").replace(",", " ").split(), np.int64)
+    cells = re.sub(r"\.0*(?!\d)|,", " ", text or "").split()  # some write 12 as 12.0
+    return np.array(cells, np.int64)
 
 
 def unbased(text: str | None) -> bytes:

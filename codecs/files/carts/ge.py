@@ -92,11 +92,12 @@ def _muse_trace(lead: Element, rate_hz: float, request: Request) -> Trace:
 
 
 def _muse_day(text: str) -> date | None:
-    """MUSE exports the month first in every country."""
+    """MUSE puts the month first, unless that cannot be."""
     numbers = [int(part) for part in re.findall(r"\d+", text)]
     if len(numbers) != 3:
         return None
     month, day, year = numbers
+    month, day = (day, month) if 12 < month <= 31 else (month, day)
     return day_of(*numbers) if numbers[0] > 31 else day_of(year, month, day)
 
 

@@ -35,7 +35,7 @@ def tables_in(body: bytes) -> list[Table]:
         for entry in range(size):
             *lengths, mode, value, prefix = struct.unpack_from("<BBBhI", body, at + 2 + 9 * entry)
             bits, total = sorted(lengths)  # carts differ on which comes first
-            if total - bits > 32:
+            if total - bits > 32 or not total or (not bits and not mode):
                 raise ValueError(total)
             table[f"{prefix:032b}"[::-1][:bits]] = Code(value, total - bits, switches=mode == 0)
         tables.append(table)
@@ -46,7 +46,7 @@ def tables_in(body: bytes) -> list[Table]:
 def decode(data: bytes, tables: list[Table]) -> list[int]:
     """Every whole value in `data`."""
     bits = f"{int.from_bytes(data):0{8 * len(data)}b}" if data else ""
-    values, table, at, end = [], tables[0], 0, 1
+    values, table, at, end = [], tables[0], 0, 0
     while end <= len(bits) and end - at <= LONGEST_PREFIX:
         if code := table.get(bits[at:end]):
             at = end + code.value_bits
@@ -56,6 +56,6 @@ def decode(data: bytes, tables: list[Table]) -> list[int]:
                 values.append(code.value)
             elif at <= len(bits):
                 values.append(int(bits[end:at], 2) - (int(bits[end]) << code.value_bits))
-            end = at
+            end = at - 1  # a table that only packs values of a fixed width has an empty prefix
         end += 1
     return values

@@ -4,6 +4,7 @@ import re
 import struct
 from dataclasses import replace
 from datetime import datetime
+from itertools import islice
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -48,9 +49,9 @@ def read(root: Element, request: Request) -> Recording:
     rate_hz = float(words(waves, "@samplespersecond") or needed(signal, "samplingrate"))
     step = float(words(waves, "@resolution") or needed(signal, "resolution", "signalresolution"))
     length = round(needed(waves, "@durationperchannel") * rate_hz / 1000)
-    names = words(waves, "@leadlabels").split() or list(TWELVE)
+    names = words(waves, "@leadlabels").split() or [*TWELVE, *(f"ECG{n}" for n in range(13, 19))]
     count = words(waves, "@numberofleads") or words(signal, "numberchannelsvalid")
-    names = names[: int(count or len(names))]
+    names = names[: int(count or (len(names) if words(waves, "@leadlabels") else 12))]
     rows = _rows(waves, names, length)
     pulse_end = rows[0, -round(PULSE_END_S * rate_hz) :] * step
     if length == (STRIP_S + 1) * rate_hz and set(pulse_end.tolist()) == {0, PULSE_MICROVOLTS}:
@@ -97,8 +98,12 @@ def _from_xli(data: bytes, names: list[str], length: int) -> Integers:
     for _ in names:
         size, first_error = _XLI_HEADER.unpack_from(data, at)
         at += _XLI_HEADER.size + size
-        unpacked = LzwDecoder(data[at - size : at], bits=10).read_bytes(2 * length)
-        codes = np.array(unpacked, np.uint8).reshape(2, length).T.copy().view(">i2").ravel()
+        decoder = LzwDecoder(data[at - size : at], bits=10)
+        unpacked = bytes(islice(iter(decoder.read, -1), 4 * length))
+        if not 2 * length - 1 <= len(unpacked) < 4 * length:
+            raise ValueError(size)
+        halves = np.frombuffer(unpacked + bytes(len(unpacked) % 2), np.uint8).reshape(2, -1)
+        codes = halves.T.copy().view(">i2").ravel()[:length]
         errors = np.r_[first_error, codes[2:-1].astype(np.int64) - _XLI_BIAS]
         slopes = np.cumsum(np.r_[int(codes[1]) - int(codes[0]), -errors])
         rows.append(np.cumsum(np.r_[codes[0], slopes]).astype(np.int16).astype(np.int32))

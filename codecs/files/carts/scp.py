@@ -63,17 +63,22 @@ def read(request: Request) -> Recording:
 
 def _sections(data: bytes, request: Request) -> Sections:
     checksum, size, _, _, table_bytes = struct.unpack_from("<HIHHI", data)
-    if size > len(data):
+    table = data[6 + SECTION_HEADER_BYTES : 6 + table_bytes]
+    pointers = [*struct.iter_unpack("<HII", table[: len(table) // 10 * 10])]
+    origin = int(pointers[:1] != [(0, table_bytes, 6)])  # places should count from 1
+    spans = {
+        n: (first - origin, first - origin + length) for n, length, first in pointers if length
+    }
+    if len(data) < size and (not spans or len(data) < max(stop for _, stop in spans.values())):
         raise FormatError(
             f"it is cut short: it holds {len(data):,} of its {size:,} bytes; get the file again"
         )
     if binascii.crc_hqx(data[2:size], 0xFFFF) != checksum:
         request.warn("it does not match its checksum; it may be damaged")
-    table = data[6 + SECTION_HEADER_BYTES : 6 + table_bytes]
     return {
-        number: data[first - 1 + SECTION_HEADER_BYTES : first - 1 + length]
-        for number, length, first in struct.iter_unpack("<HII", table[: len(table) // 10 * 10])
-        if PATIENT <= number <= STATEMENTS and length > SECTION_HEADER_BYTES and first
+        number: data[start + SECTION_HEADER_BYTES : stop]
+        for number, (start, stop) in spans.items()
+        if start > 0 and stop - start > SECTION_HEADER_BYTES
     }
 
 
@@ -102,9 +107,10 @@ def _signal(sections: Sections, request: Request) -> Recording:
         raise FormatError("its reference beat is missing, so the rhythm cannot be rebuilt")
     traces = []
     for at, (row, (start, stop), (_, _, code)) in enumerate(zip(rows, spans, listed, strict=True)):
-        name = lead_name(f"2:{code}") or f"ECG{at + 1}"
+        name = lead_name(f"2:{code}") if code not in [each[2] for each in listed[:at]] else None
+        name = name or f"ECG{at + 1}"
         if len(row) < stop - start - 1:  # some carts count one sample too many
-            raise FormatError(f"lead {name} has {len(row):,} of its {stop - start:,} samples")
+            request.warn(f"lead {name} has only {len(row):,} of its {stop - start:,} samples")
         traces.append(Trace(scaled_lead(name, step_nv / 1000), row[: stop - start], start))
     recording = laid_out(traces, 1e6 / period_us)
     names = {lead.name for lead in recording.leads}
@@ -148,6 +154,7 @@ def _filled(
         places += [np.arange(at, whole, factor) + (factor - 1) / 2, np.arange(whole, stop)]
         at = max(start, stop)
     known = np.concatenate(places).astype(np.float64)
+    known = known[: len(stored)] if len(known) - len(stored) < factor else known  # no remainder
     filled: Integers = np.rint(np.interp(np.arange(*span), known, stored[: len(known)]))
     return filled.astype(np.int64)
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from itertools import takewhile
 
 from leadwire.codecs.files.names import volt_unit
 from leadwire.codecs.files.request import Request, listed
@@ -20,6 +21,7 @@ from leadwire.dsp.leads import is_ecg
 
 TITLE_LINES = 8
 HEAD_LINES = 600  # Biopac takes two for each channel
+_NUMBER_LINE = re.compile(r'[\s",;]*-?\d[\d.,;"\s]*')
 
 
 @dataclass(frozen=True)
@@ -57,39 +59,40 @@ def recognise(lines: Sequence[str], request: Request) -> Export:
 
 def _apple(lines: Sequence[str], request: Request) -> Export | None:
     """The Health app translates every word, but keeps the order of the lines."""
-    pairs: list[tuple[str, str]] = []
-    for line in lines[:30]:
-        if re.fullmatch(r'[\s",;]*-?\d[\d.,;"\s]*', line):
-            break
-        mark = re.search(r"[,;\t]|$", line)[0] or ","  # type: ignore[index]
-        key, value, more, *_ = [*cells.split(line, mark), "", "", ""]
-        pairs.append((key, f"{value},{more}" if value.isdecimal() and more else value))
-    stated = [(key, value) for key, value in pairs if key]
-    dates = [re.fullmatch(r"\d{4}-\d\d-\d\d [\d:]{7,8}.{0,6} [-+]\d{4}", v) for _, v in stated]
-    watches = [at for at, (_, value) in enumerate(stated) if re.match(r"Watch\d", value)]
-    dated = next((at for at, found in enumerate(dates) if found), None)
-    rate = len(stated) > 5 and re.search(r"(?<!\d)\d{3}(?:[.,٫]\d+)?(?!\d)", stated[-3][1])
-    widened = dated is not None and any(cells.split(lines[pairs.index(stated[dated])], ",")[2:])
-    if widened or not (rate and dated is not None and len(stated) - dated >= 6):
+    rows = []
+    for line in takewhile(lambda line: not _NUMBER_LINE.fullmatch(line), lines[:30]):
+        mark = next((character for character in line if character in ",;\t"), ",")
+        rows.append([*cells.split(line, mark), "", ""])
+    stated = [row for row in rows if row[0]]
+    values = [",".join(filter(None, row[1:])) for row in stated]  # a decimal comma splits the rate
+
+    def line_of(pattern: str, start: int = 0) -> int | None:
+        return next(
+            (at for at in range(start, len(values)) if re.fullmatch(pattern, values[at])), None
+        )
+
+    dated = line_of(r"\d{4}-\d\d-\d\d [\d:]{7,8}.{0,6} [-+]\d{4}")
+    rated, watch = line_of(r"\d{3}([.,٫]\d+)? ?[^\d,]*", dated or 0), line_of(r"Watch\d+,\d+")
+    if dated is None or rated is None or not (watch or len(values) - rated == 3 < rated - dated):
         if re.search(r"\bWatch\d+,\d", "".join(lines[:12])):
-            raise FormatError(
-                "it is from an Apple Watch, but its header was changed; export it again"
-            )
+            raise FormatError("it is an Apple Watch's, but its header was changed; export it again")
         return None
-    if not (watches or volt_unit(stated[-1][1])):
-        return None
-    *_, name, born = ["", "", *(value for _, value in stated[:dated])]
+    *_, name, born = ["", "", *values[:dated]]
     name, born = (name, born) if re.search(r"\d", born) or dated > 1 else (born, "")
-    (symptom_word, symptoms), lead = stated[dated + 2], re.search(r"I+\b|I+$", stated[-2][1])
-    said = [stated[dated + 1][1], f"{symptom_word}: {symptoms}" * bool(symptoms)]
+    verdict, symptoms, *_ = [*values[dated + 1 : (watch or rated - 1)], "", ""]
+    lead, unit, *_ = [*values[rated + 1 :], "", ""]
+    said = [
+        verdict,
+        f"{stated[dated + 2][0]}: {symptoms}" if re.search(r"[^\d.]", symptoms) else "",
+    ]
     return Export(
-        len(pairs),
-        [Heading(lead[0] if lead else "I", volt_unit(stated[-1][1]) or "uV")],
+        len(rows),
+        [Heading("I" * max(len(lead) - len(lead.rstrip("I")), 1), volt_unit(unit) or "uV")],
         signals=[0],
-        rate_hz=float(re.sub("[,٫]", ".", rate[0])),
-        start=moment(stated[dated][1]),
+        rate_hz=float(re.sub(r"[^\d.]", "", re.sub("[,٫]", ".", values[rated])).strip(".")),
+        start=moment(values[dated]),
         patient=Patient("", _family_first(name), _born(born, request)),
-        reading=Reading.of(f"Apple {stated[watches[0]][1] if watches else 'Watch'}", said, {}),
+        reading=Reading.of(f"Apple {values[watch] if watch else 'Watch'}", said, {}),
         mend=_one_number,
     )
 
@@ -104,6 +107,8 @@ def _one_number(line: str) -> str:
 
 def _family_first(name: str) -> str:
     """A name in one piece. It is split only where there is no doubt which word is the family's."""
+    if name.count(",") == 1:
+        return "^".join(part.strip() for part in name.replace("^", " ").split(","))
     parts = name.replace("^", " ").split()
     return "^".join(parts[::-1]) if len(parts) == 2 and max(name) < "\u0530" else " ".join(parts)
 
@@ -203,8 +208,9 @@ def _biopac(lines: Sequence[str], request: Request) -> Export | None:
     channels = [Heading(n, volt_unit(u) or u) for n, u in zip(named[::2], named[1::2], strict=True)]
     aliases = [cell for cell in re.split(r"[,;\t]", bare[at]) if re.search(r"[A-Za-z]{2}", cell)]
     at += bool(aliases)
-    timed = len(aliases) > count
-    cut = re.split(r"[,;\t]", bare[at])
+    cut = [cell.removesuffix(" samples") for cell in re.split(r"[,;\t]", bare[at])]
+    row = bare[at + 1].split("\t" if "\t" in bare[at + 1] else ";" if ";" in bare[at + 1] else ",")
+    timed = len(aliases or row) > count
     stated = aliases and len(cut) == count and all(map(str.isdecimal, cut))
     lengths = list(map(int, cut)) if stated else [0] * count
     whole = [column for column in range(count) if lengths[column] == max(lengths)]
@@ -219,6 +225,7 @@ def _biopac(lines: Sequence[str], request: Request) -> Export | None:
         aliases,
         [timed + column for column in whole],
         length=max(lengths),
+        start=next((moment(line) for line in bare[:4] if line.startswith("Recording on")), None),
         rate_hz=float(f"{(1000 if period[2] else 1) / float(period[1].replace(',', '.')):.6g}"),
     )
 
@@ -240,13 +247,13 @@ def _shimmer(lines: Sequence[str], request: Request) -> Export | None:
         return None
     headings = []
     for name, unit in zip(names, rows[size - 1], strict=False):
-        lead = re.search(r"(?:L[AL]|V[x\d])[-_](?:R[AL]|LA)(?=_)", name)
-        if lead and name.endswith("_CAL"):
-            headings.append(Heading(lead[0].replace("_", "-"), volt_unit(unit) or ""))
+        lead = re.search(r"(?:L[AL]|V[x\d])[-_](?:R[AL]|LA)(?=_\d+BIT|_CAL)", name)
+        if lead and name.endswith("_CAL") and volt_unit(unit):  # and not the lead's heart rate
+            headings.append(Heading(lead[0].replace("_", "-"), volt_unit(unit) or unit))
         elif "timestamp" in name.lower():
             headings.append(Heading("time", "ms" if unit.startswith("m") else ""))
         else:
-            headings.append(Heading(re.sub(r"^Shimmer_[^_]+_|ECG_?(EMG_)?", "", name), unit))
+            headings.append(Heading(re.sub(r"^Shimmer_[^_]+_|ECG(to|_EMG_|_)?", "", name), unit))
     return Export(top + size, headings, names)
 
 

@@ -166,6 +166,8 @@ def test_scp_tables_of_a_carts_own_may_switch():
     first = table((1, 1, 1, 7, 0b0), (2, 2, 0, 2, 0b01), (2, 6, 1, 0, 0b11))
     tables = huffman.tables_in(b"\2\0" + first + table((1, 1, 1, -3, 1), (1, 1, 0, 1, 0)))
     assert huffman.decode(bytes([0b0_111110_1, 0b0_1_1_0_0_111]), tables) == [7, -2, -3, -3, 7]
+    fixed_width = huffman.tables_in(b"\1\0" + table((0, 12, 1, 0, 0)))
+    assert huffman.decode(b"\xff\xe0\x05", fixed_width) == [-2, 5]
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)

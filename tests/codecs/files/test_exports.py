@@ -146,10 +146,26 @@ def test_shimmer_with_four_rows_of_header(load):
     np.testing.assert_allclose(got.signal(0), ECG / 1000)
 
 
+def test_shimmer_with_dates_and_the_heart_rates_of_its_leads(load):
+    names = ["Timestamp_FormattedUnix", "ECGtoHR_LL_RA", "ECG_RESP_24BIT", "ECG_LL-RA_24BIT"]
+    header = '"sep=,"\n' + "".join(f"id95_{name}_CAL," for name in names)
+    header += "\nyyyy/mm/dd hh:mm:ss.000,BPM,mV,mV,\n"
+    stamps = [f"2025/05/06 07:08:{9 + second:06.3f}" for second in SECONDS]
+    got = load(header + rows(stamps, NOISE + 70, BREATH / 1000, ECG / 1000, [""] * len(ECG)))
+    assert ([lead.name for lead in got.leads], got.rate_hz) == (["LL-RA"], 250)
+    assert f"{got.start:%F %T}" == "2025-05-06 07:08:09"
+
+
 def test_biopac_with_no_times_or_with_too_few_rows(load):
     header = "a.acq\n4 msec/sample\n2 channels\nPulse\nVolts\nECG (.5 - 35 Hz)\nmV\nCH1,CH2,\n"
     got = load(header + "2500,2500,\n" + rows(PULSE, ECG / 1000))
     assert (got.rate_hz, got.length, got.leads[0].name) == (250, 2500, "ECG (.5 - 35 Hz)")
+    newer = header.replace("acq\n", "acq\nRecording on: 2025-02-21 11:05:38.634\n")
+    timed = rows(SECONDS, PULSE, ECG / 1000)
+    got = load(newer.replace("CH1", "sec,CH1") + ",2500 samples,2500 samples,\n" + timed)
+    assert f"{got.start:%F %T.%f}" == "2025-02-21 11:05:38.634000"
+    assert got.same_signal(load(header.removesuffix("CH1,CH2,\n") + timed))
+    np.testing.assert_allclose(got.signal(0), ECG / 1000)
     with pytest.raises(FormatError, match="cut short"):
         load(header + "2600,2600,\n" + rows(PULSE, ECG / 1000))
     with pytest.raises(FormatError, match="one rate"):
