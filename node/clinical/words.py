@@ -1,5 +1,7 @@
 """Quantities as people say them."""
 
+from collections.abc import Sequence
+
 
 def duration(seconds: float) -> str:
     """Such as "12 s", "3 min", "5.5 h" or "2.0 days"."""
@@ -12,6 +14,18 @@ def duration(seconds: float) -> str:
 
 def count(number: int, thing: str) -> str:
     return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def clock(seconds: float) -> str:
+    """A time since the start, such as "2:05.0" or "1:02:05.0"."""
+    minutes, tenths = divmod(round(10 * seconds), 600)
+    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 else minutes
+    return f"{hours}:{tenths / 10:04.1f}"
+
+
+def listed(things: Sequence[str]) -> str:
+    """Such as "II, III and aVF"."""
+    return " and ".join(filter(None, [", ".join(things[:-1]), *things[-1:]]))
 
 
 def printable(text: str) -> str:

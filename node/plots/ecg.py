@@ -1,7 +1,9 @@
 """The picture of an ECG: strips of paper at 25 mm/s, and any further views below them."""
 
 import math
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +15,23 @@ from leadwire.codecs.recording import Recording
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import SignalError
 from leadwire.dsp.findings import Findings
-from leadwire.node.plots import ecg_paper, ecg_views
-from leadwire.node.plots.ecg_paper import MM_PER_INCH, MM_PER_MV, MM_PER_S
+from leadwire.node.plots import ecg_cart, ecg_paper, ecg_views
+from leadwire.node.plots.ecg_paper import MM_PER_INCH, MM_PER_MV, MM_PER_S, STRIP_S, centred
 
-ROW_S = 10.0
 LEFT_MM, RIGHT_MM, HEAD_MM, UNDER_STRIP_MM = 16.0, 8.0, 17.0, 7.0
 VIEW_MM, ABOVE_VIEW_MM, UNDER_VIEW_MM = 42.0, 7.0, 12.0
 HEADROOM_MM = 5.0  # above and below the trace, for the marks
 TALLEST_TRACE_MM = 45.0  # beyond this the gain is halved, as on a cart
 UNSCALED_TRACE_MM = 20.0
+LINE_MM = 4.5
+FIGURES = {
+    "heart_rate_bpm": "{:.0f} bpm",
+    "pr_ms": "PR {:.0f} ms",
+    "qrs_ms": "QRS {:.0f} ms",
+    "qt_ms": "QT {:.0f} ms",
+    "qtc_ms": "QTc {:.0f} ms",
+    "qrs_axis_deg": "axis {:.0f}°",
+}
 RAW = "#9aa3ab"
 DPI = 150
 
@@ -40,69 +50,98 @@ def draw_ecg(
 ) -> None:
     """Draw one lead. `filtered` is all of it once more, and is drawn over a grey original."""
     rate_hz, about = recording.rate_hz, recording.leads[lead]
-    first = round(start_s * rate_hz) if start_s < recording.duration_s else recording.length
-    raw = recording.cut(first, first + round(seconds * rate_hz)).signal(lead)
-    if not len(raw):
-        raise SignalError(f"the signal ends at {recording.duration_s:g} s; plot from earlier")
-    rows = math.ceil(len(raw) / rate_hz / ROW_S - 1e-3) or 1
-    shown = _centred(raw if filtered is None else filtered[first : first + len(raw)])
+    first, raw = _part(recording, lead, start_s, seconds)
+    rows = math.ceil(len(raw) / rate_hz / STRIP_S - 1e-3) or 1
+    shown = centred(raw if filtered is None else filtered[first : first + len(raw)])
     per_unit, low, high = _scale(shown, about.has_millivolts and recording.kind == "ecg")
 
     strip_mm = (high - low) * per_unit
-    page = _Page(
-        rows * (strip_mm + UNDER_STRIP_MM) + len(views) * (ABOVE_VIEW_MM + VIEW_MM + UNDER_VIEW_MM)
-    )
+    page = _Page(rows * (strip_mm + UNDER_STRIP_MM), len(views))
     for row in range(rows):
         axes = page.add(strip_mm, below_mm=UNDER_STRIP_MM)
-        ecg_paper.draw_paper(axes, start_s + row * ROW_S, ROW_S, low, high, per_unit)
-        part = slice(round(row * ROW_S * rate_hz), round((row + 1) * ROW_S * rate_hz) + 1)
+        ecg_paper.draw_paper(axes, start_s + row * STRIP_S, STRIP_S, low, high, per_unit)
+        part = slice(round(row * STRIP_S * rate_hz), round((row + 1) * STRIP_S * rate_hz) + 1)
         if filtered is not None:
-            behind = _centred(raw)[part]
+            behind = centred(raw)[part]
             times_s = (first + part.start + np.arange(len(behind))) / rate_hz
             axes.plot(times_s, behind, color=RAW, linewidth=0.5)
         ecg_paper.draw_trace(axes, shown[part], rate_hz, first + part.start, findings)
         axes.set_ylabel(
             about.name, rotation=0, ha="right", va="center", fontsize=9, parse_math=False
         )
-    for view in views:
-        axes = page.add(VIEW_MM, ABOVE_VIEW_MM, UNDER_VIEW_MM)
-        ecg_views.draw(view, axes, ecg_views.Subject(recording, lead, findings, raw, start_s))
+    page.add_views(views, ecg_views.Subject(recording, lead, findings, raw, start_s))
 
     gain = f"{per_unit:g} mm/mV" if about.has_millivolts else "amplitude not calibrated"
-    _heading(page.figure, title, [*_figures(findings), f"{MM_PER_S:g} mm/s", gain])
+    _heading(
+        page.figure,
+        title,
+        [*_figures(asdict((findings or Findings()).measurements)), f"{MM_PER_S:g} mm/s", gain],
+    )
     _legend(page.figure, bool(findings and findings.beats), filtered is not None)
     page.figure.savefig(path, dpi=DPI)
+
+
+def draw_twelve(
+    recording: Recording,
+    path: Path,
+    findings: Findings,
+    measurements: Mapping[str, float | None],
+    statements: Sequence[str],
+    *,
+    title: str = "",
+    start_s: float = 0.0,
+    seconds: float = 30.0,
+    views: Sequence[str] = (),
+) -> None:
+    """Draw ten seconds of twelve leads under their reading. The views show `seconds` of one."""
+    _, raw = _part(recording, findings.lead, start_s, seconds)
+    cart, lines = ecg_cart.cart_of(recording, start_s), textwrap.wrap(" · ".join(statements), 125)
+    words_mm = LINE_MM * len(lines)
+    page = _Page(words_mm + ecg_cart.paper_mm() + UNDER_STRIP_MM, len(views))
+    axes = page.add(ecg_cart.paper_mm(), words_mm, UNDER_STRIP_MM)
+    ecg_cart.draw_cart(axes, cart, findings)
+    axes.set_title("\n".join(lines), loc="left", fontsize=9, weight="bold", parse_math=False)
+    page.add_views(views, ecg_views.Subject(recording, findings.lead, findings, raw, start_s))
+    _heading(page.figure, title, [*_figures(measurements), cart.describe()])
+    page.figure.savefig(path, dpi=DPI)
+
+
+def _part(recording: Recording, lead: int, start_s: float, seconds: float) -> tuple[int, Floats]:
+    rate_hz = recording.rate_hz
+    first = round(start_s * rate_hz) if start_s < recording.duration_s else recording.length
+    raw = recording.cut(first, first + round(seconds * rate_hz)).signal(lead)
+    if not len(raw):
+        raise SignalError(f"the signal ends at {recording.duration_s:g} s; plot from earlier")
+    return first, raw
 
 
 class _Page:
     """A figure filled from the top in millimetres, so that the paper prints true to scale."""
 
-    WIDTH_MM = LEFT_MM + ROW_S * MM_PER_S + RIGHT_MM
+    WIDTH_MM = LEFT_MM + STRIP_S * MM_PER_S + RIGHT_MM
 
-    def __init__(self, body_mm: float) -> None:
+    def __init__(self, strips_mm: float, views: int) -> None:
+        body_mm = strips_mm + views * (ABOVE_VIEW_MM + VIEW_MM + UNDER_VIEW_MM)
         self._height_mm, self._free_mm = HEAD_MM + body_mm, body_mm
         self.figure = Figure((self.WIDTH_MM / MM_PER_INCH, self._height_mm / MM_PER_INCH))
+
+    def add_views(self, views: Sequence[str], subject: ecg_views.Subject) -> None:
+        for view in views:
+            ecg_views.draw(view, self.add(VIEW_MM, ABOVE_VIEW_MM, UNDER_VIEW_MM), subject)
 
     def add(self, height_mm: float, above_mm: float = 0, below_mm: float = 0) -> Axes:
         bottom_mm = self._free_mm - above_mm - height_mm
         self._free_mm = bottom_mm - below_mm
-        left, width = LEFT_MM / self.WIDTH_MM, ROW_S * MM_PER_S / self.WIDTH_MM
+        left, width = LEFT_MM / self.WIDTH_MM, STRIP_S * MM_PER_S / self.WIDTH_MM
         bottom, height = bottom_mm / self._height_mm, height_mm / self._height_mm
         return self.figure.add_axes((left, bottom, width, height))
 
 
-def _centred(signal: Floats) -> Floats:
-    return signal if np.isnan(signal).all() else signal - np.nanmedian(signal)
-
-
 def _scale(signal: Floats, standard: bool) -> tuple[float, float, float]:
     """Millimetres for each unit, and the lowest and highest value on the paper."""
-    known = np.append(signal[np.isfinite(signal)], 0)
-    low, high = np.quantile(known, [0.0005, 0.9995])
+    low, high = ecg_paper.extent(signal)
     if standard:
-        per_unit = MM_PER_MV
-        while (high - low) * per_unit > TALLEST_TRACE_MM:
-            per_unit /= 2
+        per_unit = ecg_paper.halved_to_fit(MM_PER_MV, high - low, TALLEST_TRACE_MM)
     else:
         per_unit = float(f"{UNSCALED_TRACE_MM / ((high - low) or 1):.1g}")
     low_mm = min(5 * math.floor((low * per_unit - HEADROOM_MM) / 5), -10)
@@ -110,11 +149,9 @@ def _scale(signal: Floats, standard: bool) -> tuple[float, float, float]:
     return per_unit, low_mm / per_unit, high_mm / per_unit
 
 
-def _figures(findings: Findings | None) -> list[str]:
-    m = (findings or Findings()).measurements
-    named = {"PR": m.pr_ms, "QRS": m.qrs_ms, "QT": m.qt_ms, "QTc": m.qtc_ms}
-    rate = [f"{m.heart_rate_bpm:.0f} bpm"] if m.heart_rate_bpm else []
-    return rate + [f"{name} {ms:.0f} ms" for name, ms in named.items() if ms is not None]
+def _figures(measurements: Mapping[str, float | None]) -> list[str]:
+    known = ((form, measurements.get(key)) for key, form in FIGURES.items())
+    return [form.format(value) for form, value in known if value is not None]
 
 
 def _heading(figure: Figure, title: str, facts: list[str]) -> None:

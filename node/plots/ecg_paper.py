@@ -11,6 +11,8 @@ from leadwire.dsp.findings import Beat, Findings
 
 MM_PER_S, MM_PER_MV = 25.0, 10.0
 MM_PER_INCH = 25.4
+STRIP_S = 10.0
+SETTLING_S = 5  # filtered on either side, so that the filter's start-up is off the paper
 FINE_GRID, BOLD_GRID, INK = "#f9dede", "#eeaaaa", "#141414"
 WAVES = {  # the fields of a Beat that bound each wave, and its colour
     "P": ("p_on", "p_off", "#0072b2"),
@@ -74,14 +76,46 @@ def draw_trace(
         )
 
 
-def _mark_beat(axes: Axes, beat: Beat, rate_hz: float) -> None:
-    """Its class above it, and a bar under each of its waves."""
-    across = axes.get_xaxis_transform()
+def draw_calibration(axes: Axes, baseline_mm: float, mm_per_mv: float) -> None:
+    """A pulse of 1 mV for 200 ms, left of axes whose height is in mm."""
+    x_mm, mv = np.array([[-8, -7, -7, -2, -2, -1], [0, 0, 1, 1, 0, 0]])
+    times_s = axes.get_xlim()[0] + x_mm / MM_PER_S
+    axes.plot(times_s, baseline_mm + mv * mm_per_mv, color=INK, linewidth=0.7, clip_on=False)
+
+
+def label_beat(axes: Axes, beat: Beat, rate_hz: float, height: float = 0.985) -> None:
+    """Its class, at a share of the axes' height."""
     colour, weight = ("0.3", "normal") if beat.label == "N" else (ECTOPIC, "bold")
     axes.text(
-        beat.sample / rate_hz, 0.985, beat.label, transform=across, color=colour,
-        fontweight=weight, fontsize=8, ha="center", va="top", clip_on=True,
+        beat.sample / rate_hz, height, beat.label, transform=axes.get_xaxis_transform(),
+        color=colour, fontweight=weight, fontsize=8, ha="center", va="top", clip_on=True,
     )  # fmt: skip
+
+
+def centred(signal: Floats) -> Floats:
+    return signal if np.isnan(signal).all() else signal - np.nanmedian(signal)
+
+
+def extent(signal: Floats) -> tuple[float, float]:
+    """The lowest and highest values about the baseline, but for a lone spike."""
+    low, high = np.quantile(np.append(signal[np.isfinite(signal)], 0), [0.001, 0.999])
+    return float(low), float(high)
+
+
+def swing(signal: Floats) -> float:
+    low, high = extent(signal)
+    return high - low
+
+
+def halved_to_fit(mm_per_mv: float, swing_mv: float, room_mm: float) -> float:
+    while swing_mv * mm_per_mv > room_mm:
+        mm_per_mv /= 2
+    return mm_per_mv
+
+
+def _mark_beat(axes: Axes, beat: Beat, rate_hz: float) -> None:
+    """Its class above it, and a bar under each of its waves."""
+    label_beat(axes, beat, rate_hz)
     for on_field, off_field, colour in WAVES.values():
         on, off = getattr(beat, on_field), getattr(beat, off_field)
         if on is not None and off is not None:

@@ -5,19 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from leadwire.codecs.recording import Recording
+from leadwire.codecs.nomenclature import EPISODES
+from leadwire.codecs.recording import SYMPTOM, Recording
 from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.ecg import intervals
 from leadwire.dsp.ecg.measurements import UNREADABLE, stretches_of
-from leadwire.dsp.findings import Findings
+from leadwire.dsp.findings import EpisodeKind, Findings
+from leadwire.node.clinical import words
+from leadwire.node.clinical.analysis import gaps_of
+from leadwire.node.clinical.statements import NO_SIGNAL
 
 SHORTEST_S = 300.0  # a shorter recording gets no summary
-RATE_S = 8.0  # the lowest and the highest rate are means over this long, so one strip shows them
+RATE_S = 5.0  # the lowest and the highest rate are means over at least this long
 RUN_BEATS = 3
 BIGEMINY_CYCLES = 3
 SYMPTOM_S = 30.0  # either side of a mark, since people press the button late
 HOUR_S = 3600
-NO_SIGNAL = ("leads_off", "noise")
 
 
 @dataclass(frozen=True)
@@ -80,9 +83,17 @@ class Symptom:
     at_s: float
     text: str
     bpm: int | None
-    episodes: tuple[str, ...]
+    episodes: tuple[EpisodeKind, ...]
     v_beats: int
     s_beats: int
+
+    def described(self) -> str:
+        found = [EPISODES[kind].meaning.lower() for kind in self.episodes]
+        for count, name in ((self.v_beats, "ventricular"), (self.s_beats, "supraventricular")):
+            found += [words.count(count, f"{name} beat")] * bool(count)
+        if not self.bpm:
+            return ", ".join(["no heart rate", *found])
+        return ", ".join([f"{self.bpm} bpm", *(found or ["no arrhythmia found"])])
 
 
 @dataclass(frozen=True)
@@ -102,13 +113,13 @@ class Holter:
     ventricular: Ectopy
     supraventricular: Ectopy
     hours: tuple[Hour, ...]
-    symptoms: tuple[Symptom, ...]
 
 
 class Timeline:
     """The beats as arrays, with the intervals between them that are true RR intervals."""
 
-    def __init__(self, recording: Recording, findings: Findings, gaps: Integers) -> None:
+    def __init__(self, recording: Recording, findings: Findings, leads: Sequence[int]) -> None:
+        gaps = _common_gaps(recording, leads)
         self.rate_hz, self.episodes = recording.rate_hz, findings.episodes
         at = np.array([beat.sample for beat in findings.beats], np.int64)
         self.at_s: Floats = at / self.rate_hz
@@ -173,7 +184,6 @@ def summarise(recording: Recording, line: Timeline) -> Holter:
         ventricular=ectopy(line, "V"),
         supraventricular=ectopy(line, "S"),
         hours=_hours(recording, line, marks),
-        symptoms=marks,
     )
 
 
@@ -202,16 +212,25 @@ def ectopy(line: Timeline, label: str) -> Ectopy:
 def symptoms(recording: Recording, line: Timeline) -> tuple[Symptom, ...]:
     found = []
     for mark in recording.annotations:
-        if mark.symbol != "symptom":
+        if mark.symbol != SYMPTOM:
             continue
         at_s = mark.sample / recording.rate_hz
         start_s, stop_s = at_s - SYMPTOM_S, at_s + SYMPTOM_S
         labels = line.labels[slice(*np.searchsorted(line.at_s, (start_s, stop_s)))].tolist()
         kinds = (e.kind for e in line.episodes if e.end_s > start_s and e.start_s < stop_s)
-        bpm = line.mean_bpm(at_s - RATE_S, at_s + RATE_S / 2)
+        bpm = line.mean_bpm(at_s - 2 * RATE_S, at_s + RATE_S)
         counts = labels.count("V"), labels.count("S")
         found.append(Symptom(round(at_s, 2), mark.text, bpm, (*dict.fromkeys(kinds),), *counts))
     return tuple(sorted(found, key=lambda symptom: symptom.at_s))
+
+
+def _common_gaps(recording: Recording, leads: Sequence[int]) -> Integers:
+    """Where none of these leads was measured."""
+    common = np.array([[0, recording.length]])
+    for lead in leads:
+        own = intervals.union(np.array(gaps_of(recording, lead), int).reshape(-1, 2))
+        common = intervals.without(common, intervals.without(common, own))
+    return intervals.union(common)
 
 
 def _longest(bounds_s: Floats) -> Stretch | None:

@@ -6,7 +6,7 @@ import sys
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 PICTURES = (".png", ".svg", ".pdf")
 LONGEST_PLOT_S = 300
+OLDEST = 130
 Method = Literal["default", "swt", "cwt", "swt+cwt", "autocorrelation"]
 
 
@@ -95,19 +96,42 @@ class PlotOptions:
 
             signal = recording.signal(summary.lead)
             plot_breath(signal, recording.rate_hz, summary.findings, self.plot, title=title)
-        else:
-            from leadwire.node.plots.ecg import draw_ecg
+            return
+        from leadwire.node.plots import ecg, ecg_cart
 
-            draw_ecg(
-                recording,
-                self.plot,
-                findings=summary.findings,
-                lead=summary.lead,
-                title=title,
-                start_s=self.plot_from,
-                seconds=self.plot_for,
-                views=self.views or (),
-            )
+        how: dict[str, Any] = {"title": title, "views": self.views or ()}
+        how |= {"start_s": self.plot_from, "seconds": self.plot_for}
+        if len(summary.used) > 1 and ecg_cart.has_twelve(recording):
+            read = summary.reading
+            said = [each.text for each in read.statements] or [read.headline]
+            said += (f"Not assessed. {each}" for each in read.not_assessed)
+            ecg.draw_twelve(recording, self.plot, read.findings, read.measurements, said, **how)
+        else:
+            ecg.draw_ecg(recording, self.plot, findings=summary.findings, lead=summary.lead, **how)
+
+
+def _age(years: float | None) -> float | None:
+    if years is not None and not 0 <= years <= OLDEST:
+        raise typer.BadParameter(f"give it in years, from 0 to {OLDEST}")
+    return years
+
+
+def _sex(word: str | None) -> str | None:
+    if word is not None and word.lower() not in ("f", "m", "o", "female", "male", "other"):
+        raise typer.BadParameter("give F, M or O")
+    return word and word[0].upper()
+
+
+def _channels(recording: "Recording", lead: int | None) -> tuple[int, ...]:
+    """Those that will be read, if it is an ECG."""
+    from leadwire.dsp.errors import SignalError
+
+    if lead is not None:
+        return (lead,)
+    if recording.kind == "ecg" and not recording.ecg_leads:
+        names = ", ".join(f"{index} ({each.name})" for index, each in enumerate(recording.leads))
+        raise SignalError(f"no channel is an ECG; to read one as such, give --lead from {names}")
+    return recording.ecg_leads
 
 
 @grouped
@@ -124,6 +148,14 @@ def analyze(
             metavar="I", min=0, help="Only this lead, counting from 0.  [default: every ECG lead]"
         ),
     ] = None,
+    age: Annotated[
+        float | None,
+        typer.Option(metavar="YEARS", callback=_age, help="The patient's age, for twelve leads."),
+    ] = None,
+    sex: Annotated[
+        str | None,
+        typer.Option(metavar="F|M", callback=_sex, help="The patient's sex, for twelve leads."),
+    ] = None,
     reading: ReadOptions,
     method: Annotated[
         Method,
@@ -138,9 +170,10 @@ def analyze(
     picture: PlotOptions,
     limits: LimitOptions,
 ) -> None:
-    """Find beats, waves, rhythm and variability in ECGs, or wheezes in breath sounds."""
+    """Read ECGs of one to twelve leads and any length, or find wheezes in breath sounds."""
     from leadwire.dsp.errors import LeadwireError
     from leadwire.node.clinical.analysis import analyze_recording
+    from leadwire.node.report.reading import interpret
     from leadwire.node.report.summary import Summary
 
     picture.check(paths)
@@ -148,8 +181,10 @@ def analyze(
 
     def report(path: Path) -> None:
         recording = reading.read(path)
+        used = _channels(recording, lead)
         findings = analyze_recording(recording, lead, limits=chosen_limits, method=method)
-        summary = Summary(str(path), recording, findings.lead, findings, features)
+        read = interpret(recording, findings, lead=lead, age=age, sex=sex or "")
+        summary = Summary(str(path), recording, read, used or (findings.lead,), features)
         sys.stdout.writelines(summary.json_parts() if as_json else ["\n".join(summary.lines())])
         print(flush=True)
         picture.draw(summary)

@@ -19,13 +19,13 @@ from leadwire.node.report.pdf.overview import overview_blocks
 from leadwire.node.report.pdf.sheet import BODY_WIDTH_MM, GREY, Sheet, paginate
 from leadwire.node.report.pdf.strips import strip_blocks
 from leadwire.node.report.pdf.subject import Review, Subject
+from leadwire.node.report.pdf.text import Span, draw_lines, wrapped
 from leadwire.node.report.reading import Reading, interpret
 
 TITLES = {"ecg": "ECG report", "eeg": "EEG report", "breath": "Breath sound report"}
 SEXES = {"F": "female", "M": "male", "O": "other sex"}
 FOOTNOTE = (
-    "Automatic analysis, unconfirmed. leadwire is not a certified medical device. "
-    "Print at actual size: a large square is 5 mm."
+    "leadwire is not a certified medical device. Print at actual size: a large square is 5 mm."
 )
 # DejaVu Sans comes with matplotlib. The others, where installed, add the scripts that it lacks.
 FONTS = (
@@ -79,18 +79,18 @@ def report_bytes(
 
 
 def _render(subject: Subject, file: io.BytesIO) -> None:
-    pages = paginate([*overview_blocks(subject), *strip_blocks(subject)])
     installed = set(font_manager.get_font_names())
-    about = {"Title": TITLES[subject.recording.kind], "Creator": "leadwire", "CreationDate": None}
+    about = {"Title": _title(subject), "Creator": "leadwire", "CreationDate": None}
     with matplotlib.rc_context(), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph")
         matplotlib.rcdefaults()  # a matplotlibrc that crops pages would spoil the scale
         matplotlib.rc("font", family=[font for font in FONTS if font in installed])
         matplotlib.rc("pdf", fonttype=42)  # so that text can be searched and copied
+        pages = paginate([*overview_blocks(subject), *strip_blocks(subject)])
         with PdfPages(file, metadata=about) as pdf:
             for number, blocks in enumerate(pages, 1):
                 sheet = Sheet()
-                _draw_frame(sheet, subject.recording, f"Page {number} of {len(pages)}")
+                _draw_frame(sheet, subject, f"Page {number} of {len(pages)}")
                 for block, top_mm in blocks:
                     block.draw(sheet, top_mm)
                 pdf.savefig(sheet.figure)
@@ -100,13 +100,21 @@ def _render(subject: Subject, file: io.BytesIO) -> None:
         )
 
 
-def _draw_frame(sheet: Sheet, recording: Recording, page: str) -> None:
+def _title(subject: Subject) -> str:
+    if subject.reading.holter:
+        return "Holter ECG report"
+    return "Twelve-lead ECG report" if subject.has_twelve else TITLES[subject.recording.kind]
+
+
+def _draw_frame(sheet: Sheet, subject: Subject, page: str) -> None:
+    recording, age = subject.recording, subject.reading.age
     patient, right = recording.patient, {"ha": "right"}
     name = names.readable(patient.name) or (f"Patient {patient.id}" if patient.id else "No patient")
     who = [
         patient.id and f"ID {patient.id}",
         f"born {patient.birth_date}" if patient.birth_date else "",
-        SEXES.get(patient.sex),
+        words.count(int(age), "year") if age else "",
+        SEXES.get(subject.reading.sex),
     ]
     what = [
         f"{recording.start:%Y-%m-%d %H:%M:%S UTC%z}" if recording.start else "undated",
@@ -116,8 +124,9 @@ def _draw_frame(sheet: Sheet, recording: Recording, page: str) -> None:
     ]
     sheet.text(0, 16, name, NAME_POINTS * min(1, NAME_LETTERS / len(name)), weight="bold")
     sheet.text(0, 22, " · ".join(filter(None, who)), 9)
-    sheet.text(BODY_WIDTH_MM, 16, TITLES[recording.kind], 12, weight="bold", color=GREY, **right)
+    sheet.text(BODY_WIDTH_MM, 16, _title(subject), 12, weight="bold", color=GREY, **right)
     sheet.text(BODY_WIDTH_MM, 22, " · ".join(what), 9, **right)
     sheet.line([(0, 25), (BODY_WIDTH_MM, 25)])
-    sheet.text(0, 202, FOOTNOTE, 7, color=GREY)
+    footnote = Span(f"{subject.standing}. {FOOTNOTE}", 7, colour=GREY)
+    draw_lines(wrapped(BODY_WIDTH_MM - 22, footnote)[:2], 0, sheet, 199)
     sheet.text(BODY_WIDTH_MM, 202, page, 7, color=GREY, **right)

@@ -4,16 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
-import numpy as np
-
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.filters import FilterChoice, choose_filter, filtered_view
 from leadwire.dsp.findings import Episode
-from leadwire.dsp.leads import standard_lead
-from leadwire.node.clinical.review import CART_ROWS
-from leadwire.node.plots.ecg_paper import MM_PER_MV
-from leadwire.node.report.pdf.subject import STRIP_S, Subject
+from leadwire.node.plots import ecg_paper
+from leadwire.node.plots.ecg_paper import MM_PER_MV, SETTLING_S, STRIP_S, swing
+from leadwire.node.report.pdf.subject import Subject
 
 ROW_MM = {"ecg": 30, "breath": 30, "eeg": 10}
 ROWS_A_STRIP = {"ecg": 4, "breath": 4, "eeg": 13}  # as many as fit under the measurements
@@ -22,7 +19,6 @@ STANDARD_MM_PER_MV = {"ecg": MM_PER_MV, "breath": MM_PER_MV, "eeg": 100}
 UNSCALED_SHARE = 0.7  # of its row is filled by a lead whose gain is unknown
 MARKS_MM = 5  # above the first row, for the beats' labels
 SQUARE_MM = 5
-SETTLING_S = 5  # filtered on either side, so that the filter's start-up is off the paper
 
 
 @dataclass(frozen=True)
@@ -30,7 +26,7 @@ class Strip:
     subject: Subject
     start_s: float
     why: str
-    rows: list[list[int]]  # the leads of each; several share its time equally
+    rows: list[int]  # the lead of each
 
     @property
     def first(self) -> int:
@@ -60,21 +56,18 @@ class Strip:
     def signals(self) -> dict[int, Floats]:
         """Each lead, filtered, about its own median."""
         (around, shown), signals = self._around, {}
-        for lead in {lead for row in self.rows for lead in row}:
+        for lead in self.rows:
             values = filtered_view(around.signal(lead), around.rate_hz, [(0, self.choice)])[shown]
-            signals[lead] = values if np.isnan(values).all() else values - np.nanmedian(values)
+            signals[lead] = ecg_paper.centred(values)
         return signals
 
     @cached_property
     def mm_per_mv(self) -> float:
         """The standard gain, halved until the tallest lead fits."""
         kind = self.subject.recording.kind
-        swings = [_swing(each) for lead, each in self.signals.items() if self.is_calibrated(lead)]
+        swings = [swing(each) for lead, each in self.signals.items() if self.is_calibrated(lead)]
         room_mm = self.row_mm * (OVERLAP[kind] if len(self.rows) > 1 else 1)
-        gain = STANDARD_MM_PER_MV[kind]
-        while max(swings, default=0) * gain > room_mm:
-            gain /= 2
-        return gain
+        return ecg_paper.halved_to_fit(STANDARD_MM_PER_MV[kind], max(swings, default=0), room_mm)
 
     def is_calibrated(self, lead: int) -> bool:
         return self.subject.recording.leads[lead].has_millivolts
@@ -83,13 +76,13 @@ class Strip:
         values = self.signals[lead]
         if self.is_calibrated(lead):
             return values * self.mm_per_mv
-        return values * (UNSCALED_SHARE * self.row_mm / (_swing(values) or 1))
+        return values * (UNSCALED_SHARE * self.row_mm / (swing(values) or 1))
 
-    def lowering_mm(self, row: list[int]) -> int:
+    def lowering_mm(self, lead: int) -> int:
         """Whole squares by which a baseline moves down, so that its row's waves are centred."""
         if self.subject.recording.kind != "ecg":
             return 0
-        low_mm, high_mm = _range(np.concatenate([self.heights_mm(lead) for lead in row]))
+        low_mm, high_mm = ecg_paper.extent(self.heights_mm(lead))
         return SQUARE_MM * round((low_mm + high_mm) / 2 / SQUARE_MM)
 
     @cached_property
@@ -103,31 +96,17 @@ class Strip:
 
 
 def lay_out(subject: Subject) -> Iterator[Strip]:
-    """The first strip shows every lead; later ones too, if there are few."""
-    every = [[lead] for lead in range(len(subject.recording.leads))]
-    most = ROWS_A_STRIP[subject.recording.kind]
+    """The first strip shows every lead, unless a cart's layout did. Later ones show two."""
+    recording = subject.recording
+    every = list(recording.ecg_leads or range(len(recording.leads)))
+    few = [subject.lead, *(lead for lead in every if lead != subject.lead)][:2]
+    few = every if recording.kind == "eeg" else sorted(few[: 1 if len(every) > 3 else 2])
+    most = ROWS_A_STRIP[recording.kind]
     for number, (start_s, why) in enumerate(subject.strips()):
-        if number == 0:
-            rows = _as_on_a_cart(subject) or every
-        else:
-            rows = every if len(every) <= 2 or subject.recording.kind == "eeg" else [[subject.lead]]
+        rows = few if number else every
+        if subject.has_twelve:
+            if start_s == subject.reading.resting_from_s and why in ("", "Start"):
+                continue
+            rows = few
         for at in range(0, len(rows), most):
             yield Strip(subject, start_s, why, rows[at : at + most])
-
-
-def _as_on_a_cart(subject: Subject) -> list[list[int]]:
-    recording = subject.recording
-    found = {standard_lead(lead.name): index for index, lead in enumerate(recording.leads)}
-    if set(found) != set().union(*CART_ROWS) or recording.duration_s < 0.95 * STRIP_S:
-        return []
-    return [*([found[name] for name in row] for row in CART_ROWS), [subject.lead]]
-
-
-def _range(values: Floats) -> tuple[float, float]:
-    low, high = np.quantile(np.append(values[np.isfinite(values)], 0), [0.001, 0.999])
-    return float(low), float(high)
-
-
-def _swing(values: Floats) -> float:
-    low, high = _range(values)
-    return high - low

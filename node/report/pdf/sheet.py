@@ -29,9 +29,9 @@ class Sheet:
         x, y = _place(x_mm, y_mm)
         self.figure.text(x, y, words.printable(text), fontsize=size, parse_math=False, **style)
 
-    def line(self, points_mm: Iterable[tuple[float, float]], colour: str = RULE) -> None:
+    def line(self, points_mm: Iterable[tuple[float, float]], width: float = 0.7) -> None:
         xs, ys = zip(*(_place(*point) for point in points_mm), strict=True)
-        self.figure.add_artist(Line2D(xs, ys, color=colour, linewidth=0.7))
+        self.figure.add_artist(Line2D(xs, ys, color=RULE, linewidth=width))
 
     def axes(self, x_mm: float, top_mm: float, width_mm: float, height_mm: float) -> Axes:
         size = width_mm / WIDTH_MM, height_mm / HEIGHT_MM
@@ -44,18 +44,23 @@ class Block:
 
     height_mm: float
     draw: Callable[[Sheet, float], None]
+    head: "Block | None" = None  # of a table: drawn above its first row on each page
 
 
 def paginate(blocks: Iterable[Block]) -> list[list[tuple[Block, float]]]:
     """For each page, its blocks and the top of each."""
     pages: list[list[tuple[Block, float]]] = []
     top_mm = BODY_BOTTOM_MM
+    head = None
     for block in blocks:
-        if top_mm + block.height_mm > BODY_BOTTOM_MM:
+        parts = [block.head, block] if block.head and block.head is not head else [block]
+        if top_mm + sum(part.height_mm for part in parts) > BODY_BOTTOM_MM:
             pages.append([])
-            top_mm = BODY_TOP_MM
-        pages[-1].append((block, top_mm))
-        top_mm += block.height_mm
+            top_mm, parts = BODY_TOP_MM, [block.head, block] if block.head else [block]
+        for part in parts:
+            pages[-1].append((part, top_mm))
+            top_mm += part.height_mm
+        head = block.head
     return pages
 
 

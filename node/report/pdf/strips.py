@@ -1,19 +1,27 @@
-"""Ten seconds on millimetre paper: a row for each lead, or twelve leads as a cart prints them."""
+"""Ten seconds on millimetre paper, with a row for each lead."""
 
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
 from leadwire.codecs.nomenclature import EPISODES
 from leadwire.dsp.findings import Beat, Findings
 from leadwire.node.clinical import words
-from leadwire.node.plots.ecg_paper import EPISODE, INK, MM_PER_S, draw_paper, draw_trace
+from leadwire.node.plots.ecg_paper import (
+    ECTOPIC,
+    EPISODE,
+    MM_PER_S,
+    STRIP_S,
+    draw_calibration,
+    draw_paper,
+    draw_trace,
+)
 from leadwire.node.report.pdf.layout import MARKS_MM, Strip, lay_out
 from leadwire.node.report.pdf.sheet import BODY_WIDTH_MM, GREY, Block, Sheet
-from leadwire.node.report.pdf.subject import STRIP_S, Subject
+from leadwire.node.report.pdf.subject import Subject
+from leadwire.node.report.pdf.text import Span, draw_lines, label, wrapped
 
 CAPTION_MM, TIMES_MM = 6, 5
 BAND_MM = 3.6  # for each kind of episode, between the caption and the paper
@@ -35,13 +43,15 @@ def _draw(strip: Strip, sheet: Sheet, top_mm: float) -> None:
     axes = sheet.axes(0, top_mm, BODY_WIDTH_MM, strip.paper_mm)
     draw_paper(axes, strip.start_s, STRIP_S, 0, strip.paper_mm, mm_per_mv=1)  # y is in mm
     axes.xaxis.set_major_formatter(lambda at_s, _: strip.subject.time_label(at_s))
-    for number, row in enumerate(strip.rows):
+    for number, lead in enumerate(strip.rows):
         ceiling_mm = strip.paper_mm - MARKS_MM - number * strip.row_mm
-        baseline_mm = ceiling_mm - strip.row_mm / 2 - strip.lowering_mm(row)
-        for column in range(len(row)):
-            _draw_lead(strip, axes, row, column, baseline_mm, ceiling_mm)
-        if strip.subject.recording.kind == "ecg" and strip.is_calibrated(row[0]):
-            _draw_calibration(sheet, top_mm + strip.paper_mm - baseline_mm, strip.mm_per_mv)
+        baseline_mm = ceiling_mm - strip.row_mm / 2 - strip.lowering_mm(lead)
+        _draw_lead(strip, axes, lead, baseline_mm, ceiling_mm)
+        if strip.subject.recording.kind == "ecg" and strip.is_calibrated(lead):
+            draw_calibration(axes, baseline_mm, strip.mm_per_mv)
+    for symptom in strip.subject.reading.symptoms:
+        if 0 <= symptom.at_s - strip.start_s <= STRIP_S:
+            axes.plot(symptom.at_s, 2, "^", color=ECTOPIC, markersize=7)
 
 
 def _draw_caption(strip: Strip, sheet: Sheet, y_mm: float) -> None:
@@ -49,28 +59,22 @@ def _draw_caption(strip: Strip, sheet: Sheet, y_mm: float) -> None:
     if any(map(strip.is_calibrated, strip.signals)):
         is_eeg = strip.subject.recording.kind == "eeg"
         scale += [f"{1000 / strip.mm_per_mv:g} µV/mm" if is_eeg else f"{strip.mm_per_mv:g} mm/mV"]
-    sheet.text(0, y_mm, f"{strip.subject.time_label(strip.start_s)}  {strip.why}", weight="bold")
     how = " · ".join([*scale, strip.choice.describe()])
+    why = Span(f"{strip.subject.moment(strip.start_s)} {strip.why}", 8, "bold")
+    room_mm = BODY_WIDTH_MM - label("").width_mm(how)
+    draw_lines(wrapped(room_mm, why)[:1], 0, sheet, y_mm - 3)
     sheet.text(BODY_WIDTH_MM, y_mm, how, 7, color=GREY, ha="right")
 
 
-def _draw_lead(
-    strip: Strip, axes: Axes, row: list[int], column: int, baseline_mm: float, ceiling_mm: float
-) -> None:
-    recording, lead = strip.subject.recording, row[column]
-    from_s, to_s = (STRIP_S * edge / len(row) for edge in (column, column + 1))
-    low, high = round(from_s * recording.rate_hz), round(to_s * recording.rate_hz)
-    labels = _labels(strip) if row == [strip.subject.lead] else None
-    heights_mm = baseline_mm + strip.heights_mm(lead)[low:high]
-    draw_trace(axes, heights_mm, recording.rate_hz, strip.first + low, labels)
+def _draw_lead(strip: Strip, axes: Axes, lead: int, baseline_mm: float, ceiling_mm: float) -> None:
+    recording = strip.subject.recording
+    labels = _labels(strip) if lead == strip.subject.lead else None
+    draw_trace(axes, baseline_mm + strip.heights_mm(lead), recording.rate_hz, strip.first, labels)
     if recording.kind != "ecg":
         axes.lines[-1].set_linewidth(THIN_LINE)
-    if column:
-        ends_mm = baseline_mm + np.array([-4, -1.5, np.nan, 1.5, 4])
-        axes.plot(np.full(5, strip.start_s + from_s), ends_mm, color=INK, linewidth=0.8)
     name = words.printable(recording.leads[lead].name)
     axes.text(
-        strip.start_s + from_s + 1.5 / MM_PER_S,
+        strip.start_s + 1.5 / MM_PER_S,
         ceiling_mm - 1,
         name if strip.is_calibrated(lead) else f"{name} (no scale)",
         fontsize=8,
@@ -94,17 +98,13 @@ def _kinds_on(strip: Strip) -> list[str]:
 def _draw_band(strip: Strip, kind: str, axes: Axes) -> None:
     axes.set(xlim=(strip.start_s, strip.start_s + STRIP_S), ylim=(0, 1))
     axes.set_axis_off()
+    written_s = 0.0
     for episode in (each for each in strip.episodes if each.kind == kind):
         start_s = max(episode.start_s, strip.start_s)
         length_s = min(episode.end_s, strip.start_s + STRIP_S) - start_s
-        bar = axes.add_patch(Rectangle((start_s, 0.08), length_s, 0.92, color=EPISODE, linewidth=0))
+        axes.add_patch(Rectangle((start_s, 0.08), length_s, 0.92, color=EPISODE, alpha=0.2, lw=0))
         pitch = f", {episode.pitch_hz:.0f} Hz" if episode.pitch_hz else ""
         name = f" {EPISODES[episode.kind].meaning}{pitch}"
-        text = axes.text(start_s, 0.3, name, color="white", fontsize=7, clip_on=True)
-        text.set_clip_path(bar)
-
-
-def _draw_calibration(sheet: Sheet, baseline_mm: float, mm_per_mv: float) -> None:
-    """A pulse of 1 mV for 200 ms, in the margin."""
-    corners = (-8, 0), (-7, 0), (-7, 1), (-2, 1), (-2, 0), (-1, 0)
-    sheet.line([(x_mm, baseline_mm - mv * mm_per_mv) for x_mm, mv in corners], INK)
+        if start_s >= written_s:
+            axes.text(start_s, 0.3, name, color=EPISODE, fontsize=7, weight="bold")
+            written_s = start_s + Span("", 7, "bold").width_mm(name) / MM_PER_S

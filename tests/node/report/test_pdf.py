@@ -46,7 +46,8 @@ def test_a_second_is_25_mm_and_a_millivolt_10_whatever_the_users_style(tmp_path)
     page = imread(tmp_path / "page.png")
     assert np.array(page.shape[:2]) / PIXELS_PER_MM == pytest.approx([210, 297], abs=0.2)
 
-    ink = page[540:1000, 320:2750, 0] < 0.4  # the strip, without its label
+    top = ((page[..., 0] - page[..., 1] > 0.05).mean(axis=1) > 0.5).argmax()  # of the pink paper
+    ink = page[top + 40 : top + 340, 320:2750, 0] < 0.4  # the strip, without its label
     baseline = ink.sum(axis=1).argmax()
     spikes_px = spans(ink[baseline - 5 * PIXELS_PER_MM : baseline - 3 * PIXELS_PER_MM].any(axis=0))
     left_edges = spikes_px[np.diff(spikes_px[:, 0], prepend=-100) > 50, 0]
