@@ -44,7 +44,7 @@ def link_test(
 
     address = link.parse()
     if address is None:
-        raise typer.BadParameter("name the link to test with --link")
+        raise typer.BadParameter("name the link to test: --link audio:, pcm:IN,OUT or kiss:PORT")
     found = _try_link(address, seconds, answer, stop_on_signals())
     if as_json:
         print(json.dumps(found))
