@@ -24,21 +24,32 @@ def _flag(parameter: Any) -> str:
 
 def name_variables(command: Any) -> None:
     """Let LEADWIRE_PATIENT_ID stand for --patient-id, and so on, if the command is a daemon."""
+    for each in getattr(command, "commands", {}).values():
+        name_variables(each)
     if any(parameter.name == "config" for parameter in command.params):
         for parameter in command.params:
             parameter.envvar = "LEADWIRE_" + _flag(parameter).upper().replace("-", "_")
 
 
 def _load_config(context: typer.Context, path: Path | None) -> Path | None:
+    return path and _take_defaults(context, path, borrowed=False)
+
+
+def borrow_config(context: typer.Context, path: Path | None) -> Path | None:
+    """Take from a daemon's file the options that this command has too."""
+    return path and _take_defaults(context, path, borrowed=True)
+
+
+def _take_defaults(context: typer.Context, path: Path, *, borrowed: bool) -> Path:
     """Make a TOML file's values the defaults, so that variables and flags still override them."""
-    if path is None:
-        return None
     import difflib
 
     parameters = {_flag(parameter): parameter for parameter in context.command.params}
     defaults = {}
     for key, value in _read_toml(path).items():
         parameter = parameters.get(key.lower().replace("_", "-"))
+        if parameter is None and borrowed:
+            continue
         if parameter is None:
             close = difflib.get_close_matches(key.lower(), parameters, 1)
             hint = f"did you mean {close[0]!r}?" if close else "keys are the flags without dashes"

@@ -14,6 +14,8 @@ FEWEST_IN_FLIGHT = 4
 IN_FLIGHT_S = 6.0  # of what the link has been seen to carry: a radio's turn and its answer
 LOST_AFTER_S = 10.0
 CALL_AGAIN_S = 3.0
+FRAME_S, FIRST_FRAME_BYTES = 1.0, 128  # of a link that takes frames of any size
+MOST_BYTES = 1_000_000  # of one trial, since a mobile link is paid for by the byte
 PINGS = 3  # small frames, one at a time, before the link is filled
 
 
@@ -46,23 +48,34 @@ class Trial:
     """The near end. It is told the time, and does no waiting itself."""
 
     link: Link
+    device_id: str = TRIAL_DEVICE
     round_trips_s: list[float] = field(default_factory=list)
     _name: int = field(default_factory=lambda: int.from_bytes(os.urandom(2)))
     _sent: list[tuple[float, int]] = field(default_factory=list)  # when, and how many bytes
     _first: _Answer | None = None
     _start: _Answer | None = None  # the last before the link was filled
     _last: _Answer | None = None
+    _filled: list[_Answer] = field(default_factory=list)  # those since
 
     @property
     def filling_since_s(self) -> float | None:
         return self._start.at_s if self._start else None
 
     @property
+    def exhausted(self) -> bool:
+        """The link is so fast that all that a trial may send has crossed it."""
+        return bool(self._last and self._last.size >= MOST_BYTES)
+
+    @property
     def bit_per_s(self) -> float | None:
-        start, last = self._start, self._last
-        if not (start and last and last.at_s > start.at_s):
+        """Once there are enough answers, their slope, which the delay does not lower."""
+        start, filled = self._start, self._filled
+        if not (start and filled and filled[-1].at_s > start.at_s):
             return None
-        return 8 * (last.size - start.size) / (last.at_s - start.at_s)
+        times_s, sizes = [each.at_s for each in filled], [each.size for each in filled]
+        if times_s[-1] - times_s[0] > IN_FLIGHT_S:
+            return 8 * statistics.linear_regression(times_s, sizes).slope
+        return 8 * (sizes[-1] - start.size) / (times_s[-1] - start.at_s)
 
     @property
     def lost_share(self) -> float | None:
@@ -84,7 +97,9 @@ class Trial:
         if trial != self._name or answer.number >= len(self._sent):
             return
         self._first, self._last = self._first or answer, answer
-        if not self._start:
+        if self._start:
+            self._filled.append(answer)
+        else:
             self.round_trips_s.append(now_s - self._sent[answer.number][0])
             if len(self.round_trips_s) == PINGS:
                 self._start = answer
@@ -95,9 +110,12 @@ class Trial:
             if not self._in_flight(now_s - CALL_AGAIN_S) and not link.queued_bytes:
                 self._send(QUESTION.size, now_s)
             return
-        size = max(link.frame_bytes, QUESTION.size)
         bytes_per_s = (link.bit_per_s or self.bit_per_s or 0) / 8
+        size = max(link.frame_bytes, QUESTION.size)
+        if not link.bit_per_s:
+            size = min(size, max(round(bytes_per_s * FRAME_S), FIRST_FRAME_BYTES))
         window = max(FEWEST_IN_FLIGHT * size, bytes_per_s * IN_FLIGHT_S)
+        window = min(window, MOST_BYTES - self._last.size if self._last else window)
         for _ in range(64):  # a bare cable would keep us here for ever
             if link.queued_bytes > 3 * size or self._in_flight(now_s - LOST_AFTER_S) >= window:
                 return
@@ -109,5 +127,5 @@ class Trial:
 
     def _send(self, size: int, now_s: float) -> None:
         question = QUESTION.pack(self._name, len(self._sent))
-        self.link.send(TRIAL_DEVICE, question + os.urandom(size - len(question)))
+        self.link.send(self.device_id, question + os.urandom(size - len(question)))
         self._sent.append((now_s, size))

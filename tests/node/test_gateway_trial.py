@@ -1,8 +1,13 @@
+import json
 from collections import deque
 
 import pytest
 
-from leadwire.node.gateway.trial import Tally, Trial
+from leadwire.node.cli.app import run
+from leadwire.node.gateway.trial import MOST_BYTES, Tally, Trial
+from support import free_port
+from support.servers import mosquitto
+from support.site import eavesdropper
 
 
 class SlowLink:
@@ -32,3 +37,28 @@ def test_a_trial_finds_the_speed_delay_and_loss_of_a_link_that_states_none():
     assert trial.round_trip_s == pytest.approx(1.5, abs=0.1)
     assert trial.lost_share == pytest.approx(0.1, abs=0.01)
     assert link.free_s - link.now_s < 10  # it has not flooded the link
+
+
+@pytest.fixture
+def link_test(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("signal.signal", lambda *_: None)
+    monkeypatch.setenv("LEADWIRE_STATE", str(tmp_path / "edge"))
+    return lambda *flags: (run(["link", "test", *map(str, flags)]), capsys.readouterr())
+
+
+def test_a_fast_link_to_the_edges_broker_costs_a_megabyte_on_the_echo_topic(tmp_path, link_test):
+    with mosquitto(tmp_path) as broker, eavesdropper(broker) as (_, heard):
+        (tmp_path / "edge.toml").write_text(f'broker = "{broker}"\nsource = "/dev/ttyUSB0"')
+        code, said = link_test("--config", tmp_path / "edge.toml", "--seconds", 90, "--json")
+    found = json.loads(said.out)
+    assert (code, found["lost_share"], found["preview"]) == (0, 0, True)
+    assert found["exact_leads"] > 12
+    assert {topic.rpartition("/")[2] for topic, _ in heard} == {"echo"}
+    assert sum(len(frame) for _, frame in heard) < 1.1 * MOST_BYTES
+
+
+def test_a_broker_that_is_away_is_named(link_test, monkeypatch):
+    monkeypatch.setattr("leadwire.node.cli.link.trial.CALLING_S", 0.1)
+    code, said = link_test("--broker", broker := f"mqtt://127.0.0.1:{free_port()}")
+    assert code == 1
+    assert f"could not sign in at {broker}" in said.err

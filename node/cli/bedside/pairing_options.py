@@ -48,7 +48,7 @@ class PairingOptions:
 
         if sum(map(bool, (self.invite, self.code, self.code_from))) > 1:
             raise typer.BadParameter("give only one of --invite, --code and --code-from")
-        invitation, state = self._invitation(), settings.state
+        invitation, state = self.invitation(), settings.state
         code = invitation.code if invitation else self._code()
         settings = replace(settings, code=code)
         url = str(settings.broker) if broker.broker else None
@@ -68,7 +68,7 @@ class PairingOptions:
             )
         return replace(settings, broker=home or settings.broker)
 
-    def _invitation(self) -> "Invitation | None":
+    def invitation(self) -> "Invitation | None":
         from leadwire.transport.mqtt.access import Invitation, is_link
 
         text = _from_stdin() if self.invite == "-" else self.invite
