@@ -7,7 +7,7 @@ import math
 from dataclasses import astuple
 
 import numpy as np
-from scipy import ndimage, signal
+import scipy
 
 from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.ecg.twelve.measure import (
@@ -31,8 +31,8 @@ USUAL_MS = {"p": 110, "pr": 160, "qt": 400}  # stand in for a wave that is absen
 
 
 def narrowed(beats_mv: Floats, bounds: Bounds) -> Floats:
-    kernel = signal.firwin(25, BAND_HZ, fs=RATE_HZ)
-    return levelled(ndimage.convolve1d(beats_mv, kernel, mode="nearest"), bounds)
+    kernel = scipy.signal.firwin(25, BAND_HZ, fs=RATE_HZ)
+    return levelled(scipy.ndimage.convolve1d(beats_mv, kernel, mode="nearest"), bounds)
 
 
 def contour(beats_mv: Floats, bounds: Bounds, rr_s: Floats) -> Floats:
@@ -88,7 +88,7 @@ def rhythm(medians: Medians, bounds: Bounds, rr_s: Floats, beats: Integers) -> F
     found += [math.log(np.median(np.abs(rr_s - np.median(rr_s))) / mean_s + 0.01)]
     found += [np.mean(np.abs(rr_s[:, None] - rr_s) < 0.025), _cosine(*_pairs(rr_s - mean_s))]
 
-    band = signal.butter(2, (2, 20), "bandpass", fs=RATE_HZ, output="sos")
+    band = scipy.signal.butter(2, (2, 20), "bandpass", fs=RATE_HZ, output="sos")
     leads, calm = twelve(medians.leads_mv)[ATRIAL_LEADS], np.ones(medians.leads_mv.shape[1], bool)
     for at in beats - ANCHOR:
         calm[max(at + round(bounds.qrs_on) - 3, 0) : max(at + round(bounds.qrs_off) + 3, 0)] = False
@@ -99,13 +99,15 @@ def rhythm(medians: Medians, bounds: Bounds, rr_s: Floats, beats: Integers) -> F
     time, lags = np.arange(len(calm)), np.arange(*np.round(np.multiply(FLUTTER_S, RATE_HZ)), 2, int)
     calm[len(calm) // 2] = True
     for rows in (leads, rest):  # flutter that keeps step with the QRS is lost with the median beat
-        rows = signal.sosfiltfilt(band, [np.interp(time, time[calm], row[calm]) for row in rows])
+        rows = scipy.signal.sosfiltfilt(
+            band, [np.interp(time, time[calm], row[calm]) for row in rows]
+        )
         size = np.quantile(np.abs(rows[:, calm]), (0.3, 0.7), axis=1) + 1e-3
         rows = np.tanh(rows / (2 * size[1, :, None])) * calm
         echo = np.array([(rows[:, lag:] * rows[:, :-lag]).sum(axis=1) for lag in lags])
         echo /= (rows**2).sum(axis=1) + 1e-9
         found += [*np.log(size[0]), *(size[0] / size[1]), *echo.max(axis=0), echo.sum(axis=1).max()]
-    for lead in _before_qrs(signal.sosfiltfilt(band, rest), medians, bounds, 64):
+    for lead in _before_qrs(scipy.signal.sosfiltfilt(band, rest), medians, bounds, 64):
         found += [_likeness(lead), math.log(np.ptp(np.median(lead, axis=0)) + 0.01)]
     return np.array(found, float)
 
@@ -113,8 +115,8 @@ def rhythm(medians: Medians, bounds: Bounds, rr_s: Floats, beats: Integers) -> F
 def p_steadiness(medians: Medians, bounds: Bounds) -> float:
     """Near 1 if the same P wave comes before each beat; near 0 if the atria go their own way."""
     reach = round(bounds.qrs_on - (bounds.p_on or 0)) + 6
-    smooth = ndimage.gaussian_filter1d(medians.leads_mv, 2.5)
-    stretches = signal.detrend(_before_qrs(smooth, medians, bounds, max(reach, 24)))
+    smooth = scipy.ndimage.gaussian_filter1d(medians.leads_mv, 2.5)
+    stretches = scipy.signal.detrend(_before_qrs(smooth, medians, bounds, max(reach, 24)))
     return sorted(_likeness(lead) for lead in stretches)[-2]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
-from scipy import interpolate, ndimage, signal
+import scipy  # its parts load when first used, and one lead needs none of them
 
 from leadwire.dsp.arrays import Floats, Integers, Mask
 from leadwire.dsp.ecg.source import Source, bridge
@@ -51,7 +51,7 @@ def _upsampled(leads: Floats, rate_hz: float) -> tuple[Floats, Mask, float]:
     ratio = 1 / Fraction(rate_hz / FINE_HZ).limit_denominator(50)
     whole = np.array([bridge(lead) for lead in leads])
     whole -= whole.mean(axis=1, keepdims=True)
-    fine = signal.resample_poly(
+    fine = scipy.signal.resample_poly(
         whole, ratio.numerator, ratio.denominator, axis=1, window=("kaiser", 7.0), padtype="line"
     )
     source = (np.arange(fine.shape[1]) / float(ratio)).astype(int).clip(max=leads.shape[1] - 1)
@@ -84,17 +84,19 @@ def median_beats(eight: Floats, rate_hz: float, beats: Integers, usual: Mask) ->
     counts = (~absent[..., ANCHOR]).sum(axis=1)
     error_mv = np.where(counts > 0, spread / np.sqrt(counts.clip(min=1)), np.inf)
     error_mv = np.concatenate([error_mv[:2], np.full(4, error_mv[:2].max()), error_mv[2:]])
-    quick = signal.butter(2, min(SPIKE_HZ, 0.38 * rate_hz), "highpass", fs=fine_hz, output="sos")
-    sharp = ndimage.maximum_filter1d(np.abs(signal.sosfiltfilt(quick, fine)), 5)
+    quick = scipy.signal.butter(
+        2, min(SPIKE_HZ, 0.38 * rate_hz), "highpass", fs=fine_hz, output="sos"
+    )
+    sharp = scipy.ndimage.maximum_filter1d(np.abs(scipy.signal.sosfiltfilt(quick, fine)), 5)
     sharpness_mv = np.median(sharp[:, columns.clip(0, fine.shape[1] - 1)], axis=1).mean(axis=0)
-    halved = signal.resample_poly(level, 1, 2, axis=1)
+    halved = scipy.signal.resample_poly(level, 1, 2, axis=1)
     return Medians(twelve(beats_mv), error_mv, halved, at // 2, sharpness_mv)
 
 
 def _aligned(fine: Floats, rate_hz: float, beats: Integers) -> Integers:
     """The middle of each QRS of the commonest shape."""
-    band = signal.butter(2, (3, 30), "bandpass", fs=rate_hz, output="sos")
-    sharp = signal.sosfiltfilt(band, fine)
+    band = scipy.signal.butter(2, (3, 30), "bandpass", fs=rate_hz, output="sos")
+    sharp = scipy.signal.sosfiltfilt(band, fine)
     half, reach = round(0.08 * rate_hz), round(REACH_S * rate_hz)
     around = np.arange(-half, half + 1)
 
@@ -128,7 +130,7 @@ def _baseline(fine: Floats, rate_hz: float, at: Integers) -> Floats:
     knots = at - round(KNOT_S * rate_hz)
     cycle = np.arange(-round(0.01 * rate_hz), round(0.01 * rate_hz))
     levels = fine[:, (knots[:, None] + cycle).clip(0, fine.shape[1] - 1)].mean(axis=2)
-    spline = interpolate.CubicSpline(knots, levels, axis=1, bc_type="natural")
+    spline = scipy.interpolate.CubicSpline(knots, levels, axis=1, bc_type="natural")
     return np.asarray(spline(np.arange(fine.shape[1]).clip(knots[0], knots[-1])))
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
-from scipy import signal
+import scipy
 
 from leadwire.dsp.arrays import Floats, Integers, Mask
 from leadwire.dsp.ecg.source import bridge
@@ -152,8 +152,8 @@ def _i_and_ii(leads: Mapping[str, Floats], rate_hz: float) -> tuple[Floats, bool
     together = np.isfinite(rows).all(axis=0)
     fitting = pairs
     if together.sum() > 2 * rate_hz:
-        band = signal.butter(2, (3, 25), "bandpass", fs=rate_hz, output="sos")
-        quick = signal.sosfiltfilt(band, rows[:, together])
+        band = scipy.signal.butter(2, (3, 25), "bandpass", fs=rate_hz, output="sos")
+        quick = scipy.signal.sosfiltfilt(band, rows[:, together])
         allowed = MISFIT * np.median(quick.std(axis=1))
 
         def fits(pair: list[int]) -> bool:

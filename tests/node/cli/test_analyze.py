@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.plots.ecg import DPI, draw_ecg
 from support import CASES, data, leadwire
 from support.ecg import RATE_HZ, steady
+from support.twelve import resting
 
 BEAT_KEYS = "sample label p_on p_peak p_off qrs_on qrs_off t_on t_peak t_off"
 
@@ -55,6 +57,7 @@ def test_the_json_of_a_long_file_is_whole(analyze):
     at = [beat["sample"] for beat in found["beats"]]
     assert len(at) > 2800
     assert at == sorted(set(at))
+    assert found["holter"]["hours"][0]["beats"] == len(at)
 
 
 def test_the_summary_reads_as_words_and_follows_the_limits(analyze, record):
@@ -64,6 +67,26 @@ def test_the_summary_reads_as_words_and_follows_the_limits(analyze, record):
     assert "25 normal" in words
     assert "Tachycardia" in words
     assert "No heart rate" in analyze(record, "--lead", 0)
+
+
+def test_twelve_leads_get_a_reading_and_a_carts_layout(analyze, tmp_path):
+    files.write(resting(rate_hz=250), path := tmp_path / "twelve.hea")
+    (found,) = analyze("--json", "--age", 50, "--sex", "f", path, "--plot", tmp_path / "ecg.svg")
+    assert [each["kind"] for each in found["statements"]] == ["normal", "sinus_rhythm"]
+    assert list(found["chances"]) == ["normal", "infarction", "st_t", "conduction", "hypertrophy"]
+    assert found["by_lead"]["V6"]["r_mv"] == pytest.approx(1.1, abs=0.05)
+    assert all(word in (tmp_path / "ecg.svg").read_text() for word in ("aVL", "V6", "Normal ECG"))
+    assert "for adults" in analyze(path, "--age", 4)
+    assert "only lead V1 was read" in analyze(path, "--lead", 6)
+
+
+def test_channels_that_are_no_ecg_are_named_and_left_out(analyze, tmp_path):
+    both = replace(recording(steady(20)), leads=(Lead("Resp", 1000), Lead("II", 1000)))
+    files.write(both, tmp_path / "both.hea")
+    files.write(replace(both, leads=(Lead("Resp", 1), Lead("ABP", 1))), tmp_path / "none.hea")
+    (found,) = analyze("--json", tmp_path / "both.hea")
+    assert (found["leads_used"], found["channels_not_used"]) == (["II"], ["Resp"])
+    assert "0 (Resp), 1 (ABP)" in analyze(tmp_path / "none.hea", code=1)
 
 
 def test_one_bad_file_does_not_lose_the_others(record, tmp_path):
@@ -109,6 +132,8 @@ def test_breath_sounds_go_to_the_breath_analysis(analyze, tmp_path):
     [
         (["--lead", 2], 1, "choose from 0 (I), 1 (II)"),
         (["--method", "autocorrelation"], 1, "an ECG has no method"),
+        (["--age", -1], 2, "in years"),
+        (["--sex", "x"], 2, "F, M"),
         (["--pause", 9], 2, "pause limit"),
         (["--view", "spectrum"], 2, "--plot"),
         (["--plot", "ecg.txt"], 2, ".png"),

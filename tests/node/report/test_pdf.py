@@ -9,17 +9,18 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from leadwire.codecs.recording import Gap, Lead, Patient
+from leadwire.codecs.recording import SYMPTOM, Annotation, Gap, Lead, Patient, Reading
 from leadwire.dsp.arrays import spans
 from leadwire.dsp.errors import LeadwireError
-from leadwire.dsp.findings import Episode, Findings
-from leadwire.node.report.pdf import write_report
+from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
+from leadwire.node.clinical.statements import Statement
+from leadwire.node.report.pdf import Review, report_bytes, write_report
 from support import program
 from support.bench import heartbeat
 from support.ecg import made
+from support.twelve import resting
 from support.web import AWKWARD_NAME
 
-TWELVE = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
 PIXELS_PER_MM = 10
 
 
@@ -27,13 +28,6 @@ def pages_of(recording, folder, **options):
     write_report(recording, folder / "report.pdf", **options)
     command = [program("pdftotext"), "-layout", folder / "report.pdf", "-"]
     return subprocess.check_output(command, text=True).split("\f")[:-1]
-
-
-def with_leads(recording, names, **changes):
-    leads = tuple(replace(recording.leads[0], name=name) for name in names)
-    return replace(
-        recording, samples=recording.samples.repeat(len(names), 0), leads=leads, **changes
-    )
 
 
 def test_a_second_is_25_mm_and_a_millivolt_10_whatever_the_users_style(tmp_path):
@@ -65,11 +59,41 @@ def test_every_page_names_the_patient_as_spelled_and_episodes_get_strips(tmp_pat
     assert re.search(r"09:32:18 +Atrial fibrillation", "".join(pages))
 
 
-def test_twelve_leads_fill_one_page_with_their_measurements(tmp_path):
-    (page,) = pages_of(with_leads(heartbeat(10), TWELVE), tmp_path)
-    assert re.search(r"III +aVF +V3 +V6", page)
-    assert int(re.search(r"(\d+) bpm", page)[1]) == pytest.approx(70, abs=3)
-    assert "25 mm/s · 10 mm/mV" in page
+def test_twelve_leads_are_laid_out_as_on_a_cart_beside_its_own_reading(tmp_path):
+    whole, rows = resting(rate_hz=250), [0, 1, *range(6, 12)]
+    eight = replace(
+        whole,
+        samples=whole.samples[rows],
+        leads=tuple(whole.leads[row] for row in rows),
+        reading=Reading("Cart 9", ("RITMO SINUSALE",), {"rr_ms": 845, "qrs_ms": 77}),
+    )
+    first, second = pages_of(eight, tmp_path)
+    assert re.search(r"III +aVF +V3 +V6", first)
+    assert re.search(r"bpm +70 +71 +Normal ECG", first)
+    assert all(each in first for each in ("RITMO SINUSALE", "25 mm/s · 10 mm/mV", "unconfirmed"))
+    assert re.search(r"R, mV +0\.7\d +1\.\d\d", second)
+
+
+def test_a_signed_report_holds_all_of_the_clinicians_words_and_never_changes(tmp_path):
+    said = [f"$x^{n}$<b>" for n in range(250)] + ["W" * 150]
+    review = Review((Statement("", "Mine"),), " ".join(said), "Dr Example", None, 2, "amended")
+    recording = resting(rate_hz=100)
+    pages = pages_of(recording, tmp_path, review=review)
+    text = "".join(pages)
+    assert re.findall(r"\$x\S+", text) == said[:-1] and text.count("W") == 150
+    assert all("version 2, signed by Dr Example" in page for page in pages)
+    assert "Mine" in text and "Normal ECG" not in text and "unconfirmed" not in text
+    assert report_bytes(recording, review=review) == (tmp_path / "report.pdf").read_bytes()
+
+
+def test_a_long_recording_gets_its_hours_and_a_strip_for_each_symptom(tmp_path):
+    marks = tuple(Annotation(250 * at_s, SYMPTOM, f"Felt {at_s}") for at_s in (100, 104, 398))
+    beats = tuple(Beat(250 * n, "V" if n in (101, 102) else "N") for n in range(400))
+    findings = Findings(beats, (), Measurements(60))
+    text = "".join(pages_of(heartbeat(400, annotations=marks), tmp_path, findings=findings))
+    assert re.search(r"09:30 +7 +400 +60 +60 +60 +2 +1 +0 +0 +0 +0 +0 +0 +3", text)
+    assert all(f"Symptom: {mark.text}" in text for mark in marks)
+    assert "Felt 100 60 bpm, 2 ventricular beats" in " ".join(text.split())
 
 
 @pytest.mark.parametrize(
