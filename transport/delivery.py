@@ -1,22 +1,17 @@
-"""What to send next: a state machine that is told of segments, receipts and the time.
+"""Which bytes of which segment go next, and which have arrived.
 
-Fresh alarms and the live signal go at once. Behind them come older alarms, then the backlog from
-its oldest end, within a window that grows only while it does not delay the live signal.
+The live signal goes first, if the link can keep up with it. Then comes the signal around alarms,
+the newest alarm first, and then the backlog from its oldest end.
 """
 
 import heapq
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from leadwire.codecs.wire.messages import Name
 
 FRESH_S = 8.0  # a live segment younger than this is what the ward is waiting to see
-MAX_FRESH_IN_FLIGHT = 4
-MAX_IN_FLIGHT = 64
-MIN_WINDOW_BYTES = 4_000
-MAX_WINDOW_BYTES = 1_000_000
-MAX_QUEUEING_S = 1.0  # how long the backlog may keep a fresh segment waiting on the link
-MIN_TIMEOUT_S = 2.0
-MAX_BACK_OFF_S = 8.0
+AROUND_ALARM = 2  # segments, to either side of the one in which it began
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,115 +25,127 @@ class Waiting:
     live: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class _Flight:
-    sent_s: float
-    fresh: bool
+class Cut(NamedTuple):
+    """Bytes `[start, stop)` of an encoded segment. An empty one, at its end, asks for a receipt."""
+
+    name: Name
+    start: int
+    stop: int
+
+
+@dataclass(slots=True)
+class _Progress:
+    size: int
+    unsent: list[tuple[int, int]]
+    flying: set[Cut] = field(default_factory=set)
+
+
+_Rank = tuple[bool, float, int, Name]
 
 
 class Delivery:
     def __init__(self) -> None:
         self.repeats = 0
         self._waiting: dict[Name, Waiting] = {}
-        self._flights: dict[Name, _Flight] = {}
-        self._sendings: dict[Name, int] = {}
+        self._begun: dict[Name, _Progress] = {}
         self._fresh: list[Waiting] = []
-        self._backlog: list[tuple[bool, float, Name]] = []  # a heap
-        self._window_bytes = MIN_WINDOW_BYTES
-        self._round_trip_s = 0.0
-        self._best_round_trip_s = float("inf")
-        self._back_off_s = MIN_TIMEOUT_S
-        self._answered_up_to_s = float("-inf")  # when the latest frame to be answered was sent
+        self._queue: list[_Rank] = []  # a heap; what has nothing to send leaves it at the top
+        self._alarms: dict[Name, float] = {}
 
     def __len__(self) -> int:
         return len(self._waiting)
 
     def add(self, segment: Waiting) -> None:
-        if segment.name not in self._waiting:
-            self._waiting[segment.name] = segment
-            self._fresh.append(segment)  # `due` moves it to the backlog unless it is fresh
+        if segment.name in self._waiting:
+            return
+        self._waiting[segment.name] = segment
+        if segment.live:
+            self._fresh.append(segment)
+        if segment.alarm:
+            self._alarms[segment.name] = segment.acquired_s
+        for name in _around(segment.name) if segment.alarm else [segment.name]:
+            self._enqueue(name)
 
-    def forget(self, name: Name) -> None:
-        self._waiting.pop(name, None)
-        self._flights.pop(name, None)
-        self._sendings.pop(name, None)
+    def settle(self, name: Name) -> Waiting | None:
+        """Forget a segment. None if that settles nothing, as a repeated receipt does not."""
+        self._begun.pop(name, None)
+        return self._waiting.pop(name, None)
 
-    def settle(self, name: Name, now_s: float) -> bool:
-        """Take a receipt. False if it settles nothing, as a repeated one does not."""
-        if name not in self._waiting:
-            return False
-        self._back_off_s = MIN_TIMEOUT_S
-        if name in self._flights and self._sendings[name] == 1:  # or which sending was answered?
-            sent_s = self._flights[name].sent_s
-            self._answered_up_to_s = max(self._answered_up_to_s, sent_s)
-            self._learn(now_s - sent_s, self._waiting[name].size)
-        self.forget(name)
-        return True
-
-    def restart(self) -> None:
-        """The link or the receiver is new, so nothing in flight will be answered."""
-        self._recall(list(self._flights))
-        self._back_off_s, self._best_round_trip_s = MIN_TIMEOUT_S, float("inf")
-
-    def due(self, now_s: float, *, link_busy: bool = False) -> list[Waiting]:
-        """The segments to publish now, in order."""
-        self._time_out(now_s, link_busy)
-        return self._take_fresh(now_s) + self._take_backlog(now_s)
-
-    def _time_out(self, now_s: float, link_busy: bool) -> None:
-        """On a busy link a frame may only be queued, unless a later one has been answered."""
-        due_s = now_s - max(self._back_off_s, 3 * self._round_trip_s)
-        if link_busy:
-            due_s = min(due_s, self._answered_up_to_s)
-        late = [name for name, flight in self._flights.items() if flight.sent_s <= due_s]
-        if late:
-            self._recall(late)
-            self._back_off_s = min(2 * self._back_off_s, MAX_BACK_OFF_S)
-
-    def _recall(self, names: list[Name]) -> None:
-        for name in names:
-            del self._flights[name]
-            self._fresh.append(self._waiting[name])
-        self._window_bytes = MIN_WINDOW_BYTES
-
-    def _take_fresh(self, now_s: float) -> list[Waiting]:
-        fresh = []
-        for segment in filter(self._is_idle, self._fresh):
-            if segment.live and now_s - segment.acquired_s < FRESH_S:
-                fresh.append(segment)
+    def next(self, now_s: float, *, live_bytes: float, most_bytes: float) -> Waiting | None:
+        """The segment to cut from. A fresh one jumps the queue if it is within `live_bytes`."""
+        self._fresh = [each for each in self._fresh if now_s - each.acquired_s < FRESH_S]
+        for segment in sorted(self._fresh, key=lambda each: (not each.alarm, each.acquired_s)):
+            if segment.size <= min(live_bytes, most_bytes) and self._has_unsent(segment.name):
+                return segment
+        passed, found = [], None
+        while self._queue and not found:
+            name = self._queue[0][-1]
+            if not self._has_unsent(name):
+                heapq.heappop(self._queue)
+            elif self._waiting[name].size > most_bytes:
+                passed.append(heapq.heappop(self._queue))
             else:
-                order = -segment.acquired_s if segment.alarm else segment.acquired_s
-                heapq.heappush(self._backlog, (not segment.alarm, order, segment.name))
-        fresh = sorted(set(fresh), key=lambda each: (not each.alarm, -each.acquired_s, each.name))
-        room = MAX_FRESH_IN_FLIGHT - sum(flight.fresh for flight in self._flights.values())
-        self._fresh = fresh[room:]
-        return [self._launch(segment, now_s, fresh=True) for segment in fresh[:room]]
+                found = self._waiting[name]
+        for rank in passed:
+            heapq.heappush(self._queue, rank)
+        return found
 
-    def _take_backlog(self, now_s: float) -> list[Waiting]:
-        flying = [
-            self._waiting[name].size for name, sent in self._flights.items() if not sent.fresh
-        ]
-        taken = []
-        while self._backlog and len(flying) < MAX_IN_FLIGHT and sum(flying) < self._window_bytes:
-            segment = self._waiting.get(heapq.heappop(self._backlog)[-1])
-            if segment and self._is_idle(segment):
-                taken.append(self._launch(segment, now_s, fresh=False))
-                flying.append(segment.size)
-        return taken
+    def cut(self, name: Name, size: int, room: int) -> Cut:
+        """Take up to `room` bytes of a segment that is `size` long once encoded."""
+        progress = self._begun.setdefault(name, _Progress(size, [(0, size)]))
+        start, stop = progress.unsent.pop(0)
+        if stop - start > room:
+            progress.unsent.insert(0, (start + room, stop))
+        cut = Cut(name, start, min(stop, start + room))
+        progress.flying.add(cut)
+        return cut
 
-    def _is_idle(self, segment: Waiting) -> bool:
-        return segment.name in self._waiting and segment.name not in self._flights
+    def arrived(self, cut: Cut) -> None:
+        """Call it after taking the receipts that came with the news."""
+        if (progress := self._landed(cut)) and not (progress.flying or progress.unsent):
+            self._again(cut.name, progress.size, progress.size)
 
-    def _launch(self, segment: Waiting, now_s: float, *, fresh: bool) -> Waiting:
-        self.repeats += segment.name in self._sendings
-        self._sendings[segment.name] = self._sendings.get(segment.name, 0) + 1
-        self._flights[segment.name] = _Flight(now_s, fresh)
-        return segment
+    def lost(self, cut: Cut) -> None:
+        if self._landed(cut):
+            self.repeats += cut.start < cut.stop
+            self._again(*cut)
 
-    def _learn(self, round_trip_s: float, size: int) -> None:
-        self._round_trip_s += (round_trip_s - self._round_trip_s) / 4
-        self._best_round_trip_s = min(self._best_round_trip_s, round_trip_s)
-        queueing = round_trip_s - self._best_round_trip_s > MAX_QUEUEING_S
-        window = self._window_bytes + (-size if queueing else size)
-        largest = min(MAX_WINDOW_BYTES, MAX_IN_FLIGHT * size)
-        self._window_bytes = max(min(window, largest), MIN_WINDOW_BYTES)
+    def begin_again(self, name: Name) -> None:
+        """The receiver no longer has all the pieces that it took."""
+        if self._begun.pop(name, None):
+            self.repeats += 1
+            self._enqueue(name)
+
+    def begin_all_again(self) -> None:
+        for name in list(self._begun):
+            self.begin_again(name)
+
+    def _landed(self, cut: Cut) -> _Progress | None:
+        progress = self._begun.get(cut.name)
+        if progress is None or cut not in progress.flying:
+            return None
+        progress.flying.remove(cut)
+        return progress
+
+    def _again(self, name: Name, start: int, stop: int) -> None:
+        merged: list[tuple[int, int]] = []
+        for first, last in sorted([*self._begun[name].unsent, (start, stop)]):
+            merged.append((merged.pop()[0] if merged and merged[-1][1] == first else first, last))
+        self._begun[name].unsent = merged
+        self._enqueue(name)
+
+    def _has_unsent(self, name: Name) -> bool:
+        return name in self._waiting and (name not in self._begun or bool(self._begun[name].unsent))
+
+    def _enqueue(self, name: Name) -> None:
+        if segment := self._waiting.get(name):
+            ranks = [
+                (False, -self._alarms[other], abs(other.number - name.number), name)
+                for other in (_around(name) if self._alarms else ())
+                if other in self._alarms
+            ]
+            heapq.heappush(self._queue, min(ranks, default=(True, segment.acquired_s, 0, name)))
+
+
+def _around(name: Name) -> list[Name]:
+    return [Name(name.stream, name.number + by) for by in range(-AROUND_ALARM, AROUND_ALARM + 1)]

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from leadwire.codecs.recording import MAX_ID_CHARACTERS
 from leadwire.codecs.wire.messages import LARGEST_COUNT, TOKEN_BYTES, Name, Receipt, Span, Verdict
 from leadwire.codecs.wire.notices import Notice
 from leadwire.dsp.errors import FormatError
@@ -23,7 +24,7 @@ TICKS_PER_S = 100
 LONGEST_S = 2**31  # no age or doubt is longer, and no date later than twice this
 MAX_RECORDS = 64
 MAX_TEXT = 64
-NOTICE, PREVIEW, PIECE, CONFIRMED = range(4)
+NOTICE, PREVIEW, PIECE, CONFIRMED, PATIENT = range(5)
 STATES = ("", "leads_off", "noisy")
 
 
@@ -72,10 +73,14 @@ class Up:
     sent: Dated
     backlog: int = 0
     bit_per_s: int = 0
+    lasts_min: int = 0  # until the outbox is full, while the link is too slow for good
     notices: tuple[Notice, ...] = ()
     previews: tuple[Preview, ...] = ()
     slices: tuple[Slice, ...] = ()
     confirmed: tuple[tuple[str, int], ...] = ()  # directives, by name and version
+    patient_id: str = (
+        ""  # if the edge was given one, so that an alarm has a name before any segment
+    )
 
     @property
     def nonce(self) -> bytes:
@@ -89,7 +94,7 @@ class Up:
 
         records: list[list[object]] = [
             [NOTICE, each.number, each.kind, age(each.start_s),
-             age(each.end_s), each.ongoing, _whole(each.heart_rate_bpm)]
+             age(each.end_s), each.ongoing, _whole(each.heart_rate_bpm), each.own_start_s]
             for each in self.notices
         ]  # fmt: skip
         records += [
@@ -103,15 +108,18 @@ class Up:
             for each in self.slices
         ]  # fmt: skip
         records += [[CONFIRMED, name, version] for name, version in self.confirmed]
-        return _pack([second, *_doubt(self.sent), self.backlog, self.bit_per_s, records])
+        records += [[PATIENT, self.patient_id]] if self.patient_id else []
+        link = self.backlog, self.bit_per_s, self.lasts_min
+        return _pack([second, *_doubt(self.sent), *link, records])
 
     @classmethod
     def decode(cls, nonce: bytes, body: bytes) -> "Up":
         stream, number = NONCE.unpack(nonce)
         fields = _Fields.of(body)
         second = fields.count(2 * LONGEST_S)
-        sent, backlog, bit_per_s = fields.doubt_about(second), fields.count(), fields.count()
-        notices, previews, slices, confirmed = [], [], [], []
+        sent = fields.doubt_about(second)
+        backlog, bit_per_s, lasts_min = fields.count(), fields.count(), fields.count()
+        notices, previews, slices, confirmed, patient_id = [], [], [], [], ""
         for record in fields.records():
             kind = record.count()
             if kind == NOTICE:
@@ -124,9 +132,11 @@ class Up:
                 slices.append(Slice(name, size, offset, data, acquired))
             elif kind == CONFIRMED:
                 confirmed.append((record.text(), record.count(2**62)))
+            elif kind == PATIENT:
+                patient_id = record.text(MAX_ID_CHARACTERS)
         return cls(
-            stream, number, sent, backlog, bit_per_s,
-            tuple(notices), tuple(previews), tuple(slices), tuple(confirmed),
+            stream, number, sent, backlog, bit_per_s, lasts_min,
+            tuple(notices), tuple(previews), tuple(slices), tuple(confirmed), patient_id,
         )  # fmt: skip
 
 
@@ -244,9 +254,9 @@ class _Fields:
             raise FormatError("a number in the frame is out of range")
         return value
 
-    def text(self) -> str:
+    def text(self, most: int = MAX_TEXT) -> str:
         text: str = self.take(str)
-        if len(text) > MAX_TEXT or not text.isprintable():
+        if len(text) > most or not text.isprintable():
             raise FormatError("a name in the frame is not plain text")
         return text
 
@@ -281,7 +291,10 @@ class _Fields:
 def _notice(record: _Fields, second: int) -> Notice:
     number, kind = record.count(least=-LARGEST_COUNT), record.text()
     start_s, end_s = record.before(second), record.before(second)
-    return Notice(number, kind, start_s, end_s, record.take(bool), record.rate())
+    ongoing, heart_rate_bpm, own_s = record.take(bool), record.rate(), record.take(float, int)
+    if not abs(own_s) < 2 * LONGEST_S:
+        raise FormatError("a number in the frame is out of range")
+    return Notice(number, kind, start_s, end_s, ongoing, heart_rate_bpm, own_s)
 
 
 def _preview(record: _Fields, second: int) -> Preview:

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import IntEnum, IntFlag
+from functools import cached_property
 from typing import NamedTuple
 
 from leadwire.dsp.errors import FormatError
@@ -59,7 +60,11 @@ class Segment:
         stream, number, run, first_sample, flags = SEGMENT.unpack_from(body)
         return cls(Name(stream, number), run, first_sample, Flags(flags), body[SEGMENT.size :])
 
-    @property
+    @classmethod
+    def unreadable(cls, name: Name, body: bytes) -> "Segment":
+        return cls(name, bytes(TOKEN_BYTES), 0, Flags(0), body)
+
+    @cached_property
     def digest(self) -> bytes:
         return hashlib.sha256(self.encode()).digest()
 

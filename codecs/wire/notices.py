@@ -1,6 +1,6 @@
 """What the edge tells the hospital at once, ahead of any signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -13,3 +13,9 @@ class Notice:
     end_s: float
     ongoing: bool = True
     heart_rate_bpm: float | None = None
+    own_start_s: float | None = None  # `start_s` on the edge's clock, once that is on another
+
+    def moved(self, by_s: float) -> "Notice":
+        """The same on the receiver's clock, which is so far ahead."""
+        start_s, end_s = self.start_s + by_s, self.end_s + by_s
+        return replace(self, start_s=start_s, end_s=end_s, own_start_s=self.start_s)

@@ -20,6 +20,7 @@ class LinkView:
     bit_per_s: float | None = None
     backlog: int = 0  # segments
     behind_s: float | None = None  # the age of the newest live sample that the hospital holds
+    behind: bool = False  # further than a segment's way explains
     choked: bool = False  # the link carries less than the signal needs
     lasts_s: float | None = None  # until the outbox is full, if it is filling
     received: frozenset[int] = frozenset()  # the numbers of notices that the hospital has

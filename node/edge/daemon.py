@@ -5,25 +5,30 @@ import queue
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import timedelta
 from pathlib import Path
 
 from leadwire.codecs.pairing_code import PairingCode
+from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.ecg import Limits
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.clock import SteadyClock
-from leadwire.node.edge.cutter import cut
+from leadwire.node.edge.cutter import Piece, cut
 from leadwire.node.edge.directives import Directives
 from leadwire.node.edge.documents import Stream
+from leadwire.node.edge.gauge import Gauge
 from leadwire.node.edge.keys import Keys, load_keys
+from leadwire.node.edge.previewer import Previewer
 from leadwire.node.edge.sources import Source
 from leadwire.node.edge.spool import Spool
 from leadwire.node.edge.uplink import Event, Traffic, Uplink
 from leadwire.node.store.folder import OUTBOX, private_file
+from leadwire.transport import watchdog
+from leadwire.transport.dating import Dating
 from leadwire.transport.link import Deliver, Link
 from leadwire.transport.mqtt.address import Broker
 from leadwire.transport.mqtt.frames import BrokerLink
@@ -32,6 +37,7 @@ from leadwire.transport.outbox import Outbox, OutboxFull
 log = logging.getLogger(__name__)
 
 TICK_S = 0.2
+BUSY_TICK_S = 0.05  # while something waits for room on the link
 PARTING_S = 2.0  # how long a stopping edge waits for its last receipts
 PRUNE_EVERY = 720  # segments, so about once an hour
 REVOKED = "the receiver has revoked this device; pair it again with a new --code"
@@ -62,8 +68,8 @@ class Outcome:
 class Edge:
     def __init__(self, settings: EdgeSettings, clock: SteadyClock | None = None) -> None:
         self._settings, self._clock = settings, clock or SteadyClock()
-        self._events: queue.Queue[Event] = queue.Queue()
-        self._recorded = 0
+        self._events: queue.Queue[Event | None] = queue.Queue()
+        self._recorded, self._previewer = 0, Previewer()
 
     def run(self, source: Source, stop: threading.Event) -> Outcome:
         """Run until `stop` is set, or until the source has ended and all of it is settled."""
@@ -72,26 +78,40 @@ class Edge:
             keys, pair = _keys_for(settings)
             path = private_file(settings.state / OUTBOX)
             with closing(Outbox(path, keys.outbox_envelope, settings.outbox_bytes)) as outbox:
-                with suppress(OutboxFull):
-                    outbox.adopt_clock(
-                        self._clock.boot, self._clock.origin_s, self._clock.seconds()
-                    )
-                spool = Spool(outbox, self._events.put)
-                link = self._link(keys.device_id)
-                uplink = Uplink(keys, spool, self._sender(link, keys.device_id), pair=pair)
-                bedside = Bedside(
-                    keys, outbox, self._clock, Directives(settings.state), self._events.put
-                )
-                with link, ThreadPoolExecutor(1, "recorder") as pool:
-                    recording = pool.submit(self._record, source, bedside, spool)
-                    try:
-                        self._deliver(uplink, link, recording, stop)
-                    finally:
-                        bedside.stop.set()
-                    recording.result()
-                    self._part(uplink, link, spool)
-        waiting, repeats = len(uplink.delivery), uplink.delivery.repeats
-        return Outcome(keys.device_id, self._recorded, waiting, repeats, uplink.traffic)
+                return self._serve(source, keys, outbox, stop, pair=pair)
+
+    def _serve(
+        self, source: Source, keys: Keys, outbox: Outbox, stop: threading.Event, *, pair: bool
+    ) -> Outcome:
+        settings, clock = self._settings, self._clock
+        dating = Dating(outbox.adopt_clock(clock.boot, clock.origin_s, clock.seconds()))
+        directives, stream = Directives(settings.state), Stream(keys.device_id)
+        bedside = Bedside(keys, outbox, clock, directives, self._events.put)
+        spool, link = Spool(outbox, self._events.put), self._link(keys.device_id)
+        uplink = Uplink(
+            keys,
+            stream.token,
+            spool,
+            self._previewer,
+            dating,
+            directives,
+            pair=pair,
+            channel=settings.channel,
+        )
+        sender = _Sender(self._events, uplink, link, spool, Gauge(bedside, uplink), clock)
+        with link, ThreadPoolExecutor(1, "recorder") as pool:
+            recording = pool.submit(self._record, source, bedside, stream, sender)
+            try:
+                sender.deliver(recording, stop)
+            finally:
+                bedside.stop.set()
+                wait([recording])
+            sender.part()
+            recording.result()
+        delivery = uplink.scheduler.delivery
+        return Outcome(
+            keys.device_id, self._recorded, len(delivery), delivery.repeats, uplink.traffic
+        )
 
     def _link(self, device_id: str) -> Link:
         settings, deliver = self._settings, self._events.put
@@ -99,11 +119,23 @@ class Edge:
             return settings.link(device_id, deliver)
         return BrokerLink(settings.broker, deliver, hear="down", say="up", device_id=device_id)
 
-    def _record(self, source: Source, bedside: Bedside, spool: Spool) -> None:
+    def _record(self, source: Source, bedside: Bedside, stream: Stream, sender: "_Sender") -> None:
         """The recorder's main loop: signal in, segments on disk."""
-        stream = Stream(bedside.keys.device_id)
-        for piece, report in cut(source.pieces(bedside), self._settings.limits):
+        spool = sender.spool
+
+        def previewed(piece: Piece | None) -> Piece | None:
+            if piece and Flags.LIVE in piece.flags:
+                sender.uplink.patient_id = piece.recording.patient.id
+                self._previewer.feed(piece, bedside.alarms.heart_rate_bpm)
+                self._events.put(None)
+            return piece
+
+        pieces = map(previewed, source.pieces(bedside))
+        for piece, report in cut(pieces, self._settings.limits, bedside):
             segment = stream.compose(piece, report)
+            if Flags.LIVE in piece.flags:
+                self._previewer.note(piece, report)
+                sender.gauge.live_bytes += len(segment.bundle)
             if not (mark := piece.bookmark_after()):
                 spool.put_from_board(segment, piece.acquired_s)
             elif not spool.put_from_file(segment, piece.acquired_s, mark, bedside.stop):
@@ -114,48 +146,58 @@ class Edge:
                     kept_s = self._settings.keep_settled.total_seconds()
                     spool.outbox.prune(self._clock.seconds() - kept_s)
 
-    def _deliver(
-        self, uplink: Uplink, link: Link, recording: Future[None], stop: threading.Event
-    ) -> None:
-        """The sender's main loop: segments out, receipts in."""
-        told_of_revocation = False
-        while not stop.is_set():
-            ended = recording.done()  # asked first, so that the step sees all that it recorded
-            self._step(uplink, link)
-            if ended and (uplink.settled or uplink.unpaired or recording.exception()):
-                return
-            if uplink.revoked and ended:
-                raise LeadwireError(REVOKED)
-            if uplink.revoked and not told_of_revocation:
-                told_of_revocation = True
-                log.error("%s. Recording goes on", REVOKED)
 
-    def _part(self, uplink: Uplink, link: Link, spool: Spool) -> None:
-        deadline_s = self._clock.seconds() + PARTING_S
-        self._step(uplink, link, wait_s=0)
-        while uplink.delivery and link.connected and self._clock.seconds() < deadline_s:
-            self._step(uplink, link)
-        spool.save_overflow()
-        if spool.unsaved:
-            raise LeadwireError(
-                f"{spool.unsaved} segments found no room in the outbox and are lost"
-            )
+@dataclass
+class _Sender:
+    events: queue.Queue[Event | None]  # None only wakes it
+    uplink: Uplink
+    link: Link
+    spool: Spool
+    gauge: Gauge
+    clock: SteadyClock
 
-    def _step(self, uplink: Uplink, link: Link, wait_s: float = TICK_S) -> None:
+    def deliver(self, recording: Future[None], stop: threading.Event) -> None:
+        """The sender's main loop. Whatever ends the recording, what was recorded is delivered."""
+        uplink, told = self.uplink, set()
+        with watchdog.watched("delivery") as beat:
+            while not stop.is_set():
+                ended = recording.done()  # asked first, so that the step sees all that it recorded
+                self._step()
+                beat()
+                failure, waiting = ended and recording.exception(), len(uplink.scheduler.delivery)
+                if ended and (uplink.settled or uplink.unpaired or (failure and not waiting)):
+                    return
+                if uplink.revoked and ended:
+                    raise LeadwireError(REVOKED)
+                if uplink.revoked and REVOKED not in told:
+                    told.add(REVOKED)
+                    log.error("%s. Recording goes on", REVOKED)
+                if failure and "failure" not in told:
+                    told.add("failure")
+                    log.error("%s. First sending the %d segments that wait", failure, waiting)
+
+    def part(self) -> None:
+        deadline_s, scheduler = self.clock.seconds() + PARTING_S, self.uplink.scheduler
+        self._step(wait=False)
+        while (scheduler.delivery or scheduler.has_news) and self.link.connected:
+            if self.clock.seconds() >= deadline_s:
+                break
+            self._step()
+        self.spool.save_overflow()
+        if unsaved := self.spool.unsaved:
+            raise LeadwireError(f"{unsaved} segments found no room in the outbox and are lost")
+
+    def _step(self, *, wait: bool = True) -> None:
+        scheduler = self.uplink.scheduler
+        busy = scheduler.delivery and not scheduler.pace.silent
         with suppress(queue.Empty):
-            uplink.hear(self._events.get(timeout=wait_s), self._clock.seconds())
-            for _ in range(self._events.qsize()):
-                uplink.hear(self._events.get_nowait(), self._clock.seconds())
-        if link.connected:
-            uplink.speak(self._clock.seconds(), link_busy=link.queued_bytes > 0)
-
-    def _sender(self, link: Link, device_id: str) -> Callable[[bytes], None]:
-        def send(frame: bytes) -> None:
-            channel = self._settings.channel
-            if carried := channel(frame) if channel else frame:
-                link.send(device_id, carried)
-
-        return send
+            first = self.events.get(wait, BUSY_TICK_S if busy else TICK_S)
+            for event in [first, *(self.events.get_nowait() for _ in range(self.events.qsize()))]:
+                if event is not None:
+                    self.uplink.hear(event, self.clock.seconds())
+        if connected := self.link.connected:
+            self.uplink.speak(self.link, self.clock.seconds())
+        self.gauge.read(connected, self.spool.overflowing)
 
 
 def _keys_for(settings: EdgeSettings) -> tuple[Keys, bool]:

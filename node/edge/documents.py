@@ -24,6 +24,10 @@ class Stream:
         self._study_uid = dicom.derive_uid("stream", device_id, self._next.stream.hex())
         self._began: datetime | None = None
 
+    @property
+    def token(self) -> bytes:
+        return self._next.stream
+
     def compose(self, piece: Piece, report: Report) -> Segment:
         name, self._next = self._next, Name(self._next.stream, self._next.number + 1)
         self._began = self._began or piece.recording.start

@@ -1,8 +1,8 @@
 """What the edge does when the outbox fills up.
 
-Nothing unacknowledged is ever deleted from disk. A file simply waits for room. A board cannot wait,
-so its newest segments are held in memory, and are sent from there if the link is up; when that
-fills too, the oldest of them are lost and show at the receiver as a gap.
+Nothing unacknowledged is ever deleted from disk. What finds no room is held in memory, and is sent
+from there if the link is up. A file then soon waits. A board cannot wait, so when memory fills too,
+the oldest of its segments there are lost and show at the receiver as a gap.
 """
 
 import logging
@@ -13,12 +13,13 @@ from dataclasses import dataclass
 
 from leadwire.codecs.wire.messages import Name, Receipt, Segment, Verdict
 from leadwire.transport.delivery import Waiting
-from leadwire.transport.outbox import Bookmark, Outbox, OutboxFull, waiting
+from leadwire.transport.outbox import Bookmark, DiskFull, Outbox, OutboxFull, waiting
 
 log = logging.getLogger(__name__)
 
 MEMORY_BYTES = 16_000_000  # about half a day of one lead
 WARN_AT = (0.5, 0.8, 0.95)  # of the cap
+FILE_SEGMENTS = 16  # in memory, before a file waits
 RETRY_S = 0.25
 
 
@@ -32,7 +33,7 @@ class Spool:
 
     def __init__(self, outbox: Outbox, announce: Callable[[Waiting | Lost], None]) -> None:
         self.outbox, self._announce = outbox, announce
-        self._overflow: dict[Name, tuple[Segment, float]] = {}
+        self._overflow: dict[Name, tuple[Segment, float, Bookmark | None]] = {}
         self._overflow_bytes = 0
         self._unnoted: list[Receipt] = []
         self._lock = threading.Lock()
@@ -40,7 +41,13 @@ class Spool:
 
     @property
     def unsaved(self) -> int:
-        return len(self._overflow)
+        """Segments in memory alone that cannot be read from a file again."""
+        with self._lock:
+            return sum(mark is None for _, _, mark in self._overflow.values())
+
+    @property
+    def overflowing(self) -> bool:
+        return bool(self._overflow)
 
     def put_from_file(
         self, segment: Segment, acquired_s: float, bookmark: Bookmark, stop: threading.Event
@@ -48,20 +55,24 @@ class Spool:
         """Wait for room. False if the edge stopped first."""
         while True:
             try:
-                self.outbox.add(segment, acquired_s, bookmark)
+                with self._lock:
+                    self._save_overflow()  # first, or the bookmark would pass what is unsaved
+                    self.outbox.add(segment, acquired_s, bookmark)
+                break
             except OutboxFull as full:
+                if isinstance(full, DiskFull) and len(self._overflow) < FILE_SEGMENTS:
+                    self._say_once("full", f"{full}; new signal is held in memory only")
+                    self._hold(segment, acquired_s, bookmark)
+                    break
                 self._say_once("full", f"{full}; the file waits until there is room")
                 if stop.wait(RETRY_S):
                     return False
                 self.settle()
-            else:
-                self._added(segment, acquired_s)
-                return True
+        self._added(segment, acquired_s)
+        return True
 
     def put_from_board(self, segment: Segment, acquired_s: float) -> None:
-        with self._lock:
-            self._overflow[segment.name] = segment, acquired_s
-            self._overflow_bytes += len(segment.bundle)
+        self._hold(segment, acquired_s, None)
         self.save_overflow()
         self._added(segment, acquired_s)
         with self._lock:
@@ -72,9 +83,7 @@ class Spool:
     def save_overflow(self) -> None:
         with self._lock:
             try:
-                for segment, acquired_s in list(self._overflow.values()):
-                    self.outbox.add(segment, acquired_s)
-                    self._drop(segment.name)
+                self._save_overflow()
             except OutboxFull as full:
                 self._say_once("full", f"{full}; new signal is held in memory only")
 
@@ -94,6 +103,16 @@ class Spool:
             with suppress(OutboxFull):
                 self.outbox.settle(self._unnoted)
                 self._unnoted.clear()
+
+    def _hold(self, segment: Segment, acquired_s: float, bookmark: Bookmark | None) -> None:
+        with self._lock:
+            self._overflow[segment.name] = segment, acquired_s, bookmark
+            self._overflow_bytes += len(segment.bundle)
+
+    def _save_overflow(self) -> None:
+        for held in list(self._overflow.values()):
+            self.outbox.add(*held)
+            self._drop(held[0].name)
 
     def _drop(self, name: Name) -> Name:
         self._overflow_bytes -= len(self._overflow.pop(name)[0].bundle)

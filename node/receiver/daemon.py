@@ -8,8 +8,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
+from leadwire.codecs.recording import SEGMENT_S
 from leadwire.codecs.wire.envelope import Kind, Session
-from leadwire.codecs.wire.messages import Receipt, decode_spans, encode_receipts, encode_spans
+from leadwire.codecs.wire.layers import MAX_RECORDS, Directive, Down, greeted
+from leadwire.codecs.wire.messages import (
+    Receipt,
+    Verdict,
+    decode_spans,
+    encode_receipts,
+    encode_spans,
+)
 from leadwire.dsp.ecg import Limits
 from leadwire.dsp.errors import FormatError
 from leadwire.node.receiver import ingest
@@ -18,11 +26,13 @@ from leadwire.node.receiver.health import Health
 from leadwire.node.receiver.housekeeping import housekeeping
 from leadwire.node.receiver.inbox import STRANGER, Frame, Inbox, session_for
 from leadwire.node.receiver.pairing_desk import PairingDesk
+from leadwire.node.receiver.parcels import Parcel, unpack
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import all_devices
 from leadwire.node.store.installation import identity
 from leadwire.node.store.inventory import lacking
+from leadwire.node.store.streams import watched_edges
 from leadwire.node.store.tallies import note_refused
 from leadwire.transport import watchdog
 from leadwire.transport.mqtt.address import Broker
@@ -34,6 +44,8 @@ TICK_S = 0.2
 BATCH_S = 0.05  # of reading frames; they then commit together
 RETRY_S = 1.0
 INVENTORY_SHARE = 0.02  # of our time; the most that one device's inventories may take
+PREVIEWS_PER_S = 100  # from all watched edges together; a larger ward gets them less often
+DIRECT_AGAIN_S, SLOW_BYTES_PER_S = 4.0, 50
 MAX_SPANS = 2048  # in an inventory or in its answer
 
 
@@ -53,6 +65,8 @@ class Receiver:
         self._link = BrokerLink(broker, self._inbox.put, hear="up", say="down", share=share)
         self._refusals_saved_s = 0.0
         self._next_inventory_s: dict[str, float] = {}
+        self._directed: dict[tuple[bytes, str, int], float] = {}  # until when each may rest
+        self._preview_every_s = self._looked_s = 0.0
         self.health = Health(store, self._link, self._inbox)
 
     def run(self, stop: threading.Event) -> None:
@@ -80,23 +94,67 @@ class Receiver:
                 elif frame.revoked:
                     self._tell(frame.session, Kind.REVOKED)
                     raise FormatError("the device is revoked")
-                elif frame.kind == Kind.SEGMENT:
-                    parcels.append(ingest.unpack(frame))
-                elif frame.kind == Kind.INVENTORY:
-                    self._answer_inventory(frame.session, frame)
                 else:
-                    raise FormatError("an edge sends no frame of this kind")
+                    parcels.append(unpack(frame))
+                    if frame.kind == Kind.INVENTORY:
+                        self._answer_inventory(frame.session, frame)
+        if parcels:
+            self._look_around()
         self._acknowledge(parcels, ingest.commit(self._store, parcels))
         self._save_refusals()
 
-    def _acknowledge(self, parcels: list[ingest.Parcel], receipts: list[Receipt]) -> None:
-        by_session = defaultdict(list)
-        for parcel, receipt in zip(parcels, receipts, strict=True):
-            by_session[parcel.frame.session].append(receipt)
-            self.health.answered(receipt.verdict, now() - parcel.frame.received_at)
-        for session, its_receipts in by_session.items():
-            if session:
-                self._tell(session, Kind.RECEIPTS, encode_receipts(its_receipts))
+    def _acknowledge(self, parcels: list[Parcel], answers: list[ingest.Answer | None]) -> None:
+        """One frame for each edge, however many of its frames were in the batch."""
+        receipts: dict[tuple[Session, bytes], list[Receipt]] = defaultdict(list)
+        last = {}
+        for parcel, answer in zip(parcels, answers, strict=True):
+            if answer is None:
+                continue
+            frame, stream = parcel.frame, parcel.answer_to[0] if parcel.answer_to else b""
+            if frame.session and (stream or answer.receipts):
+                receipts[frame.session, stream] += answer.receipts
+                last[frame.session, stream] = parcel, answer
+            for receipt in answer.receipts:
+                if receipt.verdict != Verdict.INCOMPLETE:
+                    self.health.answered(receipt.verdict, now() - frame.received_at)
+        for (session, stream), (parcel, answer) in last.items():
+            if not parcel.answer_to:
+                self._tell(session, Kind.RECEIPTS, encode_receipts(receipts[session, stream]))
+                continue
+            at = now()
+            down = Down(
+                *parcel.answer_to,
+                at.timestamp(),
+                max(0.0, (at - parcel.frame.received_at).total_seconds()),
+                answer.heard,
+                self._preview_every_s,
+                tuple(receipts[session, stream]),
+                self._directives_due(stream, answer.directives),
+            )
+            self._tell(session, Kind.DOWN, down.encode())
+
+    def _directives_due(self, stream: bytes, pending: list[Directive]) -> tuple[Directive, ...]:
+        """Not in every answer, or a long one would fill a thin link."""
+        now_s, due = time.monotonic(), []
+        for directive in pending[:MAX_RECORDS]:
+            key = stream, directive.name, directive.version
+            if now_s >= self._directed.get(key, 0):
+                self._directed[key] = (
+                    now_s + DIRECT_AGAIN_S + len(directive.value) / SLOW_BYTES_PER_S
+                )
+                due.append(directive)
+        return tuple(due)
+
+    def _look_around(self) -> None:
+        """Once a second: does anyone watch, and how many previews can we take?"""
+        now_s = time.monotonic()
+        if now_s - self._looked_s < 1:
+            return
+        with self._store.reading() as db:
+            every_s = watched_edges(db) / PREVIEWS_PER_S
+        self._preview_every_s = every_s if every_s < SEGMENT_S / 2 else 0.0
+        self._directed = {key: at_s for key, at_s in self._directed.items() if at_s > now_s}
+        self._looked_s = now_s
 
     def _greet(self) -> None:
         """Tell every edge that we are here, so that it resends now and lists what it kept."""
@@ -107,10 +165,11 @@ class Receiver:
             self._tell(session_for(device.secret, device.id), Kind.HELLO)
 
     def _answer_inventory(self, session: Session, frame: Frame) -> None:
-        began_s = time.monotonic()
+        began_s, kept = time.monotonic(), decode_spans(frame.body)[:MAX_SPANS]
+        if len(kept) == 1 and greeted(kept[0]) is not None:
+            return  # to say that we lack it would be to say that we know no layers
         if began_s < self._next_inventory_s.get(frame.device_id, 0):
             return  # the edge asks again
-        kept = decode_spans(frame.body)[:MAX_SPANS]
         with self._store.reading() as db:
             holes = [hole for span in kept for hole in lacking(db, frame.device_id, span)]
         self._tell(session, Kind.WANTED, encode_spans(holes[:MAX_SPANS]))

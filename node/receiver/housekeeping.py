@@ -9,6 +9,7 @@ from datetime import datetime, timedelta
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.retention import expire, forget_before, holds_back
+from leadwire.node.store.streams import forget_leftovers
 from leadwire.transport import watchdog
 
 log = logging.getLogger(__name__)
@@ -25,9 +26,12 @@ def housekeeping(store: Store, keep: timedelta | None) -> Iterator[None]:
 
     def work() -> None:
         with watchdog.watched("deleting old signal", 2 * EVERY_S) as beat:
-            while keep and not stop.is_set():
+            while not stop.is_set():
                 try:
-                    sweep(store, now() - keep, stop, beat)
+                    with store.writing(durable=False) as db:
+                        forget_leftovers(db)
+                    if keep:
+                        sweep(store, now() - keep, stop, beat)
                     beat()
                 except Exception as error:  # or the disk would fill in silence
                     cause = error.cause if isinstance(error, StoreUnavailable) else "see the log"

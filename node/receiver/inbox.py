@@ -15,7 +15,7 @@ from functools import lru_cache
 
 import sqlalchemy as sa
 
-from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES, Kind, Session, kind_of
+from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES, Kind, Session, kind_of, nonce_of
 from leadwire.dsp.errors import FormatError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
@@ -34,9 +34,9 @@ STRANGER = ""  # stands for every sender that is not a paired device
 
 session_for = lru_cache(maxsize=16384)(Session.keyed)
 
-_DEVICES = sa.select(devices.c.id, devices.c.secret, devices.c.revoked_at).where(
-    devices.c.id.in_(sa.bindparam("ids", expanding=True))
-)
+_DEVICES = sa.select(
+    devices.c.id, devices.c.secret, devices.c.revoked_at, devices.c.paired_at
+).where(devices.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,8 @@ class Frame:
     received_at: datetime
     session: Session | None = None
     revoked: bool = False
+    nonce: bytes = b""
+    paired_at: datetime | None = None
 
 
 class Inbox:
@@ -109,7 +111,8 @@ class Inbox:
                 elif device:
                     session = session_for(device.secret, sender)
                     body, revoked = session.up.open(message.frame)[1], bool(device.revoked_at)
-                    self._queue(sender, Frame(sender, kind, body, received_at, session, revoked))
+                    about = session, revoked, nonce_of(message.frame), device.paired_at
+                    self._queue(sender, Frame(sender, kind, body, received_at, *about))
                 else:
                     self.refused[STRANGER] += 1
             except FormatError:

@@ -1,139 +1,301 @@
-"""From an opened segment frame to rows in the store, and the receipt that the edge gets."""
+"""From frames that have been read to rows in the store, and the answers that the edges get."""
 
 import logging
 from collections import Counter
-from dataclasses import dataclass
-from datetime import timedelta
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
-from leadwire.codecs import dicom, hl7
-from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, unpack_bundle
+from leadwire.codecs.recording import SEGMENT_S, Patient
+from leadwire.codecs.wire.layers import LONGEST_S, Dated, Directive, Heard, Slice, Up
 from leadwire.codecs.wire.messages import Flags, Receipt, Sending, Verdict
-from leadwire.dsp.errors import FormatError
-from leadwire.dsp.findings import Findings
-from leadwire.node.clinical.alarm_kinds import PRIORITIES
-from leadwire.node.receiver.attribution import attribute
+from leadwire.codecs.wire.notices import Notice
+from leadwire.codecs.wire.preview import RATE_HZ, preview_length
+from leadwire.node.clinical.alarm_kinds import KINDS
+from leadwire.node.receiver import attribution
 from leadwire.node.receiver.inbox import Frame
-from leadwire.node.store import tallies
-from leadwire.node.store.alarms import raise_alarm
+from leadwire.node.receiver.parcels import Contents, Parcel, read_whole, reason_for
+from leadwire.node.store import directives, streams, tallies
+from leadwire.node.store.alarms import Sighting, sight
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.intake import Arrival, Wearer, add_segment
+from leadwire.node.store.devices import histories
+from leadwire.node.store.intake import Arrival, Wearer, add_segment, hold_runs, whose
 from leadwire.node.store.inventory import look_up
 from leadwire.node.store.quarantine import set_aside
+from leadwire.node.store.reported import take_reported
+from leadwire.node.store.runs import live_run_id
+from leadwire.node.store.streams import Stream
 
 log = logging.getLogger(__name__)
 
-MAX_FIRST_SAMPLE = 2**48  # far beyond any real run, and far within a 64-bit column
-MAX_EPISODES = 64
+
+@dataclass
+class Answer:
+    """What one parcel has earned. It is true once `commit` has returned."""
+
+    receipts: list[Receipt] = field(default_factory=list)
+    heard: Heard = field(default_factory=Heard)
+    directives: list[Directive] = field(default_factory=list)
 
 
-@dataclass(frozen=True)
-class Parcel:
-    """A segment frame, read as far as it could be."""
-
-    frame: Frame
-    sending: Sending
-    arrival: Arrival | None
-    fault: str = ""
-
-
-def unpack(frame: Frame) -> Parcel:
-    """Read a frame's DICOM and HL7. This is the costly part, so it runs outside any transaction."""
-    sending = Sending.decode(frame.body)
-    segment = sending.segment
-    try:
-        dicom_bytes, hl7_bytes = unpack_bundle(segment.bundle)
-        waveform = dicom.read_waveform(dicom_bytes, limit_bytes=MAX_SAMPLE_BYTES)
-        observation = hl7.read_oru(hl7_bytes)
-        if segment.first_sample > MAX_FIRST_SAMPLE or len(observation.episodes) > MAX_EPISODES:
-            raise FormatError("its position or its number of episodes is absurd")
-    except Exception as error:  # whatever a device sends, the others must still be served
-        return Parcel(frame, sending, None, fault=_reason(error))
-    arrival = Arrival(
-        frame.device_id,
-        segment.name.stream.hex(),
-        segment.name.number,
-        segment.run.hex(),
-        segment.first_sample,
-        waveform.recording,
-        acquired_at=frame.received_at - timedelta(seconds=sending.age_s),
-        received_at=frame.received_at,
-        digest=segment.digest,
-        original=segment.bundle,
-        filter_choice=waveform.filter_choice,
-        reported=Findings((), observation.episodes, observation.measurements),
-        live=Flags.LIVE in segment.flags,
-        last=Flags.LAST in segment.flags,
-        edge_clock=Flags.EDGE_CLOCK in segment.flags,
-    )
-    return Parcel(frame, sending, arrival)
-
-
-def commit(store: Store, parcels: list[Parcel]) -> list[Receipt]:
-    """Store parcels in one transaction. The receipts are true once this returns."""
+def commit(store: Store, parcels: list[Parcel], *, careful: bool = False) -> list[Answer | None]:
+    """Store parcels in one transaction. One that cannot be stored at all gets no answer."""
     if not parcels:
         return []
+    durable = any(each.contents or (each.up and each.up.notices) for each in parcels)
     try:
-        with store.writing() as db:
-            return _store_all(db, parcels)
+        with store.writing(durable=durable) as db:
+            return [*_Batch(db, parcels, careful=careful).store()]
     except StoreUnavailable:
         raise
-    except Exception as error:
-        if len(parcels) > 1:  # find the one that the database would not take
-            return [receipt for parcel in parcels for receipt in commit(store, [parcel])]
-        refused = Parcel(parcels[0].frame, parcels[0].sending, None, fault=_reason(error))
-        with store.writing() as db:
-            return _store_all(db, [refused])
+    except Exception:
+        if careful:  # whatever a device sends, the others must still be served
+            log.exception("cannot store a frame from %s", parcels[0].frame.device_id)
+            return [None]
+        return [answer for each in parcels for answer in commit(store, [each], careful=True)]
 
 
-def _store_all(db: sa.Connection, parcels: list[Parcel]) -> list[Receipt]:
-    latest = {parcel.frame.device_id: parcel for parcel in parcels}
-    tallies.lock_devices(db, list(latest))
-    stored: Counter[str] = Counter()
-    repeats: Counter[str] = Counter()
-    receipts = []
-    for parcel in parcels:
-        device_id, segment = parcel.frame.device_id, parcel.sending.segment
-        digest, has_expired = look_up(db, device_id, segment.name)
-        verdict = Verdict.STORED
+class _Batch:
+    def __init__(self, db: sa.Connection, parcels: list[Parcel], *, careful: bool) -> None:
+        self._db, self._parcels, self._careful = db, parcels, careful
+        ids = list({parcel.frame.device_id for parcel in parcels})
+        tallies.lock_devices(db, ids)
+        self._histories = histories(db, ids)
+        named = {(each.frame.device_id, name) for each in parcels for name in _streams_of(each)}
+        since_s = min(map(_earliest_s, parcels))
+        self._streams = streams.streams_near(db, named, since_s) if named else {}
+        self._changed: dict[tuple[str, str], Stream] = {}
+        self._alive: dict[str, tuple[float, int]] = {}  # when last, and the backlog then
+        self._stored: Counter[str] = Counter()
+        self._repeats: Counter[str] = Counter()
+        self._sightings: list[Sighting] = []
+
+    def store(self) -> list[Answer]:
+        db, answers = self._db, [self._take(parcel) for parcel in self._parcels]
+        for sighting in self._sightings:
+            sight(db, sighting)
+        streams.save_streams(db, self._changed.values())
+        heard = []
+        for name in self._alive.keys() | self._stored.keys() | self._repeats.keys():
+            at_s, backlog = self._alive.get(name, (0.0, None))
+            counts = self._stored[name], self._repeats[name]
+            heard.append(tallies.Heard(name, _moment(at_s), backlog, *counts))
+        tallies.note_heard(db, heard)
+        asking = [
+            ((parcel.frame.device_id, parcel.answer_to[0].hex()), answer)
+            for parcel, answer in zip(self._parcels, answers, strict=True)
+            if parcel.answer_to
+        ]
+        pending = directives.unconfirmed(db, dict(asking)) if asking else {}
+        for (device_id, name), answer in asking:
+            stream = self._streams[device_id].get(name)
+            answer.heard = stream.heard if stream else Heard()
+            answer.directives = pending[device_id, name]
+        return answers
+
+    def _take(self, parcel: Parcel) -> Answer:
+        frame, up = parcel.frame, parcel.up
+        if parcel.sending and (contents := parcel.contents[0]):
+            verdict = self._segment(frame, contents, parcel.sending)
+            return Answer([Receipt(contents.segment.name, verdict)])
+        if up is None:
+            return Answer()
+        self._layers(frame, up)
+        verdicts = map(self._slice, [frame] * len(up.slices), up.slices, parcel.contents)
+        pairs = zip(up.slices, verdicts, strict=True)
+        return Answer([Receipt(each.name, said) for each, said in pairs if said is not None])
+
+    def _layers(self, frame: Frame, up: Up) -> None:
+        """A frame that is repeated, or overtaken, proves no life and changes no alarm."""
+        stream, sent = self._stream(frame, up.stream), _bounded(up.sent, frame)
+        newest = up.number > stream.heard.newest
+        if up.number in stream.heard or not (newest or not up.notices):
+            return
+        stream.heard = stream.heard.adding(up.number)
+        stream.patient_id = up.patient_id or stream.patient_id
+        for preview in up.previews:
+            end = _bounded(up.sent.moved(preview.end_s - up.sent.at_s), frame)
+            stream.add_preview(replace(preview, end_s=end.at_s))
+            self._note_live(stream, end, preview_length(preview.packed) / RATE_HZ)
+        if not newest:
+            return
+        stream.heard_at, stream.bit_per_s = frame.received_at, up.bit_per_s or None
+        stream.outbox_lasts_s = 60 * up.lasts_min or None
+        # The frame gives only the second in which it was sent.
+        alive_s = min(sent.at_s + 1, frame.received_at.timestamp())
+        self._note_alive(frame, alive_s, up.backlog)
+        for notice in up.notices:
+            if notice.kind in KINDS:
+                self._notice(frame, stream, up.sent, notice)
+        for name, version in up.confirmed:
+            directives.confirm(self._db, frame.device_id, stream.name, name, version)
+
+    def _notice(self, frame: Frame, stream: Stream, sent: Dated, notice: Notice) -> None:
+        """A condition that outlasts a change of wearer is an alarm for each of them."""
+        history = self._histories[frame.device_id]
+        start, end = (
+            _bounded(sent.moved(at_s - sent.at_s), frame)
+            for at_s in (min(notice.start_s, notice.end_s), notice.end_s)
+        )
+        first, last = (
+            attribution.wearer_of(history, each, 0, stream.patient_id, stream.cloned)
+            for each in (start, end)
+        )
+        began_s = start.at_s
+        if first.in_force != last.in_force:
+            began_s = max(began_s, attribution.in_force(history, end.latest_s).since_s)
+            before = replace(notice, start_s=start.at_s, end_s=began_s, ongoing=False)
+            self._sight(stream, first, before)
+            if not notice.ongoing and end.at_s - began_s < SEGMENT_S:
+                return
+        self._sight(stream, last, replace(notice, start_s=min(began_s, end.at_s), end_s=end.at_s))
+
+    def _sight(self, stream: Stream, wearer: Wearer, notice: Notice) -> None:
+        patient_id = whose(Patient(stream.patient_id), wearer)[0].id
+        bed = stream.device_id, wearer.assignment_id, patient_id
+        self._sightings.append(
+            Sighting(
+                *bed,
+                live_run_id(self._db, *bed, stream.name),
+                notice.kind,
+                _moment(notice.start_s),
+                _moment(notice.end_s),
+                notice.ongoing,
+                notice.heart_rate_bpm,
+                notice.own_start_s,
+            )
+        )
+
+    def _slice(self, frame: Frame, piece: Slice, contents: Contents | None) -> Verdict | None:
+        """None while the segment is not whole."""
+        db, device_id = self._db, frame.device_id
+        if piece.offset == piece.size:
+            digest, has_expired = look_up(db, device_id, piece.name)
+            if has_expired if digest is None else piece.data and digest.startswith(piece.data):
+                return Verdict.STORED
+            streams.drop_slices(db, device_id, piece)
+            return Verdict.INCOMPLETE
+        if contents is None:
+            if (whole := streams.add_slice(db, device_id, piece, frame.received_at)) is None:
+                return None
+            contents = read_whole(piece, whole)
+        return self._segment(frame, contents, piece.acquired)
+
+    def _segment(self, frame: Frame, contents: Contents, dated: Dated | Sending) -> Verdict:
+        segment = contents.segment
+        digest, has_expired = look_up(self._db, frame.device_id, segment.name)
         if digest == segment.digest or (digest is None and has_expired):
-            repeats[device_id] += 1
-        elif digest is not None:
-            verdict = _reject(db, parcel, Verdict.NAME_TAKEN, "its name is that of other content")
-        elif parcel.arrival is None:
-            verdict = _reject(db, parcel, Verdict.UNUSABLE, parcel.fault)
-        else:
-            _store(db, *attribute(db, parcel.arrival, parcel.sending.age_in_doubt))
-            stored[device_id] += 1
-        receipts.append(Receipt(segment.name, verdict))
-    heard = [
-        tallies.Heard(
-            name, last.frame.received_at, last.sending.backlog, stored[name], repeats[name]
+            self._repeats[frame.device_id] += 1
+            return Verdict.STORED
+        verdict, fault = Verdict.UNUSABLE, contents.fault
+        if digest is not None:
+            verdict, fault = Verdict.NAME_TAKEN, "its name is that of other content"
+        elif not fault:
+            try:
+                with self._db.begin_nested() if self._careful else nullcontext():
+                    self._add(frame, contents, dated)
+                return Verdict.STORED
+            except Exception as error:
+                if not self._careful or isinstance(error, sa.exc.OperationalError):
+                    raise
+                fault = reason_for(error)
+        if set_aside(self._db, frame.device_id, segment.digest, segment.encode(), fault):
+            log.warning(
+                "a segment from %s is in quarantine; `leadwire status` says why", frame.device_id
+            )
+        return verdict
+
+    def _add(self, frame: Frame, contents: Contents, dated: Dated | Sending) -> None:
+        segment, recording = contents.segment, contents.recording
+        assert recording is not None
+        stream, live = self._stream(frame, segment.name.stream), Flags.LIVE in segment.flags
+        if isinstance(dated, Sending):
+            sending, own_end = dated, recording.time_of(recording.length)
+            own_end_s = (
+                own_end.timestamp() if own_end else frame.received_at.timestamp() - dated.age_s
+            )
+            dated = attribution.date_unmeasured(
+                stream, sending, own_end_s, frame.received_at, frame.paired_at
+            )
+            stream.heard_at = frame.received_at
+            stream.newest_segment = max(stream.newest_segment or 0, segment.name.number)
+            sent_s = dated.at_s + sending.age_s if not sending.age_in_doubt else LONGEST_S * 2
+            self._note_alive(frame, min(sent_s, frame.received_at.timestamp()), sending.backlog)
+        end, duration_s = _bounded(dated, frame), recording.duration_s if live else 0.0
+        if live:
+            self._note_live(stream, end, duration_s)
+        history, cloned = self._histories[frame.device_id], stream.cloned if live else None
+        wearer = attribution.wearer_of(history, end, duration_s, recording.patient.id, cloned)
+        arrival = Arrival(
+            frame.device_id,
+            stream.name,
+            segment.name.number,
+            segment.run.hex(),
+            segment.first_sample,
+            recording,
+            acquired_at=_moment(end.at_s),
+            received_at=frame.received_at,
+            digest=segment.digest,
+            original=segment.bundle,
+            filter_choice=contents.filter_choice,
+            reported=contents.reported,
+            live=live,
+            last=Flags.LAST in segment.flags,
+            edge_clock=Flags.EDGE_CLOCK in segment.flags,
         )
-        for name, last in latest.items()
-    ]
-    tallies.note_heard(db, heard)
-    return receipts
+        take_reported(self._db, add_segment(self._db, arrival, wearer), arrival)
+        self._stored[frame.device_id] += 1
+
+    def _note_live(self, stream: Stream, end: Dated, duration_s: float) -> None:
+        siblings = self._streams[stream.device_id].values()
+        innocent = {each.name for each in siblings if not each.cloned}
+        for twin in attribution.note_live(stream, siblings, end, duration_s):
+            self._changed[twin.device_id, twin.name] = twin
+            assert stream.cloned is not None
+            began_s, last_s = stream.cloned
+            for name in innocent & {stream.name, twin.name}:
+                since = _moment(began_s - 2 * SEGMENT_S)
+                hold_runs(self._db, stream.device_id, name, since, attribution.CLONED)
+            if innocent & {stream.name, twin.name}:
+                log.error("device %s: %s", stream.device_id, attribution.CLONED)
+            assigned = attribution.in_force(self._histories[stream.device_id], last_s)
+            bed = stream.device_id, Wearer.in_doubt(assigned.id, "").assignment_id, ""
+            began_at = _moment(max(began_s, assigned.since_s))
+            self._sightings.append(Sighting(*bed, None, "cloned", began_at, _moment(last_s), True))
+
+    def _note_alive(self, frame: Frame, at_s: float, backlog: int) -> None:
+        before_s, _ = self._alive.get(frame.device_id, (at_s, 0))
+        self._alive[frame.device_id] = max(before_s, at_s), backlog
+
+    def _stream(self, frame: Frame, token: bytes) -> Stream:
+        known, name = self._streams[frame.device_id], token.hex()
+        if name not in known:
+            known[name] = Stream(frame.device_id, name, frame.received_at)
+        self._changed[frame.device_id, name] = known[name]
+        return known[name]
 
 
-def _store(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> None:
-    run = add_segment(db, arrival, wearer)
-    start = arrival.start + timedelta(seconds=run.clock_offset_s)
-    for episode in arrival.reported.episodes:
-        if run.kind == "ecg" and episode.kind in PRIORITIES:
-            ends = (start + timedelta(seconds=at_s) for at_s in (episode.start_s, episode.end_s))
-            raise_alarm(db, run, episode.kind, *ends)
+def _streams_of(parcel: Parcel) -> list[str]:
+    tokens = [parcel.answer_to[0]] if parcel.answer_to else []
+    tokens += [parcel.sending.segment.name.stream] if parcel.sending else []
+    tokens += [each.name.stream for each in parcel.up.slices] if parcel.up else []
+    return [token.hex() for token in tokens]
 
 
-def _reject(db: sa.Connection, parcel: Parcel, verdict: Verdict, reason: str) -> Verdict:
-    frame, segment = parcel.frame, parcel.sending.segment
-    if set_aside(db, frame.device_id, segment.digest, segment.encode(), reason):
-        log.warning(
-            "a segment from %s is in quarantine; `leadwire status` says why", frame.device_id
-        )
-    return verdict
+def _earliest_s(parcel: Parcel) -> float:
+    """About how far back its signal reaches. Streams that ended before that are of no concern."""
+    received_s = parcel.frame.received_at.timestamp()
+    ends_s = [each.acquired.at_s for each in parcel.up.slices] if parcel.up else []
+    ends_s += [received_s - parcel.sending.age_s] if parcel.sending else []
+    return min(ends_s, default=received_s) - 600
 
 
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, FormatError) else f"it caused {type(error).__name__}"
+def _bounded(dated: Dated, frame: Frame) -> Dated:
+    """Nothing was acquired after it arrived."""
+    return Dated(*(min(max(at_s, 0.0), frame.received_at.timestamp()) for at_s in dated))
+
+
+def _moment(at_s: float) -> datetime:
+    return datetime.fromtimestamp(at_s, UTC)

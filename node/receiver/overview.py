@@ -62,6 +62,10 @@ def _device(status: DeviceStatus, runs: list[Run]) -> Row:
         "heart_rate_bpm": status.heart_rate_bpm,
         "last_seen": device.last_seen and device.last_seen.isoformat(),
         "behind_s": status.behind_s and round(status.behind_s, 1),
+        "live_behind_s": status.live_behind_s and round(status.live_behind_s, 1),
+        "preview": status.preview,
+        "link_bit_per_s": status.link_bit_per_s,
+        "outbox_lasts_s": status.outbox_lasts_s,
         "backlog": device.backlog,
         "stored": device.stored,
         "repeats": device.repeats,
@@ -106,6 +110,11 @@ def _lines(report: Row) -> Iterator[str]:
     else:
         yield "No device is paired. Run `leadwire invite` and give the code to `leadwire edge`."
     for device in report["devices"]:
+        if lasts_s := device["outbox_lasts_s"]:
+            yield (
+                f"The link of {device['id']} carries {device['link_bit_per_s'] / 1000:.1f} kbit/s, "
+                f"too little for its exact signal. Its outbox will last {words.duration(lasts_s)}."
+            )
         if offset_s := device["clock_offset_s"]:
             error = f"{words.duration(abs(offset_s))} {'slow' if offset_s > 0 else 'fast'}"
             yield f"The clock of {device['id']} is {error}; its times are corrected."

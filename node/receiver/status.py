@@ -1,26 +1,43 @@
 """Is each patient's signal arriving, and how far behind is it?"""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
 
 import sqlalchemy as sa
 
+from leadwire.codecs.recording import Patient
+from leadwire.codecs.wire.layers import Preview
+from leadwire.codecs.wire.preview import RATE_HZ, preview_length
 from leadwire.node.clinical import words
+from leadwire.node.store.alarms import ongoing_alarms
 from leadwire.node.store.clock import now
-from leadwire.node.store.devices import Device, all_devices, wearers
+from leadwire.node.store.devices import Assignment, Device, all_devices, present_assignments
 from leadwire.node.store.findings import read_findings
-from leadwire.node.store.intake import UNASSIGNED, Wearer
-from leadwire.node.store.runs import Run, latest_runs
+from leadwire.node.store.intake import Wearer, whose
+from leadwire.node.store.runs import Run, in_force, latest_runs
 from leadwire.node.store.signal import read_signal
+from leadwire.node.store.streams import Stream, streams_heard_since
 
 State = Literal[
-    "live", "leads_off", "noisy", "catching_up", "link_down", "finished", "no_signal", "revoked"
+    "live",
+    "leads_off",
+    "noisy",
+    "catching_up",
+    "link_down",
+    "no_board",
+    "finished",
+    "no_signal",
+    "revoked",
 ]
 
 SILENT_AFTER = timedelta(seconds=15)  # three segments
+FRAMES_BITS = 4000  # two frames and their answers; a slow link gets the time for them on top
+LONGEST_QUEUE = timedelta(minutes=2)  # frames that are older prove no life, even if they are new
 CATCHING_UP_SEGMENTS = 2  # fewer than this are merely in flight
 NEWEST_S = 10  # of signal; the state and the heart rate describe this much
+BOARD_FAULTS = {"no_board": "no board", "wrong_board": "another board answers"}
 
 
 @dataclass(frozen=True)
@@ -30,59 +47,157 @@ class DeviceStatus:
     patient_id: str  # whom that run belongs to, or else whom it is assigned to
     state: State
     text: str  # the state in words
-    behind_s: float | None  # the age of the newest sample that we hold
-    heart_rate_bpm: float | None  # None unless that sample is fresh
+    behind_s: float | None  # the age of the newest exact sample that we hold
+    heart_rate_bpm: float | None  # None unless what the ward can draw is fresh
+    live_behind_s: float | None = None  # the age of the newest that the ward can draw
+    link_bit_per_s: float | None = None
+    previews: tuple[Preview, ...] = ()  # of the last seconds, if they are ahead of the exact signal
+    exact_is_late: bool = False  # so that only the preview speaks for the present
+    silent_s: float | None = None  # None while the link explains the time since the last frame
+    outbox_lasts_s: float | None = None  # while the link is too slow for good
+
+    @property
+    def preview(self) -> bool:
+        return bool(self.previews)
 
 
 def device_statuses(db: sa.Connection, at: datetime | None = None) -> list[DeviceStatus]:
     at = at or now()
-    latest, assigned = latest_runs(db), wearers(db)
+    latest, assigned = latest_runs(db), present_assignments(db)
+    streams = streams_heard_since(db, at - LONGEST_QUEUE)
+    faults: dict[str, str] = defaultdict(str)
+    for alarm in ongoing_alarms(db):
+        faults[alarm.device_id] = BOARD_FAULTS.get(alarm.kind, faults[alarm.device_id])
     return [
-        _status(db, device, latest.get(device.id), assigned.get(device.id, UNASSIGNED), at)
+        _status(
+            db,
+            device,
+            latest.get(device.id),
+            assigned.get(device.id, Assignment()),
+            streams[device.id][-1] if streams[device.id] else None,
+            faults[device.id],
+            at,
+        )
         for device in all_devices(db)
     ]
 
 
 def _status(
-    db: sa.Connection, device: Device, run: Run | None, wearer: Wearer, at: datetime
+    db: sa.Connection,
+    device: Device,
+    run: Run | None,
+    assigned: Assignment,
+    stream: Stream | None,
+    fault: str,
+    at: datetime,
 ) -> DeviceStatus:
-    if run and run.assignment_id != wearer.assignment_id:
+    if run and in_force(run.assignment_id) != assigned.id:
         run = None  # the signal of the previous wearer must not pass for this one's
-    heart_rate_bpm = None
-    state, text = _link_state(device, run, at)
-    if run and state in ("live", "catching_up") and at - run.acquired_at < SILENT_AFTER:
-        start = max(run.first_sample, run.stop_sample - round(NEWEST_S * run.rate_hz))
-        found = read_findings(db, run, start, run.stop_sample)
-        last_s = (run.stop_sample - start) / run.rate_hz
-        if _leads_are_off(db, run):
-            state, text = "leads_off", "leads off"
-        elif any(each.kind == "noise" and each.end_s > last_s - 1 for each in found.episodes):
-            state, text = "noisy", "noisy"
-        else:
-            heart_rate_bpm = found.measurements.heart_rate_bpm
     behind_s = max(0.0, (at - run.acquired_at).total_seconds()) if run else None
-    patient_id = run.patient.id if run else wearer.patient_id
-    return DeviceStatus(device, run, patient_id, state, text, behind_s, heart_rate_bpm)
+    previews = _previews(stream, assigned, run)
+    live_behind_s = max(0.0, at.timestamp() - previews[-1].end_s) if previews else behind_s
+    patient_id = run.patient.id if run else assigned.patient_id
+    if stream and previews and not (run and run.token.startswith(previews[-1].run.hex())):
+        wearer = Wearer(assigned.id, assigned.patient_id)
+        named = "" if stream.cloned else whose(Patient(stream.patient_id), wearer)[0].id
+        if run and run.patient.id != named:  # the edge was started for another patient
+            run = behind_s = None
+        patient_id = named
+    silent_s = _silence_s(device, stream, at)
+    fresh_s = SILENT_AFTER.total_seconds()
+    late = bool(previews) and (behind_s is None or behind_s >= NEWEST_S)
+    state, text = _link_state(device, assigned, run, silent_s, fault, behind_s, previewed=late)
+    heart_rate_bpm = None
+    if state in ("live", "catching_up") and live_behind_s is not None and live_behind_s < fresh_s:
+        trouble, heart_rate_bpm = (
+            _exact_state(db, run)
+            if run and not late
+            else (previews[-1].state, previews[-1].heart_rate_bpm)
+        )
+        if trouble:
+            state = "leads_off" if trouble == "leads_off" else "noisy"
+            text, heart_rate_bpm = trouble.replace("_", " "), None
+    return DeviceStatus(
+        device,
+        run,
+        patient_id,
+        state,
+        text,
+        behind_s,
+        heart_rate_bpm,
+        live_behind_s,
+        stream.bit_per_s if stream else None,
+        previews,
+        late,
+        silent_s if state == "link_down" else None,
+        stream.outbox_lasts_s if stream and silent_s is None else None,
+    )
 
 
-def _link_state(device: Device, run: Run | None, at: datetime) -> tuple[State, str]:
+def _previews(stream: Stream | None, assigned: Assignment, run: Run | None) -> tuple[Preview, ...]:
+    """Those that are wholly of the present wearer, if the exact signal has not overtaken them."""
+    previews = tuple(
+        each
+        for each in (stream.previews if stream else ())
+        if each.end_s - preview_length(each.packed) / RATE_HZ >= assigned.since_s
+    )
+    if previews and run and previews[-1].end_s <= run.acquired_at.timestamp():
+        return ()
+    return previews
+
+
+def _silence_s(device: Device, stream: Stream | None, at: datetime) -> float | None:
+    """Behind a queue, new frames keep coming although each is old."""
+    if device.last_seen is None:
+        return None
+    silence, allowed = at - device.last_seen, SILENT_AFTER
+    if stream and stream.bit_per_s:
+        allowed += min(timedelta(seconds=FRAMES_BITS / stream.bit_per_s), SILENT_AFTER)
+    queued = stream and at - stream.heard_at <= allowed and silence <= LONGEST_QUEUE
+    return None if silence <= allowed or queued else silence.total_seconds()
+
+
+def _link_state(
+    device: Device,
+    assigned: Assignment,
+    run: Run | None,
+    silent_s: float | None,
+    fault: str,
+    behind_s: float | None,
+    *,
+    previewed: bool,
+) -> tuple[State, str]:
     if device.revoked_at:
         return "revoked", "revoked"
-    if run is None or device.last_seen is None:
+    if fault and silent_s is None:
+        return "no_board", fault
+    seen = device.last_seen is not None and device.last_seen.timestamp() >= assigned.since_s
+    if not (run or previewed or (seen and device.backlog >= CATCHING_UP_SEGMENTS)):
         return "no_signal", "paired, no signal yet"
-    if run.ended and not run.awaited_samples and not (run.first_sample and device.backlog):
+    whole = run and not run.awaited_samples and not (run.first_sample and device.backlog)
+    if run and run.ended and whole and not previewed:
         return "finished", "finished"
-    if (silence := at - device.last_seen) > SILENT_AFTER:
-        return "link_down", f"link down for {words.duration(silence.total_seconds())}"
-    if device.backlog >= CATCHING_UP_SEGMENTS or not run.live:
+    if silent_s is not None:
+        return "link_down", f"link down for {words.duration(silent_s)}"
+    if previewed:
+        exact = "still to come" if behind_s is None else f"{words.duration(behind_s)} behind"
+        return "catching_up", f"preview; exact signal {exact}"
+    if device.backlog >= CATCHING_UP_SEGMENTS or not (run and run.live):
         return "catching_up", f"catching up, {words.count(device.backlog, 'segment')} to come"
-    if (age := at - run.acquired_at) > SILENT_AFTER:
-        return "catching_up", f"catching up, {words.duration(age.total_seconds())} behind"
+    if behind_s and behind_s > SILENT_AFTER.total_seconds():
+        return "catching_up", f"catching up, {words.duration(behind_s)} behind"
     return "live", "live"
 
 
-def _leads_are_off(db: sa.Connection, run: Run) -> bool:
-    if not run.gap_samples:
-        return False
-    newest = read_signal(db, run, run.stop_sample - 1, run.stop_sample)
-    return any(gap.reason == "leads_off" for gap in newest.gaps)
+def _exact_state(db: sa.Connection, run: Run) -> tuple[str, float | None]:
+    """What keeps the newest exact signal from being read, or else its heart rate."""
+    if run.gap_samples:
+        newest = read_signal(db, run, run.stop_sample - 1, run.stop_sample)
+        if any(gap.reason == "leads_off" for gap in newest.gaps):
+            return "leads_off", None
+    start = max(run.first_sample, run.stop_sample - round(NEWEST_S * run.rate_hz))
+    found = read_findings(db, run, start, run.stop_sample)
+    last_s = (run.stop_sample - start) / run.rate_hz
+    if any(each.kind == "noise" and each.end_s > last_s - 1 for each in found.episodes):
+        return "noisy", None
+    return "", found.measurements.heart_rate_bpm

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -26,6 +27,19 @@ class Device:
     refused: int
 
 
+class Assignment(NamedTuple):
+    """As made, or with the ID 0, the time before a device had any."""
+
+    id: int = 0
+    since_s: float = 0.0
+    patient_id: str = ""
+
+
+_HISTORIES = (
+    sa.select(*assignments.c["device_id", "id", "since", "patient_id"])
+    .where(assignments.c.device_id.in_(sa.bindparam("ids", expanding=True)))
+    .order_by(assignments.c.id)
+)
 _WEARER = (
     sa.select(assignments.c.id, assignments.c.patient_id)
     .where(assignments.c.device_id == sa.bindparam("device_id"))
@@ -89,7 +103,27 @@ def wearer_at(db: sa.Connection, device_id: str, moment: datetime) -> Wearer:
     return Wearer(*row) if row else UNASSIGNED
 
 
+def histories(db: sa.Connection, device_ids: list[str]) -> dict[str, list[Assignment]]:
+    """Every assignment of each device, in the order in which they were made."""
+    found: dict[str, list[Assignment]] = {device_id: [] for device_id in device_ids}
+    for device_id, number, since, patient_id in db.execute(_HISTORIES, {"ids": device_ids}):
+        found[device_id].append(Assignment(number, since.timestamp(), patient_id))
+    return found
+
+
+def present_assignments(db: sa.Connection) -> dict[str, Assignment]:
+    """Each device's, if it ever had one."""
+    last = sa.select(sa.func.max(assignments.c.id)).where(assignments.c.since <= now())
+    query = sa.select(assignments).where(
+        assignments.c.id.in_(last.group_by(assignments.c.device_id))
+    )
+    return {
+        row.device_id: Assignment(row.id, row.since.timestamp(), row.patient_id)
+        for row in db.execute(query)
+    }
+
+
 def wearers(db: sa.Connection) -> dict[str, Wearer]:
-    """Whom each device is assigned to now, if it ever was."""
-    begun = sa.select(assignments).where(assignments.c.since <= now()).order_by(assignments.c.id)
-    return {row.device_id: Wearer(row.id, row.patient_id) for row in db.execute(begun)}
+    return {
+        name: Wearer(each.id, each.patient_id) for name, each in present_assignments(db).items()
+    }

@@ -15,13 +15,13 @@ from leadwire.dsp.findings import Findings
 from leadwire.node.store.clock import now
 from leadwire.node.store.findings import add_reported
 from leadwire.node.store.reports import keep_cart_reading
-from leadwire.node.store.runs import Run
+from leadwire.node.store.runs import Run, in_force
 from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.hospital import run_parts
 from leadwire.node.store.tables.signal import runs, segments, unanalysed
 
-CLOCK_TOLERANCE_S = 30  # below this, a link's delay cannot be told from a wrong clock
+CLOCK_TOLERANCE_S = 2.0  # a clock that is wrong by less is left as it is
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Arrival:
 
     @property
     def clock_offset_s(self) -> float:
-        """How far the source's clock is behind ours, plus the time spent on the link."""
+        """How far the source's clock is behind ours."""
         if not self.edge_clock:
             return 0.0
         offset_s = (self.acquired_at - self.start - self.duration).total_seconds()
@@ -69,6 +69,15 @@ class Wearer:
     assignment_id: int = 0
     patient_id: str = ""
     doubt: str = ""  # why that cannot be told
+
+    @classmethod
+    def in_doubt(cls, assignment_id: int, why: str) -> "Wearer":
+        """Kept apart for each assignment, so that settling one's signal settles no other's."""
+        return cls(-1 - assignment_id, doubt=why)
+
+    @property
+    def in_force(self) -> int:
+        return in_force(self.assignment_id)
 
 
 UNASSIGNED = Wearer()
@@ -194,7 +203,7 @@ def _run_for(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> Run:
 def _begin(arrival: Arrival, wearer: Wearer) -> dict[str, Any]:
     """The row of a run that holds nothing yet."""
     signal = arrival.recording
-    patient, conflict = _whose(signal.patient, wearer)
+    patient, conflict = whose(signal.patient, wearer)
     start_at = arrival.start + timedelta(seconds=arrival.clock_offset_s)
     return {
         "patient_id": patient.id,
@@ -220,7 +229,7 @@ def _begin(arrival: Arrival, wearer: Wearer) -> dict[str, Any]:
     }
 
 
-def _whose(stated: Patient, wearer: Wearer) -> tuple[Patient, str]:
+def whose(stated: Patient, wearer: Wearer) -> tuple[Patient, str]:
     """The patient of a run, or nobody and the reason: a conflict is for a person to settle."""
     if wearer.doubt:
         return Patient(), wearer.doubt
@@ -232,11 +241,31 @@ def _whose(stated: Patient, wearer: Wearer) -> tuple[Patient, str]:
     return Patient(), f"the edge names patient {stated.id}, but was assigned to {assigned}"
 
 
+def hold_runs(db: sa.Connection, device_id: str, stream: str, since: datetime, why: str) -> None:
+    """Leave it to a person whose a stream's live runs are, if they began since a time."""
+    its = sa.select(segments.c.run_id).filter_by(device_id=device_id, stream=stream)
+    query = sa.select(runs).where(runs.c.id.in_(its), runs.c.live, runs.c.assignment_id >= 0)
+    for run in map(Run.from_row, db.execute(query).all()):
+        if run.acquired_at - (run.end_at - run.start_at) < since:
+            continue
+        held = {"device_id": device_id, "token": run.token, "assignment_id": -1 - run.assignment_id}
+        nobody = {"patient_id": "", "patient_name": "", "birth_date": None, "sex": ""}
+        key = {} if db.execute(_RUN, held).first() else {"assignment_id": held["assignment_id"]}
+        db.execute(_GROW_RUN, {"run_id": run.id, "conflict": why, **nobody, **key})
+
+
 def _correct_clock(db: sa.Connection, run: Run, arrival: Arrival) -> Run:
-    """Delay only ever adds to a measured offset, so a much smaller one proves the first wrong."""
+    """Follow a clock that drifts, or a file that was resumed, from here on.
+
+    A jump within one stream shows that its first measurement was poor, and corrects all of it.
+    """
     shift_s = arrival.clock_offset_s - run.clock_offset_s
-    if shift_s > -CLOCK_TOLERANCE_S:
+    if abs(shift_s) <= CLOCK_TOLERANCE_S:
         return run
+    db.execute(_GROW_RUN, {"run_id": run.id, "clock_offset_s": arrival.clock_offset_s})
+    of_another = sa.exists().where(segments.c.run_id == run.id, segments.c.stream != arrival.stream)
+    if abs(shift_s) < 2 * CLOCK_TOLERANCE_S or db.scalar(sa.select(of_another)):
+        return replace(run, clock_offset_s=arrival.clock_offset_s)
     shift = timedelta(seconds=shift_s)
     for table, owner in (
         (runs, runs.c.id),
@@ -249,7 +278,6 @@ def _correct_clock(db: sa.Connection, run: Run, arrival: Arrival) -> Run:
             if name in table.c
         }
         db.execute(table.update().where(owner == run.id).values(moved))
-    db.execute(_GROW_RUN, {"run_id": run.id, "clock_offset_s": arrival.clock_offset_s})
     return replace(
         run,
         clock_offset_s=arrival.clock_offset_s,

@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.recording import Kind, Lead, Patient
 from leadwire.dsp.errors import LeadwireError
-from leadwire.node.store.tables.signal import runs
+from leadwire.node.store.tables.signal import runs, segments
 
 HOSPITAL_SOURCES = ("dicom:", "hl7:")  # how the IDs of senders that are not paired begin
 
@@ -19,7 +19,8 @@ class Run:
 
     id: int
     device_id: str
-    assignment_id: int
+    token: str
+    assignment_id: int  # for signal in doubt, -1 less that
     patient: Patient
     conflict: str
     kind: Kind
@@ -91,6 +92,27 @@ def latest_runs(db: sa.Connection) -> dict[str, Run]:
     ranked = sa.select(runs, rank.label("rank")).subquery()
     rows = db.execute(sa.select(ranked).where(ranked.c.rank == 1))
     return {row.device_id: Run.from_row(row) for row in rows}
+
+
+def live_run_id(
+    db: sa.Connection, device_id: str, assignment_id: int, patient_id: str, stream: str
+) -> int | None:
+    """The run of a stream's newest stored segment, if that is live and this wearer's."""
+    newest = (
+        sa.select(segments.c.run_id)
+        .filter_by(device_id=device_id, stream=stream)
+        .order_by(segments.c.number.desc())
+        .limit(1)
+    )
+    which = {"assignment_id": assignment_id, "patient_id": patient_id, "live": True}
+    return db.scalar(
+        sa.select(runs.c.id).filter_by(**which).where(runs.c.id == newest.scalar_subquery())
+    )
+
+
+def in_force(assignment_id: int) -> int:
+    """The assignment that a run or an alarm falls under, whether or not its wearer is in doubt."""
+    return max(assignment_id, -1 - assignment_id)
 
 
 def runs_without_patient(db: sa.Connection) -> list[Run]:

@@ -15,18 +15,23 @@ REFUSED_FROM_STRANGERS = "refused_from_strangers"
 
 class Heard(NamedTuple):
     device_id: str
-    at: datetime
-    waiting: int  # at the edge
+    at: datetime  # when it last sent something new; an earlier time than is known changes nothing
+    waiting: int | None  # at the edge
     new: int
     repeated: int
 
 
+_AT = sa.bindparam("at", type_=devices.c.last_seen.type)
 _NOTE_HEARD = (
     devices.update()
     .where(devices.c.id == sa.bindparam("device_id"))
     .values(
-        last_seen=sa.bindparam("at"),
-        backlog=sa.bindparam("waiting"),
+        last_seen=sa.case(
+            (sa.bindparam("waiting", type_=sa.BigInteger).is_(None), devices.c.last_seen),
+            (devices.c.last_seen > _AT, devices.c.last_seen),
+            else_=_AT,
+        ),
+        backlog=sa.func.coalesce(sa.bindparam("waiting", type_=sa.BigInteger), devices.c.backlog),
         stored=devices.c.stored + sa.bindparam("new"),
         repeats=devices.c.repeats + sa.bindparam("repeated"),
     )
@@ -41,7 +46,8 @@ def lock_devices(db: sa.Connection, device_ids: Sequence[str]) -> None:
 
 
 def note_heard(db: sa.Connection, heard: Sequence[Heard]) -> None:
-    db.execute(_NOTE_HEARD, [each._asdict() for each in heard])
+    if heard:
+        db.execute(_NOTE_HEARD, [each._asdict() for each in heard])
 
 
 def note_refused(db: sa.Connection, by_device: Mapping[str, int]) -> None:

@@ -21,6 +21,7 @@ from leadwire.dsp.filters import FilterChoice
 from leadwire.node.edge.keys import load_keys
 from leadwire.node.receiver import ingest
 from leadwire.node.receiver.inbox import Frame
+from leadwire.node.receiver.parcels import unpack
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import all_devices
@@ -66,6 +67,6 @@ def test_keys_outbox_frame_and_database_still_work_together(tmp_path):
         session = Session.keyed(device.secret, device.id)
         for sealed in (second, (SAMPLES / "segment.frame").read_bytes()):
             frame = Frame(device.id, *session.up.open(sealed), now(), session)
-            ingest.commit(store, [ingest.unpack(frame)])
+            ingest.commit(store, [unpack(frame)])
         assert_whole(stored_signal(store))
         assert stored_signal(store).patient == PATIENT

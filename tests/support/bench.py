@@ -15,6 +15,7 @@ from leadwire.node.edge.documents import Stream
 from leadwire.node.edge.watch import Report
 from leadwire.node.receiver import ingest
 from leadwire.node.receiver.inbox import Frame
+from leadwire.node.receiver.parcels import unpack
 from leadwire.node.store.clock import now
 from leadwire.node.store.runs import find_runs
 from leadwire.node.store.signal import read_signal
@@ -58,8 +59,8 @@ class PairedDevice:
         """Hand segments to the receiver's ingest in one batch, and return the verdicts."""
         bodies = [Sending(segment, age_s, backlog, doubt).encode() for segment in segments]
         frames = [Frame(self.id, Kind.SEGMENT, body, at or now(), self.session) for body in bodies]
-        receipts = ingest.commit(self.store, [ingest.unpack(frame) for frame in frames])
-        return [receipt.verdict for receipt in receipts]
+        answers = ingest.commit(self.store, [unpack(frame) for frame in frames])
+        return [receipt.verdict for answer in answers for receipt in answer.receipts]
 
 
 def stored_runs(store, **which):

@@ -83,7 +83,7 @@ def test_an_eavesdropper_reads_nothing_and_can_change_nothing(site):
     signal = heartbeat(15)
     with eavesdropper(site.broker) as (client, heard):
         play_for(site, "P1", site.saved(signal), "--patient-name", "Shevchenko^Taras")
-        segments = wait_until(lambda: [each for each in heard if each[1][1] == Kind.SEGMENT])
+        segments = wait_until(lambda: [each for each in heard if each[1][1] == Kind.UP])
         everything = b"".join(topic.encode() + frame for topic, frame in heard)
         for word in (b"Shevchenko", b"DICM", b"MSH|", b"1.2.840", b"\x28\xb5\x2f\xfd"):
             assert word not in everything
@@ -94,12 +94,11 @@ def test_an_eavesdropper_reads_nothing_and_can_change_nothing(site):
         client.publish(topic, frame[:-1] + bytes([frame[-1] ^ 1]))
         client.publish(topic, stranger.up.seal(Kind.SEGMENT, bytes(100)))
         site.until(lambda report: device_of(report, "P1")["refused"] == 2)
-        heard.clear()
-        client.publish(topic, frame)
-        wait_until(lambda: any(payload[1] == Kind.RECEIPTS for _, payload in heard))
+        for topic, frame in segments:
+            client.publish(topic, frame)
+        site.until(lambda report: device_of(report, "P1")["repeats"] > before["repeats"])
     after = device_of(site.status(), "P1")
     assert after["stored"] == before["stored"] == 3
-    assert after["repeats"] > before["repeats"]
     assert site.holds("P1", signal)
     assert "Shevchenko" not in site.process.output
     for folder in (site.folder / "P1", site.folder / "hospital"):

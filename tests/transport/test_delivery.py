@@ -1,18 +1,25 @@
+import math
+
 from hypothesis import given
 from hypothesis import strategies as st
 
 from leadwire.codecs.wire.messages import Name
-from leadwire.transport.delivery import MAX_FRESH_IN_FLIGHT, MAX_IN_FLIGHT, Delivery, Waiting
+from leadwire.transport.delivery import Cut, Delivery, Waiting
 
-DAY_S = 86_400
+DAY_S, SIZE = 86_400, 1400
 
 
 def segment(number, acquired_s=0.0, **traits):
-    return Waiting(Name(b"s", number), 1400, acquired_s, **traits)
+    return Waiting(Name(b"s", number), SIZE, acquired_s, **traits)
 
 
-def numbers(due):
-    return [each.name.number for each in due]
+def take(delivery, now_s, room=SIZE, live_bytes=math.inf):
+    due = delivery.next(now_s, live_bytes=live_bytes, most_bytes=math.inf)
+    return due and delivery.cut(due.name, SIZE, room)
+
+
+def order(delivery, count, now_s, **more):
+    return [take(delivery, now_s, **more).name.number for _ in range(count)]
 
 
 def after_a_day_offline():
@@ -22,97 +29,77 @@ def after_a_day_offline():
     return delivery
 
 
-def test_after_an_outage_the_live_signal_and_alarms_go_before_the_backlog():
-    assert numbers(after_a_day_offline().due(DAY_S + 4)) == [DAY_S // 5, 9000, 100, 0]
+def test_after_an_outage_the_live_signal_goes_first_then_what_is_around_alarms_then_the_oldest():
+    assert order(after_a_day_offline(), 13, DAY_S + 4) == [
+        DAY_S // 5,
+        *(9000, 8999, 9001, 8998, 9002),
+        *(100, 99, 101, 98, 102),
+        *(0, 1),
+    ]
 
 
-def test_a_live_segment_does_not_wait_for_a_full_window():
-    delivery = after_a_day_offline()
-    delivery.due(DAY_S + 4)
-    delivery.add(segment(99_999, DAY_S + 5, live=True))
-    assert numbers(delivery.due(DAY_S + 5)) == [99_999]
+def test_a_link_that_cannot_keep_up_does_not_chase_the_live_signal():
+    assert order(after_a_day_offline(), 1, DAY_S + 4, live_bytes=SIZE - 1) == [9000]
 
 
-def test_an_unanswered_segment_goes_again_at_growing_but_bounded_intervals():
+def test_only_the_lost_part_of_a_segment_goes_again():
     delivery = Delivery()
     delivery.add(segment(0))
-    assert [now_s for now_s in range(31) if delivery.due(now_s)] == [0, 2, 6, 14, 22, 30]
-    assert delivery.repeats == 5
+    first, second, third = (take(delivery, 0, room=500) for _ in range(3))
+    delivery.arrived(first)
+    delivery.lost(second)
+    delivery.arrived(third)
+    assert take(delivery, 1) == Cut(first.name, 500, 1000)
+    assert (take(delivery, 1), delivery.repeats) == (None, 1)
 
 
-def test_nothing_is_repeated_while_the_link_is_still_carrying_it():
+def test_a_segment_that_has_all_arrived_without_a_receipt_asks_for_one():
     delivery = Delivery()
     delivery.add(segment(0))
-    delivery.due(0)
-    assert delivery.due(60, link_busy=True) == []
-    delivery.restart()
-    assert numbers(delivery.due(60, link_busy=True)) == [0]
-
-
-def test_a_lost_alarm_goes_again_even_though_a_backlog_keeps_the_link_busy():
-    delivery = Delivery()
-    delivery.add(segment(0, alarm=True))
-    delivery.due(0)
-    delivery.add(segment(1))
-    (later,) = delivery.due(1, link_busy=True)
-    delivery.settle(later.name, 1.5)
-    assert numbers(delivery.due(3, link_busy=True)) == [0]
-
-
-def test_on_a_thin_link_the_backlog_fills_it_but_keeps_the_queue_short():
-    delivery, queue, free_s, worst_s, settled = after_a_day_offline(), [], 0.0, 0.0, 0
-    for tick in range(3000):
-        now_s = DAY_S + 10 + tick / 10
-        while queue and queue[0][0] <= now_s:
-            settled += delivery.settle(queue.pop(0)[1], now_s)
-        for due in delivery.due(now_s, link_busy=free_s > now_s):
-            free_s = max(free_s, now_s) + due.size * 8 / 30_000
-            queue.append((free_s + 0.7, due.name))
-        worst_s = max(worst_s, free_s - now_s)
-    assert worst_s < 4
-    assert settled * 1400 * 8 / 300 > 0.9 * 30_000
+    delivery.arrived(cut := take(delivery, 0))
+    assert take(delivery, 1) == Cut(cut.name, SIZE, SIZE)
+    assert len(delivery) == 1
 
 
 STEPS = st.tuples(
-    st.sampled_from(["add", "add", "wait", "arrive", "lose", "double", "answer", "restart"]),
-    st.integers(0, 99),
+    st.sampled_from(["add", "send", "send", "arrive", "arrive", "lose", "double", "forget"]),
+    st.integers(1, 999),
 )
 
 
 @given(st.lists(STEPS, max_size=150))
-def test_under_loss_repeats_and_reordering_only_receipts_settle_and_all_arrives(steps):
-    delivery, now_s, added = Delivery(), 0.0, set()
-    upward, downward, stored, settled = [], [], set(), []
-    for step, pick in steps:
-        queue = upward if step == "arrive" or (step != "answer" and pick % 2) else downward
+def test_under_loss_repeats_and_reordering_only_receipts_settle_and_every_byte_arrives(steps):
+    delivery, held, flying, settled = Delivery(), {}, [], []
+
+    def arrive(cut, *, receipt=True):
+        held[cut.name] |= set(range(cut.start, cut.stop))
+        if len(held[cut.name]) == SIZE:
+            settled.extend([cut.name] if receipt and delivery.settle(cut.name) else [])
+        elif cut.start == SIZE:
+            delivery.begin_again(cut.name)
+        delivery.arrived(cut)
+
+    for now_s, (step, pick) in enumerate(steps):
         if step == "add":
-            new = segment(len(added), now_s, live=pick % 2 == 0, alarm=pick % 7 == 0)
+            new = segment(len(held), now_s, live=pick % 2 == 0, alarm=pick % 7 == 0)
             delivery.add(new)
-            added.add(new.name)
-        elif step == "wait":
-            now_s += pick / 10
-        elif step == "restart":
-            delivery.restart()
-        elif queue:
-            name = queue.pop(pick % len(queue))
+            held[new.name] = set()
+        elif step == "send" and (cut := take(delivery, now_s, room=pick)):
+            assert cut.name not in settled
+            flying.append(cut)
+        elif step != "send" and flying:
+            cut = flying.pop(pick % len(flying))
             if step == "double":
-                queue += [name, name]
+                flying += [cut, cut]
             elif step == "arrive":
-                stored.add(name)
-                downward.append(name)
-            elif step == "answer" and delivery.settle(name, now_s):
-                settled.append(name)
-        due = [each.name for each in delivery.due(now_s)]
-        assert len(due) == len(set(due)) <= MAX_IN_FLIGHT + MAX_FRESH_IN_FLIGHT
-        assert not set(due) & set(settled)
-        assert len(delivery) == len(added) - len(settled)
-        upward += due
-    for _ in range(3000):  # the link heals, having lost all that was on it
-        now_s += 1
-        for each in delivery.due(now_s):
-            stored.add(each.name)
-            settled += [each.name] * delivery.settle(each.name, now_s)
-        if not delivery:
-            break
-    assert stored == added
-    assert sorted(settled) == sorted(added)
+                arrive(cut, receipt=pick % 3 > 0)
+            else:
+                delivery.lost(cut)
+            if step == "forget" and len(held[cut.name]) < SIZE:
+                held[cut.name].clear()
+        assert len(delivery) == len(held) - len(settled)
+    for cut in flying:  # the link heals, having lost all that was on it
+        delivery.lost(cut)
+    while cut := take(delivery, len(steps), room=300):
+        arrive(cut)
+    assert sorted(settled) == sorted(held)

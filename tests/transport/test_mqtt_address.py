@@ -1,7 +1,7 @@
 import pytest
 
 from leadwire.dsp.errors import LeadwireError
-from leadwire.transport.mqtt.address import Broker, sender_of, up_topic
+from leadwire.transport.mqtt.address import Broker
 
 
 @pytest.mark.parametrize(
@@ -24,8 +24,3 @@ def test_an_address_is_shown_whole_and_without_its_password(typed, shown):
 def test_anything_else_is_refused(typed):
     with pytest.raises(LeadwireError, match="mqtt://HOST:PORT"):
         Broker.parse(typed)
-
-
-def test_only_a_well_formed_topic_names_a_device():
-    assert sender_of(up_topic("a" * 16)) == "a" * 16
-    assert sender_of(up_topic("dicom:CART")) is None

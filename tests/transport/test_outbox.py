@@ -93,22 +93,25 @@ def test_times_follow_a_clock_that_was_set_and_are_in_doubt_after_a_reboot(path)
         assert times(outbox) == [95_000, 95_005]
         assert outbox.doubt_until_s < 95_000
         outbox.adopt_clock("second boot", origin_s=0, now_s=100)
-        assert times(outbox) == [95, 100]
+        assert times(outbox) == pytest.approx([94.9, 99.9])  # just before the new boot's
         outbox.add(segment(2), 110)
         outbox.adopt_clock("second boot", origin_s=0, now_s=200)
-        assert outbox.doubt_until_s == 100
+        assert outbox.doubt_until_s == pytest.approx(99.9)
 
 
 def test_a_newer_outbox_is_refused_untouched(path):
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 3")
     before = path.read_bytes()
     with pytest.raises(LeadwireError, match="newer leadwire"):
         opened(path)
     assert path.read_bytes() == before
 
 
-def test_a_file_that_is_no_outbox_gets_one_line(path):
-    path.write_text("not a database, but long enough to be taken for one " * 9)
-    with pytest.raises(LeadwireError, match="cannot use"):
-        opened(path)
+def test_a_file_that_is_no_outbox_is_kept_aside_and_recording_goes_on(path):
+    junk = "not a database, but long enough to be taken for one " * 9
+    path.write_text(junk)
+    with opened(path) as outbox:
+        outbox.add(segment(0), 0)
+        assert waiting(outbox) == [0]
+    assert [each.read_text() for each in path.parent.glob("*damaged*")] == [junk]

@@ -1,6 +1,5 @@
 """Where a broker is, how to sign in to it, and the topics that leadwire uses there."""
 
-import re
 import secrets
 import ssl
 from dataclasses import dataclass, field
@@ -15,7 +14,6 @@ from leadwire.dsp.errors import LeadwireError
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 WEBSOCKET_PATH = "/mqtt"  # what most brokers answer on, unless the address names another
 ALL_UP = "leadwire/v1/+/up"
-_UP = re.compile(r"leadwire/v1/([a-z2-7]{16})/up")
 
 
 def up_topic(device_id: str) -> str:
@@ -29,12 +27,6 @@ def down_topic(device_id: str) -> str:
 def echo_topic(device_id: str) -> str:
     """Where a device hears what it publishes itself, to measure its link."""
     return f"leadwire/v1/{device_id}/echo"
-
-
-def sender_of(topic: str) -> str | None:
-    """The device that an upward topic names, if it is a well-formed one."""
-    match = _UP.fullmatch(topic)
-    return match[1] if match else None
 
 
 @dataclass(frozen=True)

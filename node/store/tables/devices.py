@@ -55,7 +55,9 @@ streams = Table(
     Column("heard_at", Moment, nullable=False),  # when something new of it last arrived
     Column("newest_frame", sa.BigInteger, nullable=False),
     Column("frames_before", sa.BigInteger, nullable=False),  # a bit for each that has come
+    Column("patient_id", sa.Text, nullable=False),  # as the edge states it
     Column("bit_per_s", sa.Double),
+    Column("outbox_lasts_s", sa.Double),  # while the link is too slow for good
     Column("live_from_s", sa.Double),  # when it was certainly acquiring, on our clock
     Column("live_to_s", sa.Double),
     Column("cloned_from_s", sa.Double),  # and when another of the same device was too
