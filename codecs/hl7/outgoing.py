@@ -3,13 +3,16 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from leadwire.codecs.hl7.alarm import PHASE, STATE
 from leadwire.codecs.hl7.er7 import STANDARD, Encoded, Field, Message, Segment
 from leadwire.codecs.hl7.incoming import Visit
-from leadwire.codecs.hl7.segments import WRONG_PATIENT, timestamp
+from leadwire.codecs.hl7.segments import APPLICATION, WRONG_PATIENT, timestamp
 from leadwire.codecs.identifier import Authority, Identifier
 
 CORRECTED = "C"  # HL7 table 0123, which has no status for a wrong patient
 WITHDRAWAL_NOTE = "Withdrawn: this was sent for the wrong patient."
+# An alarm system that takes no notice of the status must not sound a withdrawn alarm again.
+_ALARM_IS_OVER: dict[str, dict[int, Field]] = {PHASE[0]: {5: "end"}, STATE[0]: {5: "inactive"}}
 
 
 @dataclass(frozen=True)
@@ -60,10 +63,13 @@ def withdrawal(message: Message, control_id: str, sent: datetime) -> bytes:
         "OBR": {25: CORRECTED},
         "OBX": {11: WRONG_PATIENT},
     }
+    if message.event == "R40":
+        changes["OBR"][29] = Encoded(f"^{STANDARD.escape(message.control_id)}&{APPLICATION}")
     lines = []
     for segment in message.segments:
+        ending = _ALARM_IS_OVER.get(segment.get(3), {}) if segment.name == "OBX" else {}
         if segment.name != "NTE":
-            lines.append(_changed(segment, changes.get(segment.name, {})))
+            lines.append(_changed(segment, changes.get(segment.name, {}) | ending))
         if segment.name == "OBR":
             lines.append(STANDARD.segment("NTE", {1: "1", 3: WITHDRAWAL_NOTE}))
     return STANDARD.message(lines)

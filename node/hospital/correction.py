@@ -16,7 +16,6 @@ from leadwire.codecs.recording import Patient
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.clinical.words import count
 from leadwire.node.hospital.outbound.bundles import bundle_for
-from leadwire.node.hospital.outbound.handover import report_control_id
 from leadwire.node.store import (
     alarms,
     audit,
@@ -77,6 +76,7 @@ def move(
     if moves.has_signal(db, run, stop, run.stop_sample):
         run, later = moves.split_run(db, run, stop)
         kept.append(later.id)
+    reports.leave_behind(db, run, kept)
     patients.name_run(db, run.id, patient, doubt)
     counts = (
         objects_sent,
@@ -144,9 +144,8 @@ def _withdraw(db: sa.Connection, run_id: int, wrong: Sequence[Kept]) -> tuple[in
     signal = [each for each in wrong if not each.is_document]
     filings.unfile(db, run_id, [(each.first_sample, each.stop_sample) for each in signal])
     orders.release_unused(db, {each.order_id for each in wrong if each.order_id})
-    results = [each.result_id for each in signal]
-    results += map(report_control_id, reports.recall(db, [each.id for each in wrong]))
-    return _withdraw_objects(db, wrong), _withdraw_messages(db, results)
+    reports.recall(db, [each.id for each in wrong])
+    return _withdraw_objects(db, wrong), _withdraw_messages(db, [each.result_id for each in wrong])
 
 
 def _retract_from_fhir(db: sa.Connection, kept: Kept) -> None:

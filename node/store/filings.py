@@ -100,6 +100,12 @@ def begin_move(db: sa.Connection, run_id: int) -> None:
     db.execute(this.values(moves=filings.c.moves + 1, complete_at=None))
 
 
+def is_unmoved(db: sa.Connection, known: Progress) -> bool:
+    """If it is, the run cannot be moved until the transaction ends."""
+    _ensure(db, known.run_id)
+    return bool(db.execute(_unmoved(known).values(moves=known.moves)).rowcount)
+
+
 def unfile(db: sa.Connection, run_id: int, withdrawn: Sequence[Span]) -> None:
     known, in_order = progress(db, run_id), sorted(withdrawn)
     spans = [part for span in known.spans for part in outside(in_order, *span)]

@@ -11,7 +11,7 @@ from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import time_at
 from leadwire.node.store.tables import alarms as alarm_tables
 from leadwire.node.store.tables.hospital import dicom_objects, filings, merged_runs, run_parts
-from leadwire.node.store.tables.review import cart_readings, corrections
+from leadwire.node.store.tables.review import cart_readings, corrections, reports
 from leadwire.node.store.tables.signal import findings, runs, segments, unanalysed
 
 
@@ -98,6 +98,7 @@ def _rows_before(seam: int, end_at: datetime) -> list[tuple[sa.Table, sa.ColumnE
             (table, table.c.first_sample < seam)
             for table in (segments, findings, dicom_objects, corrections)
         ),
+        (reports, reports.c.stop_sample <= seam),
         (alarms, alarms.c.end_at <= end_at),
         (symptoms, symptoms.c.sample < seam),
     ]

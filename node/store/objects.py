@@ -60,6 +60,8 @@ class Kept(Summary, Origin):
     @property
     def result_id(self) -> str:
         """The control ID of its HL7 result."""
+        if self.is_document:
+            return report_control_id(self.instance_uid)
         return control_id("result", self.digest.hex())
 
     @property
@@ -73,6 +75,11 @@ class Kept(Summary, Origin):
 
 
 _KEPT = sa.select(*(dicom_objects.c[field.name] for field in fields(Kept)))
+
+
+def report_control_id(instance_uid: str) -> str:
+    """Of the HL7 result that goes with a signed report's Encapsulated PDF."""
+    return control_id("report", instance_uid)
 
 
 def keep_object(

@@ -92,12 +92,17 @@ def note_object(db: sa.Connection, report: Report, object_id: int | None) -> Non
     db.execute(reports.update().where(_is(report)).values(object_id=object_id))
 
 
-def recall(db: sa.Connection, object_ids: Collection[int]) -> list[Issued]:
-    """The reports whose PDFs are being withdrawn. They are due again if their run comes back."""
-    theirs = reports.c.object_id.in_(object_ids)
-    recalled = [_issued(row) for row in db.execute(_ISSUED.where(theirs))]
-    db.execute(reports.update().where(theirs).values(object_id=None, due=True))
-    return recalled
+def recall(db: sa.Connection, object_ids: Collection[int]) -> None:
+    """These PDFs are being withdrawn. Their reports are due again if their runs come back."""
+    theirs = reports.update().where(reports.c.object_id.in_(object_ids))
+    db.execute(theirs.values(object_id=None, due=True))
+
+
+def leave_behind(db: sa.Connection, moved: Run, kept_ids: Collection[int]) -> None:
+    """A report that is in part about signal that has moved stands for none of the rest."""
+    column = reports.c
+    touched = (column.first_sample < moved.stop_sample) & (column.stop_sample > moved.first_sample)
+    db.execute(reports.update().where(column.run_id.in_(kept_ids), touched).values(run_id=moved.id))
 
 
 def newest_handed_over(db: sa.Connection, object_id: int) -> Issued | None:

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 from datetime import timedelta
 from unittest.mock import patch
 
+import pytest
 from hl7 import parse
 
 from leadwire.codecs.dicom import read_waveform
@@ -24,6 +25,9 @@ from leadwire.node.store.intake import Arrival, add_segment
 from leadwire.node.store.naming import write_naming
 from leadwire.node.store.runs import find_runs
 from leadwire.node.store.tables.signal import unanalysed
+
+# For a table of cases whose SQL other tests already run on both databases.
+on_sqlite = pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
 
 
 class Ward:

@@ -21,7 +21,7 @@ from leadwire.node.hospital.report import exchange_status
 from leadwire.node.store.database import open_store
 from leadwire.transport.dicom.user import Call
 from leadwire.transport.tcp.peers import Address
-from support import data, leadwire, listening, wait_until
+from support import CASES, data, leadwire, listening, wait_until
 from support.hospital import (
     Orthanc,
     dciodvfy_errors,
@@ -120,6 +120,42 @@ def test_everything_reaches_the_hospital_through_outages_and_a_crash(tmp_path):
     assert all(each.instance_uids and each.patient == first.patient for each in observations[:3])
     assert all(55 < each.measurements.heart_rate_bpm < 80 for each in observations)
     assert "Шевченко" not in receiver.output
+
+
+@isolated
+def test_a_monitors_arrest_alarms_and_is_moved_to_the_right_patient(tmp_path):
+    def told(event):
+        its = (each for each in received if field(each, "MSH", 9).startswith(f"ORU^{event}"))
+        return [(field(each, "PID", 3), field(each, "OBX", 11)) for each in its]
+
+    options = ("--forward-dicom", Orthanc.address, "--forward-hl7", "127.0.0.1:2576")
+    options += ("--hl7-listen", "127.0.0.1:2575", "--object-seconds", "35")
+    options += ("--assigning-authority", "NORTH", "--id-type", "MR")
+    received, refusals, wrong, right = [], ["AR"], "710^^^NORTH^MR", "711^^^NORTH^MR"
+    with (
+        mosquitto(tmp_path) as broker,
+        Orthanc(tmp_path) as orthanc,
+        engine(2576, received, lambda _: refusals.pop() if refusals else "AA"),
+    ):
+        site = Site(tmp_path, broker)
+        with site.receiver(*options):
+            wait_until(lambda: listening(2575))
+            command("hl7", "send", "127.0.0.1:2575", CASES / "hospital" / "one-second-stream.hl7")
+            wait_until(lambda: told("R01") and "Asystole" in str(list(map(str, received))))
+            command("assign", "--run", 1, "--patient-id", 711, "--move", *site.state)
+            wait_until(lambda: (right, "R") in told("R01") and (right, "F") in told("R40"))
+            wait_until(lambda: site.queues()["dicom"]["sent"] == 3)
+            stored = [pydicom.dcmread(io.BytesIO(each)) for each in orthanc.files()]
+    assert {(wrong, "W")} <= set(told("R01")) & set(told("R40"))
+    assert list(map(str, received)).count(str(received[0])) == 2  # it was answered with AR at first
+    by_kind = {(each.Modality, each.PatientID, each.IssuerOfPatientID): each for each in stored}
+    assert set(by_kind) == {
+        ("ECG", "710", "NORTH"),
+        ("KO", "710", "NORTH"),
+        ("ECG", "711", "NORTH"),
+    }
+    (cited,) = by_kind["KO", "710", "NORTH"].ContentSequence[0].ReferencedSOPSequence
+    assert cited.ReferencedSOPInstanceUID == by_kind["ECG", "710", "NORTH"].SOPInstanceUID
 
 
 @isolated

@@ -19,7 +19,7 @@ from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.outbound.filing import FAILURE_WAIT
 from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.reports import read_resting
-from leadwire.node.store import objects, queues, reports
+from leadwire.node.store import filings, objects, queues, reports
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.objects import Kept, Origin, load_object
@@ -71,12 +71,13 @@ class Handover:
                 return False
             if report.signed_by and signal.stage == objects.FILED and queues.first_added(db, "hl7"):
                 return False  # or the preliminary result would follow the final one
-            identity = _identity(db, signal, issued)
+            identity, filed = _identity(db, signal, issued), filings.progress(db, run.id)
+            control_id = objects.report_control_id(identity.instance_uid)
             start = time_at(db, run, issued.first_sample)
             end = time_at(db, run, issued.stop_sample)
             pdf = reports.load_pdf(db, report)
             resting = None if pdf else read_resting(db, run)
-            message = _result(db, run, issued, signal) if report.signed_by else None
+            message = _result(db, run, issued, signal, control_id) if report.signed_by else None
         if resting:
             from leadwire.node.report.pdf import report_bytes
 
@@ -88,14 +89,14 @@ class Handover:
             run.device_id, run.id, *span, start, end, identity.study_start, signal.order_id
         )
         with self.store.writing() as db:
-            if not reports.claim_due(db, report):
+            if not (filings.is_unmoved(db, filed) and reports.claim_due(db, report)):
                 return False
             if kept := objects.keep_object(db, data, origin):
                 objects.set_stage(db, kept, objects.REPORTED)
                 reports.note_object(db, report, kept)
                 queues.queue_object(db, kept)
             if message:
-                queues.queue_message(db, report_control_id(issued), message)
+                queues.queue_message(db, control_id, message)
         return True
 
     def _release_documents(self) -> None:
@@ -113,29 +114,30 @@ def _identity(db: sa.Connection, signal: Kept, issued: Issued) -> Identity:
     """A series for each version, in the study of the signal."""
     study = read_identity(parse(load_object(db, signal.id)), LOCAL_ZONE)
     # The time tells apart two signings of one version, between which a backup was restored.
-    name = (issued.report.id, str(issued.report.version), issued.report.issued_at.isoformat())
+    name: tuple[str, ...] = (
+        issued.report.id,
+        str(issued.report.version),
+        issued.report.issued_at.isoformat(),
+    )
+    name += (signal.series_uid,)  # which is new if the run has been moved away and back
     return Identity(
         study.study_uid or derive_uid("report study", issued.report.id),
         derive_uid("report series", *name),
         derive_uid("report", *name),
         accession=study.accession,
         study_start=study.study_start,
+        issuer=study.issuer,
         series_number=FIRST_SERIES_NUMBER + issued.report.version,
     )
 
 
-def report_control_id(issued: Issued) -> str:
-    report = issued.report
-    return queues.control_id("report", report.id, report.version, report.issued_at.isoformat())
-
-
-def _result(db: sa.Connection, run: Run, issued: Issued, signal: Kept) -> bytes:
+def _result(db: sa.Connection, run: Run, issued: Issued, signal: Kept, control_id: str) -> bytes:
     """It leaves out the machine's episodes, which the clinician's statements may contradict."""
     order = get_order(db, signal.order_id)
     cited = Identity(signal.study_uid, signal.series_uid, signal.instance_uid)
     return write_oru(
         _outline(db, run, issued),
-        report_control_id(issued),
+        control_id,
         device=run.device_id,
         cites=[cited] if objects.is_in_pacs(db, signal.id) else [],
         sent=now().replace(microsecond=0).astimezone(),

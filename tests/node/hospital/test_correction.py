@@ -10,16 +10,20 @@ import pytest
 from leadwire.codecs.dicom import read_waveform
 from leadwire.codecs.dicom.datasets import query
 from leadwire.codecs.recording import Gap, Patient, join
+from leadwire.codecs.report import Report
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.cli.app import run as command
 from leadwire.node.hospital.correction import move
 from leadwire.node.hospital.inbound.archive import Archive
 from leadwire.node.hospital.outbound import filing
+from leadwire.node.hospital.outbound.handover import Handover
 from leadwire.node.store import audit
 from leadwire.node.store.alarms import find_alarms, raise_alarm
 from leadwire.node.store.clock import now
+from leadwire.node.store.reports import Issued, add_report
 from leadwire.node.store.tables.devices import devices
 from support.hospital import START, dciodvfy_errors, field, message, order, recording
+from support.ward import on_sqlite
 
 MINUTE = recording(360 * 60, gaps=(Gap(7000, 7500, "leads_off"),))
 NURSE = audit.Actor("nurse", "here")
@@ -151,7 +155,10 @@ def test_an_object_that_was_being_made_during_a_move_is_dropped(ward, monkeypatc
 
 def test_alarms_move_with_their_signal_and_are_reported_afresh(ward):
     def told():
-        return [(m["PID.F3.R1.C1"], m["OBX.F5.R1.C2"], field(m, "OBX", 11)) for m in ward.alerts()]
+        return [
+            (m["PID.F3.R1.C1"], m["OBX.F5.R1.C2"], m["OBX3.F5"], field(m, "OBX", 11))
+            for m in ward.alerts()
+        ]
 
     ward.add("hl7", "his:2575")
     run = ward.play(MINUTE)
@@ -165,7 +172,33 @@ def test_alarms_move_with_their_signal_and_are_reported_afresh(ward):
             "pause": "P1",
             "asystole": "2",
         }
-    assert told()[:2] == [("P1", "Asystole", "W"), ("2", "Asystole", "F")]
+    assert told()[:2] == [("P1", "Asystole", "end", "W"), ("2", "Asystole", "start", "F")]
+
+
+def test_a_signed_report_is_withdrawn_and_returns_only_with_its_whole_signal(ward):
+    def handed_over():
+        ward.add("hl7", "his:2575")
+        datasets, statuses = [], []
+        for _ in range(2):  # a report follows its signal and that signal's result
+            datasets += [pydicom.dcmread(io.BytesIO(each)) for each in ward.objects()]
+            statuses += [(m["PID.F3.R1.C1"], field(m, "OBX", 11)) for m in ward.results()]
+            Handover(ward.store).step()
+        return [each.SOPInstanceUID for each in datasets if each.Modality == "DOC"], statuses
+
+    run = ward.play(MINUTE.cut(0, 3600), age_s=60)
+    report = Report("r", 1, START, conclusion="Fine", signed_by="doctor")
+    with ward.store.writing() as db:
+        add_report(db, run, Issued(report, run.id, 0, 3600), b"%PDF-")
+    (first,), statuses = handed_over()
+    assert statuses == [("P1", "R"), ("P1", "F")]
+    moved(ward, run.id, "2")
+    assert handed_over() == ([], [("P1", "W"), ("P1", "W"), ("2", "R")])
+    moved(ward, run.id, "P1")
+    (second,), statuses = handed_over()
+    assert (second != first, statuses) == (True, [("2", "W"), ("P1", "R"), ("P1", "F")])
+    moved(ward, run.id, "2", None, 5)
+    documents, statuses = handed_over()
+    assert (documents, "F" in dict(map(reversed, statuses))) == ([], False)
 
 
 def test_fhir_results_are_marked_as_entered_in_error(ward):
@@ -198,6 +231,7 @@ def test_fhir_results_are_marked_as_entered_in_error(ward):
         ((1, "2", 70, 80), "no whole segment"),
     ],
 )
+@on_sqlite
 def test_a_move_that_makes_no_sense_changes_nothing(ward, arguments, words):
     ward.play(MINUTE)
     with pytest.raises(LeadwireError, match=words):
@@ -205,6 +239,7 @@ def test_a_move_that_makes_no_sense_changes_nothing(ward, arguments, words):
     assert spans(ward) == [("P1", 0, 60, 0)]
 
 
+@on_sqlite
 def test_since_says_what_it_leaves_and_how_to_move_that(ward, capsys):
     def assign(*arguments):
         return command(["assign", *arguments, "--db", ward.store.url]), "".join(capsys.readouterr())

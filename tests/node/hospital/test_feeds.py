@@ -18,6 +18,7 @@ from leadwire.node.store.devices import assign
 from leadwire.node.store.signal import read_signal
 from support import CASES
 from support.hospital import field, message
+from support.ward import on_sqlite
 
 RATE_HZ = 100
 LONG_AGO = datetime(2001, 2, 3, 4, 5, 6, tzinfo=UTC)
@@ -67,6 +68,7 @@ STREAMS = {
 
 
 @pytest.mark.parametrize("name", STREAMS)
+@on_sqlite
 def test_a_stream_is_one_live_run_with_every_sample_once(ward, name):
     assert set(map(ward.tell, STREAMS[name])) == {"AA"}
     (signal,) = signals(ward)
@@ -84,6 +86,7 @@ def test_a_lost_message_is_a_gap_and_a_jump_of_the_clock_a_new_live_run(ward):
     assert [run.live for run in ward.runs()] == [True, True]
 
 
+@on_sqlite
 def test_numbers_with_fewer_decimals_join_too(ward):
     for at, value in enumerate(("0.125", "0.5", "0")):
         ward.tell(part(at, values=[value] * RATE_HZ))
@@ -119,6 +122,7 @@ def test_a_feed_ends_with_its_bed_or_visit_and_otherwise_falls_silent(ward, monk
 
 
 @pytest.mark.parametrize(("waited_s", "live"), [(30, True), (0, False)])
+@on_sqlite
 def test_strips_are_live_if_they_keep_pace_with_our_clock(ward, monkeypatch, waited_s, live):
     began = now()
     for at, passed_s in ((0, 0), (30, waited_s)):
@@ -127,6 +131,7 @@ def test_strips_are_live_if_they_keep_pace_with_our_clock(ward, monkeypatch, wai
     assert [run.live for run in ward.runs()] == [False, live]
 
 
+@on_sqlite
 def test_an_arrest_alarms_though_the_monitors_clock_is_years_off(ward):
     stream = (CASES / "hospital/one-second-stream.hl7").read_bytes()
     ward.add("hl7", "his:2575")

@@ -1,6 +1,10 @@
+import gzip
+import sqlite3
+from contextlib import closing
 from datetime import date
 
 import pytest
+import zstandard
 from hl7apy.consts import VALIDATION_LEVEL
 from hl7apy.parser import parse_message
 
@@ -15,9 +19,12 @@ from leadwire.node.cli.app import run
 from leadwire.node.hospital.inbound import hl7
 from leadwire.node.hospital.patients import registry
 from leadwire.node.hospital.patients.likeness import names_agree
+from leadwire.node.store.database import open_store
 from leadwire.node.store.runs import find_runs
 from leadwire.node.store.signal import read_signal
+from support import ROOT
 from support.hospital import field, message, order, recording
+from support.ward import Ward, on_sqlite
 
 LUCY = Patient("1", "Smith^Lucy", date(1950, 1, 2), "F")
 ADMIT = message("ADT^A01", "PID|||1^^^A||Smith^Lucy||19500102|F")
@@ -109,6 +116,7 @@ def test_a_retired_id_may_be_given_to_someone_new(ward):
 
 
 @pytest.mark.parametrize("stated", [Patient("1", "Smith^Jane"), Patient("1", "", date(1951, 1, 2))])
+@on_sqlite
 def test_a_run_that_contradicts_the_hospital_is_held_for_a_person(ward, stated):
     ward.tell(ADMIT)
     run = ward.play(recording(patient=stated))
@@ -163,6 +171,7 @@ def test_an_order_introduces_a_patient_but_does_not_overrule_adt(ward):
         ([order("P1", "A" * 17)], "", 0),
     ],
 )
+@on_sqlite
 def test_a_study_takes_the_one_order_that_fits(ward, orders, accession, conflicts):
     assert {ward.tell(each) for each in orders} == {"AA"}
     ward.play(recording(360 * 30))
@@ -219,6 +228,7 @@ def adt(event, *segments):
         ("2^^^A^MR", "1^^^A^MR||||||Doe^John", False),
     ],
 )
+@on_sqlite
 def test_only_a_merge_of_the_sites_own_ids_moves_signal(ward, site, new, old, moves):
     ward.name(**site)
     ward.tell(ADMIT)
@@ -246,6 +256,7 @@ def test_another_sites_patient_with_one_of_our_numbers_is_not_ours(ward):
     assert ["patient 1 of B" in held["reason"] for held in ward.status()["held_runs"]] == [True] * 2
 
 
+@on_sqlite
 def test_a_training_receiver_takes_only_training_messages(ward):
     training = ADMIT.replace(b"|P|", b"|T|")
     assert (ward.tell(training), ward.tell(ADMIT.replace(b"|P|", b"|d|"))) == ("AR", "AR")
@@ -254,6 +265,7 @@ def test_a_training_receiver_takes_only_training_messages(ward):
     assert (ward.tell(ADMIT), ward.tell(training), ward.knows(ONLY_ID)) == ("AR", "AA", LUCY)
 
 
+@on_sqlite
 def test_an_ecg_that_contradicts_the_survivor_of_a_merge_is_held(ward):
     ward.tell(ADMIT)
     ward.play(recording(patient=LUCY), token="before")
@@ -311,3 +323,23 @@ def test_what_goes_out_names_authority_facilities_and_visit(ward):
     assert parse_message(str(result), validation_level=VALIDATION_LEVEL.STRICT).validate()
     ward.tell(adt("A03", "PID|||1^^^A", "PV1||I|3W^1^2"))
     assert "PV1|" not in str(sent("gone"))
+
+
+def test_a_released_database_opens_with_each_patient_as_before(tmp_path):
+    packed = (ROOT / "tests" / "formats" / "v1" / "clinic.db.gz").read_bytes()
+    (tmp_path / "receiver.db").write_bytes(gzip.decompress(packed))
+    with closing(sqlite3.connect(tmp_path / "receiver.db")) as old:
+        names = dict(old.execute("SELECT id, name FROM patients WHERE merged_into IS NULL"))
+        owners = [each for (each,) in old.execute("SELECT patient_id FROM runs")]
+        objects = [
+            zstandard.decompress(each)
+            for (each,) in old.execute("SELECT content FROM dicom_objects")
+        ]
+    with open_store(tmp_path) as store:
+        ward = Ward(store)
+        ward.name(assigning_authority="NORTH")
+        assert {id_: ward.knows(Patient(id_)).name for id_ in names} == names != {}
+        assert (ids_of_runs(ward), ward.knows(Patient("P1")).id) == (owners, "P2")
+        assert (ward.objects(), ward.status()["held_runs"]) == (objects, [])
+        ward.tell(adt("A37", "PID|||P1^^^NORTH", "PID|||P2^^^NORTH"))
+        assert (ids_of_runs(ward), ward.objects()) == (["P1"], [])

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from datetime import datetime, timedelta
 
 import anyio
 import numpy as np
@@ -15,7 +16,7 @@ from leadwire.dsp.breath.simulation import Breathing, simulate
 from leadwire.node.web.guard import COOKIE
 from leadwire.node.web.ward import feed
 from support import free_port, leadwire, wait_until
-from support.bench import PATIENT, START, PairedDevice
+from support.bench import PATIENT, START, PairedDevice, heartbeat
 from support.ecg import RATE_HZ, made
 from support.servers import daemon, mosquitto
 from support.site import Site
@@ -233,3 +234,22 @@ def test_the_demo_prints_a_link_that_opens_its_ward(page, tmp_path):
         page.goto("about:blank")
         assert demo.stop() == 0
     assert "Traceback" not in demo.output
+
+
+def test_part_of_a_recording_is_moved_to_another_patient(page, web):
+    path = web.holding(heartbeat(20))
+    stale = web.api.post(f"{path}/move", json={"patient_id": "9", "former_patient_id": "other"})
+    assert stale.status_code == 409
+    visit(page, web, "recordings")
+    page.get_by_role("button", name="Wrong patient").click()
+    page.get_by_label("The right patient's ID").fill("<b>9")
+    began = datetime.fromisoformat(page.get_by_label("From", exact=True).input_value())
+    page.get_by_label("From", exact=True).fill((began + timedelta(seconds=11)).isoformat())
+    page.get_by_role("button", name="Move").click()
+    expect(page.locator("#toasts")).to_contain_text(f"from patient {PATIENT.id} to patient <b>9")
+    expect(page.get_by_role("button", name="Wrong patient")).to_have_count(2)
+    parts = {
+        (each["patient"]["id"], each["start_s"], each["end_s"]) for each in web.get("recordings")
+    }
+    assert parts == {(PATIENT.id, 0, 10), ("<b>9", 10, 20)}
+    assert {(USER, "move", PATIENT.id), (USER, "move", "<b>9")} <= set(web.log())

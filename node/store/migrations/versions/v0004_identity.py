@@ -59,6 +59,14 @@ def upgrade() -> None:
         sa.PrimaryKeyConstraint("key", name="pk_feeds"),
         sa.UniqueConstraint("device_id", name="uq_feeds_device_id"),
     )
+    # What is still known of earlier merges, so that they too can be undone.
+    op.execute("UPDATE patients SET merged_via = merged_into")
+    op.execute(
+        "INSERT INTO merged_runs (run_id, former_id) SELECT runs.id, patients.id FROM runs "
+        "JOIN assignments ON assignments.id = runs.assignment_id "
+        "JOIN patients ON patients.id = assignments.patient_id "
+        "WHERE patients.merged_into = runs.patient_id"
+    )
 
 
 def _goes_with_run(table: str) -> sa.ForeignKeyConstraint:

@@ -1,0 +1,78 @@
+"""Disk for a lead-day with forwarding, beside the first release; and how long a move takes.
+
+One lead of MIT-BIH records goes through edge and receiver to DCMTK's storescp and an HL7 listener.
+The figure is how much the database file grew, once the queues have drained, scaled to a day. The
+file is not vacuumed. The first record is left out of the count, since it fills the empty tables.
+"""
+
+import sqlite3
+import sys
+import time
+from contextlib import closing
+
+from node_rig import Site, enter_own_network, first_lead, site_on_mosquitto
+
+from leadwire.node.hospital.correction import move
+from leadwire.node.store.audit import Actor
+from leadwire.node.store.database import open_store
+from support import free_port, leadwire, listening, wait_until
+from support.hospital import engine
+from support.release import released
+from support.servers import Process
+
+RECORDS = ("101", "115", "119")
+DAY_S = 86_400
+
+
+def usage(site: Site) -> dict[str, int]:
+    """Bytes in the whole file, and in each table with its indexes."""
+    with closing(sqlite3.connect(site.folder / "hospital" / "receiver.db")) as db:
+        tables = "SELECT tbl_name, sum(pgsize) FROM dbstat JOIN sqlite_master USING (name)"
+        whole = "SELECT 'file', page_count * page_size FROM pragma_page_count, pragma_page_size"
+        return dict(db.execute(f"{tables} GROUP BY tbl_name UNION ALL {whole}"))
+
+
+def has_drained(site: Site) -> bool:
+    with closing(sqlite3.connect(site.folder / "hospital" / "receiver.db")) as db:
+        (left,) = db.execute(
+            "SELECT (SELECT count(*) FROM deliveries WHERE state != 'sent')"
+            " + (SELECT count(*) FROM dicom_objects WHERE stage != 'reported')"
+            " + (SELECT sum(stored_samples) FROM runs)"
+            " - (SELECT coalesce(sum(filed_samples), 0) FROM filings)"
+        ).fetchone()
+    return not left
+
+
+def measure(label: str, version: dict[str, object]) -> None:
+    port = free_port()
+    with site_on_mosquitto() as site, engine(free_port(), []) as his:
+        pacs = ["/usr/bin/storescp", "--ignore", port]
+        site.enter_context(Process(pacs, site.folder / "scp.log", env={"TCP_NODELAY": "1"}))
+        wait_until(lambda: listening(port))
+        flags = ["--forward-dicom", f"PACS@127.0.0.1:{port}", "--forward-hl7", his, *sys.argv[1:]]
+        site.receiver(*flags, **version)
+        code = leadwire("invite", *site.hospital, **version).stdout.strip()
+        sizes, seconds = [], []
+        for record in RECORDS:
+            signal = first_lead(f"mitdb/{record}")
+            source = site.saved(signal, f"{record}.hea")
+            leadwire(*site.edge_flags(source, "--fast", "--code", code), timeout=600, **version)
+            while not has_drained(site):
+                time.sleep(1)
+            sizes.append(usage(site))
+            seconds.append(signal.duration_s)
+        scale = DAY_S / sum(seconds[1:]) / 1e6
+        grown = {name: (size - sizes[0][name]) * scale for name, size in sizes[-1].items()}
+        parts = sorted(grown.items(), key=lambda part: -part[1])
+        print(f"{label}, MB a lead-day:", ", ".join(f"{n} {mb:.1f}" for n, mb in parts if mb > 0.3))
+        if not version:
+            with open_store(site.folder / "hospital") as store, store.writing() as db:
+                began_s = time.process_time()
+                move(db, 1, "another", Actor("benchmark", ""))
+                print(f"moving half an hour: {time.process_time() - began_s:.2f} s of CPU")
+
+
+if __name__ == "__main__":
+    enter_own_network()
+    measure("this version", {})
+    measure("first release", released())
