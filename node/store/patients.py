@@ -32,6 +32,11 @@ class Record:
     def identifier(self) -> Identifier:
         return Identifier(self.patient.id, self.authority, self.id_type)
 
+    @property
+    def is_described(self) -> bool:
+        """Whether ADT or an order has said who this is."""
+        return self.patient != Patient(self.patient.id) or bool(self.formerly or self.merged_into)
+
 
 def find(db: sa.Connection, patient_id: str) -> Record | None:
     row = db.execute(sa.select(patients).where(patients.c.id == patient_id)).first()
@@ -70,7 +75,7 @@ def save(db: sa.Connection, record: Record) -> None:
 
 
 def whole_identifier(db: sa.Connection, site: Naming, patient_id: str) -> Identifier:
-    """An ID with its authority and type, as the site or else ADT gave them."""
+    """An ID with its authority and type, as the site or else the hospital gave them."""
     record = find(db, patient_id) or Record(Patient(patient_id))
     return Identifier(
         patient_id, site.authority or record.authority, site.id_type or record.id_type
@@ -79,7 +84,7 @@ def whole_identifier(db: sa.Connection, site: Naming, patient_id: str) -> Identi
 
 def usual_authority(db: sa.Connection) -> Authority:
     """The one that has assigned the most IDs."""
-    named = sa.select(patients.c.authority).where(patients.c.authority != "")
+    named = sa.select(patients.c.authority).where(patients.c.authority != "", patients.c.name != "")
     most = named.group_by(patients.c.authority).order_by(sa.func.count().desc(), "authority")
     return Authority.parse(db.scalar(most.limit(1)) or "")
 

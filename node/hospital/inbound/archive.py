@@ -69,7 +69,7 @@ def _store_once(db: sa.Connection, data: bytes, content: Waveform | Document, se
         return
     token = sha256(data).hexdigest()
     stated = [read_identifier(parse(data))]
-    is_foreign = stated[0].number and not numbering.own_identifier(db, stated)
+    is_foreign = stated[0].number and not numbering.identifier_of_signal(db, stated)
     doubt = numbering.foreign_reason(stated) if is_foreign else ""
     if isinstance(content, Document) and doubt:
         raise FormatError("the patient ID is of another issuer than this site")

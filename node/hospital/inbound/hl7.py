@@ -106,7 +106,7 @@ def _apply_result(
     if (recording := read_signal(message, LOCAL_ZONE)) is None:
         return
     doubt, source = "", feeds.Source.of(message)
-    if own := numbering.own_identifier(db, identifiers):
+    if own := numbering.identifier_of_signal(db, identifiers):
         recording = replace(recording, patient=replace(recording.patient, id=own.number))
     elif identifiers:
         recording, doubt = (

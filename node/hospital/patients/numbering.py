@@ -4,6 +4,7 @@ Only such a number is ever filed as a patient ID, so within leadwire the number 
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import sqlalchemy as sa
 
@@ -29,7 +30,21 @@ def own_identifier(db: sa.Connection, stated: Sequence[Identifier]) -> Identifie
         usual = patients.usual_authority(db)
         fitting.sort(key=lambda each: each.authority.differs_from(usual))
     best = next(iter(fitting), None)
-    return best if best and not _is_taken(db, best) else None
+    record = patients.find(db, best.number) if best else None
+    return None if best and record and record.is_described and _is_taken(record, best) else best
+
+
+def identifier_of_signal(db: sa.Connection, stated: Sequence[Identifier]) -> Identifier | None:
+    """The same for a cart or a monitor. Its word on the authority holds until ADT gives its own."""
+    own = own_identifier(db, stated)
+    if own is None or not (own.authority or own.type) or read_naming(db).authority:
+        return own
+    record = patients.find(db, own.number) or patients.locked(db, own.number)
+    if _is_taken(record, own):
+        return None
+    if not (record.is_described or record.authority or record.id_type):
+        patients.save(db, replace(record, authority=own.authority, id_type=own.type))
+    return own
 
 
 def former_identifier(
@@ -58,10 +73,7 @@ def _fits(stated: Identifier, model: Identifier) -> bool:
     return not stated.type or stated.same_kind(model)
 
 
-def _is_taken(db: sa.Connection, stated: Identifier) -> bool:
-    record = patients.find(db, stated.number)
-    if record is None:
-        return False
+def _is_taken(record: patients.Record, stated: Identifier) -> bool:
     if record.id_type or record.authority.differs_from(stated.authority):
         return not _fits(stated, record.identifier)
     return False

@@ -107,6 +107,17 @@ def test_the_patients_of_one_gateway_are_kept_apart(ward):
         assign(db, "hl7:HIS", "3")
 
 
+@on_sqlite
+def test_a_monitors_authority_holds_until_adt_names_one(ward):
+    ward.tell(part(0, 10, patient="1^^^A^MR"))
+    ward.tell(part(0, 10, patient="1^^^B^MR", bed="ER^1^1"))
+    ward.analyse()
+    assert ([run.patient.id for run in ward.runs()], len(ward.file())) == (["1", ""], 1)
+    assert [field(each, "PID", 3) for each in ward.results()] == ["1^^^A^MR"]
+    ward.tell(message("ADT^A01", "PID|||1^^^NORTH^MR||Smith^Lucy"))
+    assert ward.knows(ward.runs()[0].patient).name == "Smith^Lucy"
+
+
 def test_a_feed_ends_with_its_bed_or_visit_and_otherwise_falls_silent(ward, monkeypatch):
     for at, patient, bed in ((0, "1", "A^1^1"), (2, "2", "A^1^1"), (0, "3", "A^1^2")):
         ward.tell(part(at, patient=patient, bed=bed))
