@@ -1,4 +1,6 @@
 import os
+import shutil
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -36,10 +38,22 @@ def database_url(request, tmp_path):
     return request.getfixturevalue("new_postgres_database")()
 
 
-@pytest.fixture
-def store(database_url):
-    """An empty store, on each of the two databases in turn."""
+@pytest.fixture(scope="session")
+def empty_sqlite(tmp_path_factory):
     from leadwire.node.store.database import Store
 
+    path = tmp_path_factory.mktemp("empty") / "receiver.db"
+    Store(f"sqlite:///{path}").close()
+    return path
+
+
+@pytest.fixture
+def store(database_url, request):
+    """An empty store, on each of the two databases in turn. A copy is quicker than migrating."""
+    from leadwire.node.store.database import Store
+
+    path = Path(database_url.removeprefix("sqlite:///"))
+    if database_url.startswith("sqlite") and not path.exists():
+        shutil.copy(request.getfixturevalue("empty_sqlite"), path)
     with Store(database_url) as opened:
         yield opened
