@@ -1,6 +1,8 @@
 """Lossless packing of integer samples: differences, byte planes, then Zstandard."""
 
 import struct
+import threading
+from functools import lru_cache
 
 import numpy as np
 import zstandard
@@ -53,7 +55,7 @@ def unpack_samples(packed: bytes, limit_bytes: int = MAX_UNPACKED_BYTES) -> Inte
     folded = np.ascontiguousarray(planes.T).view(f"<u{width}").reshape(leads, length)
     samples: Integers = (folded >> 1).view(f"<i{width}") ^ -(folded & 1).view(f"<i{width}")
     for _ in range(order):
-        np.cumsum(samples, axis=1, dtype=samples.dtype, out=samples)
+        np.add.accumulate(samples, axis=1, dtype=samples.dtype, out=samples)
     return samples
 
 
@@ -61,7 +63,7 @@ def inflate(
     frame: bytes, limit_bytes: int, dictionary: zstandard.ZstdCompressionDict | None = None
 ) -> bytes:
     """Decompress one Zstandard frame, stopping at the limit whatever size the frame claims."""
-    reader = zstandard.ZstdDecompressor(dictionary, max_window_size=2**24).stream_reader(frame)
+    reader = _decompressor(dictionary, threading.get_ident()).stream_reader(frame)
     pieces, size = [], 0
     try:
         while size <= limit_bytes and (piece := reader.read(min(limit_bytes + 1 - size, 2**16))):
@@ -72,6 +74,14 @@ def inflate(
     if size > limit_bytes:
         raise FormatError(f"the packed data unpacks to more than {limit_bytes} bytes")
     return b"".join(pieces)
+
+
+@lru_cache(maxsize=64)
+def _decompressor(
+    dictionary: zstandard.ZstdCompressionDict | None, thread: int
+) -> zstandard.ZstdDecompressor:
+    """Making one costs more than a segment's samples do, and threads cannot share one."""
+    return zstandard.ZstdDecompressor(dictionary, max_window_size=2**24)
 
 
 def _best_order(samples: Integers) -> int:

@@ -82,11 +82,17 @@ def parse(data: bytes) -> Dataset:
         return dataset
 
 
-def parse_body(data: bytes) -> Dataset:
-    """Like `parse`, but perhaps without the file's header, which takes a third of the time."""
+def body_start(data: bytes) -> int | None:
+    """Where the data set begins in a usual file of Explicit VR Little Endian."""
     header = _USUAL_HEADER.match(data, _PREAMBLE_BYTES - 4)
     end = header.end() + int.from_bytes(header[1], "little") if header else 0
-    if _EXPLICIT_LITTLE_ENDIAN not in data[:end] or data[end : end + 2] != b"\x08\x00":
+    usual = _EXPLICIT_LITTLE_ENDIAN in data[:end] and data[end : end + 2] == b"\x08\x00"
+    return end if usual else None
+
+
+def parse_body(data: bytes) -> Dataset:
+    """Like `parse`, but perhaps without the file's header, which takes a third of the time."""
+    if (end := body_start(data)) is None:
         return parse(data)
     with refusing_damage():
         stream = io.BytesIO(data)

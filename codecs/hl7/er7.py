@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from leadwire.dsp.errors import FormatError
 
@@ -127,11 +127,15 @@ class Segment:
         """The text of a component, or of its first subcomponent."""
         if field >= len(self.fields):
             return ""
-        syntax = self.syntax
-        text = _nth(self.fields[field], syntax.repetition, repetition)
-        text = _nth(text, syntax.component, component - 1).partition(syntax.subcomponent)[0]
-        text = text.strip(" ")
-        return "" if text == NULL else syntax.unescape(text)
+        syntax, text = self.syntax, self.fields[field]
+        if component == 1 and not repetition:  # the usual case, by the quickest way
+            text = text.partition(syntax.component)[0].partition(syntax.repetition)[0]
+        else:
+            text = _nth(_nth(text, syntax.repetition, repetition), syntax.component, component - 1)
+        text = text.partition(syntax.subcomponent)[0].strip(" ")
+        if syntax.escape_mark in text:
+            return syntax.unescape(text)
+        return "" if text == NULL else text
 
     def parts(self, field: int, component: int, repetition: int = 0) -> tuple[str, ...]:
         """The texts of a component's subcomponents."""
@@ -175,7 +179,7 @@ class Message:
         return self.header.get(10)
 
     def all(self, name: str) -> list[Segment]:
-        return [segment for segment in self.segments if segment.name == name]
+        return [segment for segment in self.segments if segment.fields[0] == name]
 
     def first(self, name: str) -> Segment:
         """The first segment of a name, or an empty one."""
@@ -185,20 +189,24 @@ class Message:
 def parse(data: bytes) -> Message:
     """One message, whatever its delimiters, line ends and character set."""
     lines, encoding = _lines(data)
-    if not lines or not re.match(r"MSH[^\w\s]", lines[0]):
+    usual = lines and encoding == STANDARD.encoding and lines[0].startswith("MSH|^~\\&|")
+    syntax = STANDARD if usual else _syntax(lines[0] if lines else "", encoding)
+    rows = [line.split(syntax.field, MAX_FIELDS) for line in lines]
+    rows[0].insert(1, syntax.field)
+    return Message(tuple([Segment(tuple(row), syntax) for row in rows]))
+
+
+def _syntax(header: str, encoding: str) -> Syntax:
+    if not re.match(r"MSH[^\w\s]", header):
         raise FormatError("this is not an HL7 v2 message: it does not start with an MSH segment")
-    separator = lines[0][3]
+    separator = header[3]
     # Samples copied out of source code or a web page keep their own escapes here.
-    marks = _nth(lines[0], separator, 1).replace("\\\\", "\\").replace("&amp;", "&")
+    marks = _nth(header, separator, 1).replace("\\\\", "\\").replace("&amp;", "&")
     if not 2 <= len(set(marks)) == len(marks) <= 5 or re.search(r"[\w\s]", marks):
         raise FormatError(r"MSH-2 must hold the encoding characters, usually ^~\&")
     spare = [mark for mark in "\\&^~#" if mark not in marks + separator]
     component, repetition, escape_mark, subcomponent, *_ = *marks, *spare
-    syntax = Syntax(separator, component, repetition, escape_mark, subcomponent, encoding)
-    syntax = STANDARD if syntax == STANDARD else syntax
-    rows = [line.split(separator, MAX_FIELDS) for line in lines]
-    rows[0].insert(1, separator)
-    return Message(tuple(Segment(tuple(row), syntax) for row in rows))
+    return Syntax(separator, component, repetition, escape_mark, subcomponent, encoding)
 
 
 def parse_header(data: bytes) -> Message:
@@ -231,6 +239,7 @@ def split_messages(data: bytes) -> list[bytes]:
     return [b"".join(lines) for lines in messages]
 
 
+@lru_cache(maxsize=64)
 def declared_encoding(name: str) -> str | None:
     """Python's name for the character set in MSH-18, which some senders spell the IANA way."""
     with suppress(LookupError, ValueError):
@@ -250,7 +259,9 @@ def _lines(data: bytes) -> tuple[list[str], str]:
         names = _nth(header[0].decode("latin-1"), header[1].decode("latin-1"), 17) if header else ""
         # The last repetition is the set that escape sequences switch to.
         text, encoding = _decode(data, declared_encoding(names.rpartition("~")[2].strip()))
-    lines = (line.lstrip(_FRAMING).rstrip("\x1c\0") for line in re.split("[\r\n]+", text))
+    lines = [
+        line.lstrip(_FRAMING).rstrip("\x1c\0") for line in text.replace("\n", "\r").split("\r")
+    ]
     return [line for line in lines if line and not line.startswith(_BATCH)], encoding
 
 

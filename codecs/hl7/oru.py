@@ -108,14 +108,37 @@ def write_oru(
 
 def read_oru(data: bytes) -> Observation:
     """What an ORU holds that leadwire understands; other observations are passed over."""
+    message = _parse_oru(data)
+    found = _findings(message)
+    cited = (result.get(5) for result in message.all("OBX") if result.get(3) == INSTANCE[0])
+    return Observation(
+        message.control_id,
+        segments.read_patient(message.first("PID")),
+        found.measurements,
+        found.episodes,
+        tuple(cited),
+        read_signal(message),
+        found.notes,
+    )
+
+
+def read_findings(data: bytes) -> Findings:
+    """Only the measurements, episodes and notes of an ORU."""
+    return _findings(_parse_oru(data))
+
+
+def _parse_oru(data: bytes) -> Message:
     message = parse(data)
     if message.type != "ORU":
         raise FormatError(f"the HL7 message is of type {message.type[:9]!r}, not a result (ORU)")
     if len(message.all("MSH")) > 1:
         raise FormatError("the file holds several HL7 messages; save each in a file of its own")
+    return message
+
+
+def _findings(message: Message) -> Findings:
     figures: dict[str, float | None] = {}
     episodes: list[Episode] = []
-    instance_uids = []
     for result in message.all("OBX"):
         code = result.get(3)
         if code in _MEASURE_NAMES:
@@ -127,17 +150,8 @@ def read_oru(data: bytes) -> Observation:
             episodes.append(Episode(_EPISODE_KINDS[code], start_s, end_s))
         elif code == PITCH.value and episodes:
             episodes[-1] = replace(episodes[-1], pitch_hz=read_number(result.get(5)))
-        elif code == INSTANCE[0]:
-            instance_uids.append(result.get(5))
-    return Observation(
-        message.control_id,
-        segments.read_patient(message.first("PID")),
-        Measurements(**figures),
-        tuple(episodes),
-        tuple(instance_uids),
-        read_signal(message),
-        tuple(note.get(3) for note in message.all("NTE")),
-    )
+    notes = tuple(note.get(3) for note in message.all("NTE"))
+    return Findings((), tuple(episodes), Measurements(**figures), notes)
 
 
 def read_signal(message: Message, zone: tzinfo = UTC) -> Recording | None:

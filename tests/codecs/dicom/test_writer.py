@@ -6,7 +6,8 @@ import pydicom
 import pytest
 from pydicom import uid
 
-from leadwire.codecs.dicom import Identity, read_waveform, sop_class_for, write_waveform
+from leadwire.codecs.dicom import Identity, read_waveform, series, sop_class_for, write_waveform
+from leadwire.codecs.dicom.series import read_in_series
 from leadwire.codecs.recording import Annotation, Gap, Lead, Patient
 from leadwire.dsp.filters import choose_filter
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
@@ -163,3 +164,28 @@ def test_a_correction_made_in_a_pacs_outranks_the_private_block():
     written.PatientID, written.PatientName = "7", "Right^Name"
     written.save_as(file := io.BytesIO())
     assert read_waveform(file.getvalue()).recording.patient == Patient("7", "Right^Name")
+
+
+@pytest.mark.parametrize("for_viewers", [False, True])
+@pytest.mark.parametrize("name", [name for name in CASES if name != "holter"])
+def test_an_object_read_in_a_series_is_what_it_is_alone(name, for_viewers):
+    first = CASES[name][1]
+    later = replace(first, samples=first.samples // 2, start=first.start and START.replace(2031))
+    another = replace(later, patient=Patient("2", "Other^Olga"))
+    for source, choice in ((first, "f1"), (later, ""), (another, "f2")):
+        data = write_waveform(source, filter_choice=choice, for_viewers=for_viewers)
+        read, read_choice = read_in_series(data, 2**30)
+        assert (read_choice, read.samples.tolist()) == (choice, source.samples.tolist())
+        alone = read_waveform(data).recording
+        assert vars(read) | {"samples": 0} == vars(alone) | {"samples": 0}
+
+
+def test_what_a_series_has_in_common_is_parsed_once(monkeypatch):
+    def written(number):
+        source = recording(start=START.replace(year=2000 + number))
+        identity = Identity("1.2", "1.3", f"1.{10**number}", 10**number, f"bed {number}")
+        return write_waveform(source, identity, findings=FINDINGS, for_viewers=False)
+
+    read_in_series(written(1), 2**30)
+    monkeypatch.setattr(series, "read_waveform", None)
+    assert read_in_series(written(2), 2**30)[0].start == START.replace(year=2002)
