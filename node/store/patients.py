@@ -27,15 +27,11 @@ class Record:
     formerly: tuple[Patient, ...] = ()
     merged_into: str | None = None
     visit: Visit | None = None
+    provisional: bool = False  # only a cart or a monitor has named the authority and type
 
     @property
     def identifier(self) -> Identifier:
         return Identifier(self.patient.id, self.authority, self.id_type)
-
-    @property
-    def is_described(self) -> bool:
-        """Whether ADT or an order has said who this is."""
-        return self.patient != Patient(self.patient.id) or bool(self.formerly or self.merged_into)
 
 
 def find(db: sa.Connection, patient_id: str) -> Record | None:
@@ -69,6 +65,7 @@ def save(db: sa.Connection, record: Record) -> None:
             id_type=record.id_type,
             formerly=list(dict.fromkeys(former))[-MAX_FORMER:],
             merged_into=record.merged_into,
+            provisional=record.provisional,
             visit=record.visit and asdict(record.visit),
         )
     )
@@ -84,7 +81,9 @@ def whole_identifier(db: sa.Connection, site: Naming, patient_id: str) -> Identi
 
 def usual_authority(db: sa.Connection) -> Authority:
     """The one that has assigned the most IDs."""
-    named = sa.select(patients.c.authority).where(patients.c.authority != "", patients.c.name != "")
+    named = sa.select(patients.c.authority).where(
+        patients.c.authority != "", ~patients.c.provisional
+    )
     most = named.group_by(patients.c.authority).order_by(sa.func.count().desc(), "authority")
     return Authority.parse(db.scalar(most.limit(1)) or "")
 
@@ -169,5 +168,11 @@ def _record(row: sa.Row[Any]) -> Record:
     patient = Patient(row.id, row.name, row.birth_date, row.sex)
     visit = Visit(**row.visit) if row.visit else None
     return Record(
-        patient, Authority.parse(row.authority), row.id_type, formerly, row.merged_into, visit
+        patient,
+        Authority.parse(row.authority),
+        row.id_type,
+        formerly,
+        row.merged_into,
+        visit,
+        row.provisional,
     )

@@ -4,11 +4,11 @@ Only such a number is ever filed as a patient ID, so within leadwire the number 
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import sqlalchemy as sa
 
 from leadwire.codecs.identifier import Identifier
+from leadwire.codecs.recording import Patient
 from leadwire.node.store import patients
 from leadwire.node.store.naming import read_naming
 
@@ -31,7 +31,7 @@ def own_identifier(db: sa.Connection, stated: Sequence[Identifier]) -> Identifie
         fitting.sort(key=lambda each: each.authority.differs_from(usual))
     best = next(iter(fitting), None)
     record = patients.find(db, best.number) if best else None
-    return None if best and record and record.is_described and _is_taken(record, best) else best
+    return None if best and record and not record.provisional and _is_taken(record, best) else best
 
 
 def identifier_of_signal(db: sa.Connection, stated: Sequence[Identifier]) -> Identifier | None:
@@ -42,8 +42,10 @@ def identifier_of_signal(db: sa.Connection, stated: Sequence[Identifier]) -> Ide
     record = patients.find(db, own.number) or patients.locked(db, own.number)
     if _is_taken(record, own):
         return None
-    if not (record.is_described or record.authority or record.id_type):
-        patients.save(db, replace(record, authority=own.authority, id_type=own.type))
+    if record == patients.Record(Patient(own.number)):
+        patients.save(
+            db, patients.Record(record.patient, own.authority, own.type, provisional=True)
+        )
     return own
 
 

@@ -79,10 +79,10 @@ def introduce(
         reason = f"an order gives another {' and '.join(differing)} than ADT; it was not used"
         conflicts.flag(db, own.number, reason, evidence)
         return None
-    first, second = (record.identifier, own) if record.is_described else (own, record.identifier)
-    record = replace(
-        record, authority=first.authority or second.authority, id_type=first.type or second.type
-    )
+    if record.provisional and own.authority:
+        record = Record(record.patient)
+    record = replace(record, authority=record.authority or own.authority, provisional=False)
+    record = replace(record, id_type=record.id_type or own.type)
     save(db, replace(record, patient=completed(record.patient, stated)))
     return record.patient.id
 

@@ -27,6 +27,7 @@ patients = Table(
     Column("merged_into", sa.Text, index=True),  # the ID in use, at the end of all merges
     Column("merged_via", sa.Text),  # the first ID on the way there
     Column("id_type", sa.Text, nullable=False, server_default=""),  # HL7 table 0203
+    Column("provisional", sa.Boolean, nullable=False, server_default=sa.false()),
     Column("visit", sa.JSON(none_as_null=True)),  # the fields of `Visit`
 )
 

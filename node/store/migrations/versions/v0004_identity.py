@@ -14,6 +14,10 @@ def upgrade() -> None:
     for table, column in (
         ("patients", sa.Column("id_type", sa.Text(), nullable=False, server_default="")),
         ("patients", sa.Column("merged_via", sa.Text())),
+        (
+            "patients",
+            sa.Column("provisional", sa.Boolean(), nullable=False, server_default=sa.false()),
+        ),
         ("patients", sa.Column("visit", sa.JSON())),
         ("orders", sa.Column("merged_from", sa.Text())),
         ("filings", sa.Column("moves", sa.Integer(), nullable=False, server_default="0")),
