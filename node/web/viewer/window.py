@@ -31,8 +31,9 @@ class Filter:
 
     description: str
     chosen_by_edge: bool
-    snr_in_db: float | None
-    snr_out_db: float | None
+    # Always null. An edge's estimate may leave out noise inside the ECG's band, and so be far off.
+    snr_in_db: float | None = None
+    snr_out_db: float | None = None
 
 
 @dataclass(frozen=True)
@@ -119,5 +120,4 @@ def moved(beat: Beat, by: int) -> Beat:
 
 def _filter_of(stretch: Stretch) -> Filter:
     _, choice = stretch.choices[len(stretch.choices) // 2]
-    by_edge = bool(stretch.edge_choices)
-    return Filter(choice.describe(), by_edge, choice.snr_in_db, choice.snr_out_db)
+    return Filter(choice.describe(), bool(stretch.edge_choices))

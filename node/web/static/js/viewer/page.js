@@ -3,6 +3,7 @@
 import { get, url } from "../api.js";
 import { fill, h } from "../dom.js";
 import { KINDS, dayAndClock, duration, patientName, sentence } from "../format.js";
+import { may } from "../rules.js";
 import { menu, report } from "../widgets.js";
 import { Calipers } from "./calipers.js";
 import { correctBeat, correctionsPanel } from "./corrections.js";
@@ -25,15 +26,14 @@ const LEAD_IN_S = 2; // shown before the moment that a link names
 
 export async function viewerPage(main, { id, query, signal }) {
   const path = `recordings/${encodeURIComponent(id)}`;
-  const [about, { role }, asked] = await Promise.all([
+  const [about, asked] = await Promise.all([
     get(path, {}, signal),
-    get("session", {}, signal),
     query.has("at") && get(`${path}/position`, { at: query.get("at") }, signal),
   ]);
   const view = new View(about);
   const isEcg = about.kind === "ecg";
   const isStored = Boolean(about.device_id);
-  view.mayEdit = isEcg && isStored && role !== "viewer";
+  view.mayEdit = isEcg && isStored && may("clinician");
   const others = ofThePatient("recordings", about, signal);
   const earlier = earlierEcg(view, others, signal);
   const reading = readingPanel(view);
