@@ -72,7 +72,7 @@ def _mending(
 
 
 class Outbox:
-    """Safe to use from several threads. Nothing is ever deleted before it is settled."""
+    """Safe to use from several threads. Only erasure deletes what is not settled."""
 
     def __init__(self, path: Path, envelope: Envelope, cap_bytes: int) -> None:
         self.cap_bytes, self.unsettled_bytes, self._settled_bytes = cap_bytes, 0, 0
@@ -165,6 +165,18 @@ class Outbox:
             pass
 
     @_mending
+    def erase(self, spans: Iterable[Span]) -> list[Name]:
+        """Delete segments for good, at the receiver's word. Returns those that were unsettled."""
+        where, unsettled = "stream = ? AND number BETWEEN ? AND ?", []
+        with self._writing() as db:
+            for span in spans:
+                unsettled += self._waiting(f"{where} AND +state != {State.SETTLED}", span)
+                db.execute(f"DELETE FROM segments WHERE {where}", span)
+        self._add_up()
+        self._select("PRAGMA wal_checkpoint(TRUNCATE)", ())
+        return [segment.name for segment in unsettled]
+
+    @_mending
     def adopt_clock(self, boot: str, origin_s: float, now_s: float) -> list[Era]:
         """Restate the stored times on a new clock, which may have been set since the last start.
 
@@ -242,8 +254,11 @@ class Outbox:
     def _adopt(self, db: sqlite3.Connection) -> None:
         self._db.close()
         self._db = db
+        self._add_up()
+
+    def _add_up(self) -> None:
         with explained(self._path):
-            sizes = {state: tally.size for state, tally in _tally(db).items()}
+            sizes = {state: tally.size for state, tally in _tally(self._db).items()}
         self._settled_bytes = sizes.pop(State.SETTLED)
         self.unsettled_bytes = sum(sizes.values())
 

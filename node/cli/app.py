@@ -28,6 +28,7 @@ COMMANDS = {
     "revoke": "hospital.invites:revoke",
     "status": "status:status",
     "export": "hospital.export:export",
+    "erase": "hospital.erase:erase",
     "backup": "hospital.backup:backup",
     "analyze": "files.analyze:analyze",
     "convert": "files.convert:convert",

@@ -11,7 +11,7 @@ INDEPENDENT_LEADS = {"I", "II", "V1", "V2", "V3", "V4", "V5", "V6"}
 LONGEST_RESTING_S = 120
 CART_ROWS = ("I", "aVR", "V1", "V4"), ("II", "aVL", "V2", "V5"), ("III", "aVF", "V3", "V6")
 # Statements that put an ECG at the top of the list.
-URGENT_KINDS = {"st_elevation", "av_block_3", "asystole", "vf", "vt", "pause"}
+URGENT_KINDS = {"st_elevation", "av_block_3", "wide_tachycardia", "asystole", "vf", "vt", "pause"}
 SAME_BEAT_S = 0.1  # a new analysis may place a beat elsewhere in its QRS
 SAME_EDGE_S = 2.0  # and may move the ends of an episode
 

@@ -86,6 +86,7 @@ class Uplink:
         self._unanswered_since_s: float | None = None
         for segment in spool.outbox.unsettled():
             self.scheduler.delivery.add(segment)
+        directives.on_change("erase", self._erase)
 
     @property
     def settled(self) -> bool:
@@ -220,6 +221,17 @@ class Uplink:
                 self.traffic.segments_rejected += 1
                 why = verdict.name.lower().replace("_", " ")
                 log.error("the receiver rejected segment %d (%s); it is kept", name.number, why)
+
+    def _erase(self, ranges: dict[str, list[tuple[int, int]]] | None) -> None:
+        """Delete an erased patient's segments, given as first and last numbers by stream."""
+        spans = [
+            Span(bytes.fromhex(stream), *ends)
+            for stream, its_ranges in (ranges or {}).items()
+            for ends in its_ranges
+        ]
+        for name in self._spool.outbox.erase(spans):
+            self.scheduler.settle(name)
+        self._segment.cache_clear()
 
     def _keep_clock(self, now_s: float) -> None:
         offset, (kept_s, kept_width_s) = self._dating.eras[-1].offset, self._clock_kept

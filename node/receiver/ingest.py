@@ -17,7 +17,7 @@ from leadwire.node.clinical.alarm_kinds import KINDS
 from leadwire.node.receiver import attribution
 from leadwire.node.receiver.inbox import Frame
 from leadwire.node.receiver.parcels import Contents, Parcel, read_whole, reason_for
-from leadwire.node.store import directives, streams, tallies
+from leadwire.node.store import directives, erased, streams, tallies
 from leadwire.node.store.alarms import Sighting, sight
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import histories
@@ -66,6 +66,7 @@ class _Batch:
         named = {(each.frame.device_id, name) for each in parcels for name in _streams_of(each)}
         since_s = min(map(_earliest_s, parcels))
         self._streams = streams.streams_near(db, named, since_s) if named else {}
+        self._erased_until = erased.latest(db)
         self._changed: dict[tuple[str, str], Stream] = {}
         self._alive: dict[str, tuple[float, int]] = {}  # when last, and the backlog then
         self._stored: Counter[str] = Counter()
@@ -154,6 +155,8 @@ class _Batch:
 
     def _sight(self, stream: Stream, wearer: Wearer, notice: Notice) -> None:
         patient_id = whose(Patient(stream.patient_id), wearer)[0].id
+        if not notice.ongoing and self._is_erased(patient_id, wearer, notice.end_s):
+            return
         bed = stream.device_id, wearer.assignment_id, patient_id
         self._sightings.append(
             Sighting(
@@ -228,6 +231,14 @@ class _Batch:
             self._note_live(stream, end, duration_s)
         history, cloned = self._histories[frame.device_id], stream.cloned if live else None
         wearer = attribution.wearer_of(history, end, duration_s, recording.patient.id, cloned)
+        patient = whose(recording.patient, wearer)[0]
+        if self._is_erased(patient.id, wearer, end.latest_s) or (
+            self._erased_until
+            and not live
+            and erased.covers_recording(self._db, replace(recording, patient=patient))
+        ):
+            erased.forget_segments(self._db, frame.device_id, stream.name, [segment.name.number])
+            return
         arrival = Arrival(
             frame.device_id,
             stream.name,
@@ -247,6 +258,12 @@ class _Batch:
         )
         take_reported(self._db, add_segment(self._db, arrival, wearer), arrival)
         self._stored[frame.device_id] += 1
+
+    def _is_erased(self, patient_id: str, wearer: Wearer, end_s: float) -> bool:
+        """Whether what ended then is from before its patient was erased."""
+        if not self._erased_until or _moment(end_s) > self._erased_until:
+            return False
+        return erased.covers_wearer(self._db, patient_id, wearer.assignment_id, _moment(end_s))
 
     def _note_live(self, stream: Stream, end: Dated, duration_s: float) -> None:
         siblings = self._streams[stream.device_id].values()

@@ -10,7 +10,7 @@ from leadwire.node.store import patients
 from leadwire.node.store.clock import now
 from leadwire.node.store.devices import wearer_at
 from leadwire.node.store.directives import direct
-from leadwire.node.store.runs import Run
+from leadwire.node.store.runs import HOSPITAL_SOURCES, Run
 from leadwire.node.store.tables.devices import devices, directives
 from leadwire.node.store.tables.signal import runs
 
@@ -25,7 +25,8 @@ def tell_edge(db: sa.Connection, run: Run, report: Report) -> None:
     present = wearer.patient_id
     if not wearer.assignment_id:  # then it is the edge that names its patient
         present = db.scalar(newest.order_by(runs.c.acquired_at.desc()).limit(1)) or ""
-    if ":" in run.device_id or not db.scalar(sa.select(paired)) or not _same(db, present, run):
+    is_edge = not run.device_id.startswith(HOSPITAL_SOURCES) and db.scalar(sa.select(paired))
+    if not (is_edge and _same(db, present, run)):
         return
     value = {
         "patient_id": run.patient.id,

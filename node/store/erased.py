@@ -1,7 +1,7 @@
 """Knowing erased signal when it is sent again, without holding up the same patient's new signal.
 
 An edge's signal is known by when it was acquired, which our own clock measures. A cart's or a
-monitor's clock may be wrong, so theirs is known by its content.
+monitor's clock may be wrong, and a file can be played again, so those are known by their content.
 """
 
 import json
@@ -23,7 +23,8 @@ from leadwire.node.store.tables.review import erased
 
 DIRECTIVE = "erase"
 
-_ERASED_AT = sa.select(sa.func.max(erased.c.at)).where(
+_LATEST = sa.select(sa.func.max(erased.c.at))
+_ERASED_AT = sa.select(erased.c.at).where(
     erased.c.digest.in_(sa.bindparam("digests", expanding=True))
 )
 
@@ -53,12 +54,17 @@ def remember(db: sa.Connection, digests: Iterable[bytes]) -> None:
 
 
 def erased_at(db: sa.Connection, *digests: bytes) -> datetime | None:
-    latest: datetime | None = db.scalar(_ERASED_AT, {"digests": digests})
-    return latest
+    return max(db.scalars(_ERASED_AT, {"digests": digests}), default=None)
 
 
-def covers_segment(db: sa.Connection, patient_id: str, assignment_id: int, end: datetime) -> bool:
-    """Whether an edge's segment was acquired before its patient was erased."""
+def latest(db: sa.Connection) -> datetime | None:
+    """When anyone was last erased."""
+    at: datetime | None = db.scalar(_LATEST)
+    return at
+
+
+def covers_wearer(db: sa.Connection, patient_id: str, assignment_id: int, end: datetime) -> bool:
+    """Whether what an edge acquired until `end` is from before its patient was erased."""
     at = erased_at(db, of_patient(patient_id), of_assignment(assignment_id))
     return at is not None and end <= at
 
@@ -73,7 +79,7 @@ def covers_recording(db: sa.Connection, recording: Recording) -> bool:
 
 def covers_object(db: sa.Connection, instance_uid: str, data: bytes) -> bool:
     """A cart may give one UID to all that it records, so its objects go by their content."""
-    if not db.scalar(sa.select(sa.exists(sa.select(erased)))):
+    if not latest(db):
         return False
     return bool(erased_at(db, of_own_object(instance_uid), fingerprint(data)))
 
@@ -81,8 +87,6 @@ def covers_object(db: sa.Connection, instance_uid: str, data: bytes) -> bool:
 def forget_segments(db: sa.Connection, device_id: str, stream: str, numbers: Iterable[int]) -> None:
     """Never ask for these again, and have their edge delete the copies that it keeps."""
     note_expired(db, device_id, stream, numbers)
-    if ":" in device_id:  # a cart or a monitor
-        return
     spans = {}
     if not is_confirmed(db, device_id, DIRECTIVE):  # only the newest directive counts
         unheard = sa.select(directives.c.value).filter_by(device_id=device_id, name=DIRECTIVE)

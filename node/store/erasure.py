@@ -20,13 +20,15 @@ from leadwire.codecs.hl7.er7 import STANDARD, parse
 from leadwire.codecs.wire.bundle import unpack_bundle
 from leadwire.codecs.wire.messages import Segment
 from leadwire.dsp.errors import FormatError, LeadwireError
-from leadwire.node.store import audit, conclusions, erased, tables, tallies
+from leadwire.node.store import audit, conclusions, erased, filings, tables, tallies
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import wearer_at
 from leadwire.node.store.objects import load_object
 from leadwire.node.store.queues import SENT
 from leadwire.node.store.retention import AT_ONCE
+from leadwire.node.store.runs import HOSPITAL_SOURCES
+from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.base import metadata
 from leadwire.node.store.tables.devices import assignments, devices, streams
 from leadwire.node.store.tables.hospital import (
@@ -39,7 +41,7 @@ from leadwire.node.store.tables.hospital import (
 from leadwire.node.store.tables.signal import quarantine, runs, segments, slices
 
 # Rows of any other table that has a `patient_id` are deleted, so that no new one is overlooked.
-KEPT = {"audit_log"}
+KEPT = {"audit_log", "filings"}  # a row of `filings` holds no data, and stops a filing under way
 WHILE_WORN = {"assignments", "bed_limits", "feeds", "streams"}  # new signal and alarms need them
 BLANKED = {"assignments", "invites", "streams"}  # they also say what is true of a device
 LATELY = timedelta(minutes=2)
@@ -90,7 +92,15 @@ def _holdings(db: sa.Connection, patient_id: str) -> Holdings:
     ids = list(dict.fromkeys([patient_id, standard_id(patient_id), *merged]))
     columns = runs.c["id", "device_id", "patient_name", "stored_samples", "rate_hz"]
     theirs = db.execute(sa.select(*columns).where(runs.c.patient_id.in_(ids))).all()
-    worn = db.scalars(sa.select(assignments.c.device_id).where(assignments.c.patient_id.in_(ids)))
+    # On a thin link an alarm or a preview can come long before any run.
+    worn = db.scalars(
+        sa.union(
+            *(
+                sa.select(table.c.device_id).where(table.c.patient_id.in_(ids))
+                for table in (assignments, streams, alarms)
+            )
+        )
+    )
     return Holdings(
         ids,
         registered or max((row.patient_name for row in theirs), default=""),
@@ -120,6 +130,8 @@ def erase(store: Store, patient_id: str, by: audit.Actor) -> Erasure:
     with store.writing() as db:
         tallies.lock_devices(_overwriting(db), list(held.device_ids))
         held = _holdings(db, patient_id)
+        for run_id in held.run_ids:
+            filings.begin_move(db, run_id)
         while _delete_some_objects(db, held, done) or _delete_some_segments(db, held, done):
             pass
         newer = _messages_naming(db, hl7_messages.c.content, held.ids, after_id=scanned - AT_ONCE)
@@ -200,14 +212,17 @@ def _delete_some_segments(db: sa.Connection, held: Holdings, done: Erasure) -> b
     column = segments.c
     tallies.lock_devices(db, list(held.device_ids))
     some = sa.select(column.id).where(column.run_id.in_(held.run_ids)).limit(AT_ONCE)
-    wanted = column["id", "device_id", "stream", "number", "start_at", "samples"]
+    wanted = column["id", "device_id", "stream", "number", "run_id", "start_at", "samples"]
     rows = db.execute(segments.delete().where(column.id.in_(some)).returning(*wanted)).all()
     for table in _tables_with("segment_id"):
         db.execute(table.delete().where(table.c.segment_id.in_([row.id for row in rows])))
-    of_carts = [row for row in rows if ":" in row.device_id]
-    marks = (erased.of_samples(id_, r.start_at, r.samples) for r in of_carts for id_ in held.ids)
+    of_edges = [row for row in rows if not row.device_id.startswith(HOSPITAL_SOURCES)]
+    live = set(db.scalars(sa.select(runs.c.id).where(runs.c.id.in_(held.run_ids), runs.c.live)))
+    known_by_time = live & {row.run_id for row in of_edges}
+    others = [row for row in rows if row.run_id not in known_by_time]
+    marks = (erased.of_samples(id_, r.start_at, r.samples) for r in others for id_ in held.ids)
     erased.remember(db, marks)
-    _forget(db, [row[1:4] for row in rows if ":" not in row.device_id], done)
+    _forget(db, [row[1:4] for row in of_edges], done)
     done.deleted[segments.name] += len(rows)
     return bool(rows)
 
@@ -305,4 +320,6 @@ def _still_wears(db: sa.Connection, device_id: str, held: Holdings) -> bool:
         return wearer.patient_id in held.ids
     going_on = (runs.c.live, ~runs.c.ended, runs.c.received_at > now() - LATELY)
     theirs = (runs.c.device_id == device_id, runs.c.id.in_(held.run_ids))
-    return bool(db.scalar(sa.select(sa.exists().where(*theirs, *going_on))))
+    naming = (streams.c.device_id == device_id, streams.c.patient_id.in_(held.ids))
+    heard = sa.exists().where(*naming, streams.c.heard_at > now() - LATELY)
+    return bool(db.scalar(sa.select(sa.exists().where(*theirs, *going_on) | heard)))

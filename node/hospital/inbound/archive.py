@@ -18,7 +18,7 @@ from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.outbound.studies import answer_order
 from leadwire.node.hospital.patients import numbering
 from leadwire.node.hospital.patients.registry import identify
-from leadwire.node.store import conflicts, object_search, objects
+from leadwire.node.store import conflicts, erased, object_search, objects
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
 from leadwire.node.store.objects import Origin, keep_object, load_object
@@ -66,6 +66,10 @@ def _store_once(db: sa.Connection, data: bytes, content: Waveform | Document, se
     uid = content.identity.instance_uid
     namesakes = objects.namesakes(db, uid, data, MAX_COMPARED)
     if any(same_content(load_object(db, each), data) for each in namesakes):
+        return
+    is_known = isinstance(content, Waveform) and erased.covers_recording(db, content.recording)
+    if is_known or erased.covers_object(db, uid, data):
+        log.info("dropped an object from %s, since it has been erased", sender)
         return
     token = sha256(data).hexdigest()
     stated = [read_identifier(parse(data))]

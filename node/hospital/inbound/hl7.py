@@ -19,7 +19,7 @@ from leadwire.dsp.errors import FormatError
 from leadwire.node.hospital.inbound import feeds
 from leadwire.node.hospital.local_time import LOCAL_ZONE
 from leadwire.node.hospital.patients import merges, numbering, registry
-from leadwire.node.store import orders, queues
+from leadwire.node.store import erased, orders, queues
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.feeds import end_feeds
@@ -115,5 +115,5 @@ def _apply_result(
         )
     if is_retracted(message):
         feeds.retract(db, recording, source)
-    else:
+    elif not erased.covers_recording(db, recording):
         feeds.take_message(db, recording, source, digest, doubt)

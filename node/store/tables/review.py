@@ -59,5 +59,5 @@ erased = Table(
     "erased",
     metadata,
     Column("digest", sa.LargeBinary, primary_key=True),
-    Column("at", Moment, nullable=False),
+    Column("at", Moment, nullable=False, index=True),
 )

@@ -51,3 +51,4 @@ def upgrade() -> None:
         *_required(sa.BigInteger, "at"),
         sa.PrimaryKeyConstraint("digest", name="pk_erased"),
     )
+    op.create_index("ix_erased_at", "erased", ["at"])
