@@ -30,7 +30,8 @@ def direct(
     key = {"device_id": device_id, "name": name}
     before = db.scalar(sa.select(directives.c.version).filter_by(**key)) or 0
     # Versions are times, so that they keep rising after the database is restored from a backup.
-    directive = Directive(name, max(before + 1, round(now().timestamp() * 1000)), json.dumps(value))
+    version = max(before + 1, round(now().timestamp() * 1000))
+    directive = Directive(name, version, json.dumps(value, ensure_ascii=False))
     row = {
         "version": directive.version,
         "value": directive.value,

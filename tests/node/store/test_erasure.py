@@ -15,20 +15,23 @@ from leadwire.codecs.hl7 import write_oru
 from leadwire.codecs.recording import Patient, Reading
 from leadwire.codecs.report import Report
 from leadwire.codecs.wire.messages import Flags, Verdict
+from leadwire.codecs.wire.notices import Notice
 from leadwire.node.cli.app import run
 from leadwire.node.clinical.review import Correction
 from leadwire.node.hospital.inbound.archive import Archive
 from leadwire.node.hospital.outbound.results import report_objects
 from leadwire.node.receiver.analysis import analyse_pending
-from leadwire.node.store import erasure, reports
+from leadwire.node.store import conclusions, erasure, reports
 from leadwire.node.store.alarms import Sighting, sight
 from leadwire.node.store.clock import now
 from leadwire.node.store.corrections import add_correction
 from leadwire.node.store.database import open_store
 from leadwire.node.store.devices import assign
 from leadwire.node.store.quarantine import set_aside
+from leadwire.node.store.runs import find_runs
 from support.bench import START, PairedDevice, heartbeat, stored_runs, stored_signal
 from support.hospital import message, order
+from support.simulation import SimulatedEdge, World
 from support.ward import Ward
 
 GONE = Patient("GONE-7", "Zebedee^Quill", date(1931, 2, 3), "M")
@@ -41,7 +44,7 @@ class Hospital:
 
     def __init__(self, store):
         self.store, self.ward, self.archive = store, Ward(store), Archive(store)
-        self.devices, self.segments, self.objects, self.results = {}, {}, {}, {}
+        self.devices, self.signals, self.segments, self.objects, self.results = {}, {}, {}, {}, {}
         self.ward.add("hl7", "his:2575")
         self.ward.tell(message("ADT^A01", "PID|||OLD-1||Zebedee^Quill"))
         self.ward.tell(message("ADT^A40", "PID|||GONE-7||Zebedee^Quill", "MRG|OLD-1"))
@@ -60,7 +63,7 @@ class Hospital:
             assign(db, device.id, patient.id, now() - timedelta(hours=1))
         self.ward.tell(order(f"{patient.id}||{patient.name}", f"A{seed}"))
         signal = heartbeat(30, seed=seed, patient=patient, reading=Reading("cart", (words,)))
-        self.segments[patient] = device.segments(signal)
+        self.signals[patient], self.segments[patient] = signal, device.segments(signal)
         device.deliver(*self.segments[patient][:4], age_s=60)
         self.objects[patient] = write_waveform(signal.cut(0, 2500))
         self.archive.store(self.objects[patient], "CART")
@@ -165,9 +168,59 @@ def test_nothing_erased_comes_back_but_what_is_new_is_stored(store):
     with store.writing() as db:
         sight(db, alarm(device, GONE, max(first.assignment_id, second.assignment_id)))
     assert GONE.id in [row.patient_id for row in rows(store, "alarms")]
+    played_again = device.segments(hospital.signals[GONE])[:4]
+    device.deliver(*played_again, at=now() + timedelta(seconds=20))
+    assert len(stored_runs(store, patient_id=GONE.id)) == 2
     misfiled = replace(hospital.results[GONE], patient=Patient("RIGHT-1"))
     hospital.archive.store(write_waveform(misfiled), "CART")
     assert stored_runs(store, patient_id="RIGHT-1")
+
+
+def test_an_edge_on_a_thin_link_shows_the_conclusion_and_then_forgets_all(
+    tmp_path, monkeypatch, capsys
+):
+    def shown():
+        capsys.readouterr()
+        assert run(["status", "--state", str(tmp_path / "edge")]) == 0
+        return capsys.readouterr().out
+
+    def kept():
+        return edge.outbox._db.execute("SELECT acquired_s, sealed FROM segments").fetchall()
+
+    words = "Синусовый ритм. " * 250
+    with open_store(tmp_path / "hospital") as store:
+        world = World(store, monkeypatch, bit_per_s=4800)
+        world.pair(tmp_path / "edge")
+        edge = SimulatedEdge(world, tmp_path / "edge", heartbeat(120, patient=GONE))
+        edge.uplink.patient_id = GONE.id
+        world.run(15)
+        with store.writing() as db:
+            signed = Report("r", 1, now(), conclusion=words, signed_by="anna")
+            conclusions.tell_edge(db, find_runs(db)[0], signed)
+        world.run(25)
+        assert words.strip() in shown()
+
+        edge.link.connected = False
+        world.run(15)
+        edge.events.append(Notice(1, "vt", edge.seconds() - 9, edge.seconds() - 3, False))
+        edge.events.append(Notice(2, "vf", edge.seconds() - 2, edge.seconds(), True))
+        before, erased_s = kept(), world.now_s
+        assert erase(store, "--yes") == 0
+        assert "is still on this patient" in capsys.readouterr().out
+        assert rows(store, "slices") == []
+        assert [row.previews for row in rows(store, "streams")] == [b""]
+
+        edge.link.connected = True
+        world.run(40)
+        assert "Conclusion" not in shown()
+        assert min(at_s for at_s, _ in kept()) > erased_s - 1
+        on_disk = b"".join(path.read_bytes() for path in (tmp_path / "edge").iterdir())
+        assert not any(sealed[40:80] in on_disk for at_s, sealed in before if at_s < erased_s - 1)
+        (new,) = stored_runs(store, patient_id=GONE.id)
+        assert new.start_at.timestamp() > erased_s - 6
+        assert new.stored_samples >= 30 * new.rate_hz
+        assert [row.kind for row in rows(store, "alarms")] == ["vf"]
+        edge.stop()
 
 
 @pytest.mark.parametrize(
