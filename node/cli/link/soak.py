@@ -17,11 +17,14 @@ if TYPE_CHECKING:
 
 RATE_HZ, GAIN = 360, 200  # of the generated ECG, as in MIT-BIH
 SECONDS, LIVE_SECONDS = 600, 60
+THIN = "9.6k", "1.2k"  # presets that are about promptness, and so play in real time
+ASYSTOLE_AT_S, ASYSTOLE_S, ASYSTOLE_EVERY_S = 20, 7, 30  # in a generated live signal
 
 
 def soak(
     preset: Annotated[
-        Literal["clean", "gprs", "3g", "satellite"], typer.Option(help="The kind of link.")
+        Literal["clean", "gprs", "3g", "satellite", "9.6k", "1.2k"],
+        typer.Option(help="The kind of link. The last two, named by their bit/s, are --live."),
     ] = "3g",
     kills: Annotated[int, typer.Option(min=0, metavar="N", help="How many kill -9s.")] = 6,
     source: Annotated[
@@ -31,7 +34,9 @@ def soak(
         float | None,
         typer.Option(metavar="N", callback=options.positive, help="How much signal to send."),
     ] = None,
-    live: Annotated[bool, typer.Option("--live", help="Play it in real time.")] = False,
+    live: Annotated[
+        bool, typer.Option("--live", help="Play it in real time, and time alarms and the trace.")
+    ] = False,
     delay_ms: Annotated[
         float | None, typer.Option(min=0, metavar="MS", help="One-way delay, over the preset's.")
     ] = None,
@@ -71,11 +76,12 @@ def soak(
         "half_open_every_s": half_open_every,
     }
     faults = replace(PRESETS[preset], **{k: v for k, v in given.items() if v is not None})
+    live = live or preset in THIN
     if source:
         signal = files.read(source, rate_hz=rate, gain=gain, lead_names=lead_name or ())
         signal = signal.cut(0, round(seconds * signal.rate_hz)) if seconds else signal
     else:
-        signal = _generated(seconds or (LIVE_SECONDS if live else SECONDS), seed)
+        signal = _generated(seconds or (LIVE_SECONDS if live else SECONDS), seed, live)
     result, latencies_s = trial.soak(trial.Plan(signal, faults, kills, live, seed), stop)
     print(json.dumps(asdict(result)) if as_json else _table(result))
     if plot:
@@ -86,7 +92,7 @@ def soak(
         raise LeadwireError("what was stored differs from the source")
 
 
-def _generated(seconds: float, seed: int) -> "Recording":
+def _generated(seconds: float, seed: int, with_asystoles: bool) -> "Recording":
     import numpy as np
 
     from leadwire.codecs.recording import Lead, Recording
@@ -94,6 +100,9 @@ def _generated(seconds: float, seed: int) -> "Recording":
 
     draw = np.random.default_rng(seed)
     counts = GAIN * signals.ecg(seconds, RATE_HZ, draw)
+    if with_asystoles:
+        since_s = np.arange(len(counts)) / RATE_HZ - ASYSTOLE_AT_S
+        counts[since_s % ASYSTOLE_EVERY_S < ASYSTOLE_S] = np.median(counts)
     samples = np.round(counts + draw.normal(0, 2, len(counts))).astype(np.int16)
     return Recording(samples[None], RATE_HZ, (Lead("II", GAIN),))
 
@@ -110,7 +119,17 @@ def _table(result: "Result") -> str:
         "Databases": "sound" if result.databases_sound else "DAMAGED",
         "Kills": ", ".join(f"{name} {count}" for name, count in result.kills.items()),
         "Link": f"{faults}; {result.repeats} repeats, {result.refused_frames} frames refused",
-        "Latency": ", ".join(f"{name} {value:g} s" for name, value in result.latency_s.items()),
+        "Latency": _spread(result.latency_s),
         "On the wire": f"{result.bytes_up:,} bytes up, {result.bytes_down:,} down",
     }
+    if result.alarms_sounded:
+        rows["Alarms"] = f"{result.alarms_arrived} of {result.alarms_sounded} arrived"
+    if result.alarm_delay_s:
+        rows["Alarm delay"] = _spread(result.alarm_delay_s)
+    if result.preview_age_s:
+        rows["Preview age"] = _spread(result.preview_age_s)
     return "\n".join(f"{name:<13}{text}" for name, text in rows.items())
+
+
+def _spread(seconds: dict[str, float]) -> str:
+    return ", ".join(f"{name} {value:g} s" for name, value in seconds.items())

@@ -28,6 +28,11 @@ class Stopwatch:
             for stream, number, acquired_s in db.execute(query):
                 self._acquired_s[stream.hex(), number] = acquired_s
 
+    @property
+    def ended_s(self) -> float:
+        """When the newest sample was acquired."""
+        return max(self._acquired_s.values(), default=0.0)
+
     def latencies_s(self, store: Store) -> list[float]:
         column = segments.c
         query = sa.select(column.stream, column.number, column.received_at)

@@ -18,4 +18,6 @@ PRESETS = {
     "gprs": Faults(0.35, 30, 1e-5, cut_every_s=40, half_open_every_s=80),
     "3g": Faults(0.08, 380, 2e-6, cut_every_s=30, half_open_every_s=60),
     "satellite": Faults(0.35, 64, 5e-6, cut_every_s=60, half_open_every_s=120),
+    "9.6k": Faults(0.15, 9.6, 5e-6, cut_every_s=120, half_open_every_s=240),
+    "1.2k": Faults(0.15, 1.2, 1e-5, cut_every_s=240, half_open_every_s=480),
 }

@@ -1,6 +1,7 @@
 """A TCP proxy on loopback that behaves like a bad link and counts what crosses it."""
 
 import asyncio
+import math
 import random
 import threading
 from contextlib import suppress
@@ -9,6 +10,7 @@ from typing import Self
 from leadwire.node.lab.soak.faults import Faults
 
 PACKET_BYTES = 1400
+PACKET_S = 0.1  # at most: a thin link that passed 1400 bytes at once would deliver in lumps
 BUFFERED_PACKETS = 64
 FOR_EVER_S = 1e9
 
@@ -91,14 +93,16 @@ class Proxy:
         in_flight: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue(BUFFERED_PACKETS)
         arriving = asyncio.create_task(self._arrive(in_flight, writer, dead))
         clock, faults = self._loop.time, self._faults
+        bytes_per_s, idle_s = 125 * (faults.kbit_per_s or math.inf), 0.0
+        size = math.ceil(min(PACKET_BYTES, bytes_per_s * PACKET_S))
         try:
             with suppress(OSError):
-                while packet := await reader.read(PACKET_BYTES):
+                while packet := await reader.read(size):
                     self.bytes_up += len(packet) * up
                     self.bytes_down += len(packet) * (not up)
-                    if faults.kbit_per_s:
-                        await asyncio.sleep(len(packet) * 8e-3 / faults.kbit_per_s)
-                    await in_flight.put((clock() + faults.delay_s, self._corrupt(packet)))
+                    idle_s = max(idle_s, clock()) + len(packet) / bytes_per_s
+                    await in_flight.put((idle_s + faults.delay_s, self._corrupt(packet)))
+                    await asyncio.sleep(idle_s - clock() - PACKET_S)  # early, so as not to idle
             await in_flight.join()
         finally:
             arriving.cancel()
