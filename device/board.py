@@ -44,7 +44,7 @@ class Board:
             flag = "--column" if len(columns) > 1 else "--lead-name"
             raise LeadwireError(f"a board has one lead: give {flag} once")
         name = lead_names[0] if lead_names else "ECG"
-        self._now, self._round_s = now, SEARCH_S
+        self._now, self._round_s, self._top_hz = now, SEARCH_S, top_hz
         self._acquisition = Acquisition(
             baud=baud,
             rate_hz=rate_hz,
@@ -78,6 +78,10 @@ class Board:
                 self._port.send(command)
             if chunks or time.monotonic() >= deadline:
                 return self._finished(chunks)
+
+    def spare_link(self, choking: bool) -> None:
+        """While the link chokes, make no rise that costs bytes. What is decimated costs none."""
+        self._acquisition.controller.rises_from_hz = self._top_hz if choking else 0.0
 
     def flush(self) -> list[Chunk]:
         """All that is still held. Whatever is read afterwards begins a new run."""

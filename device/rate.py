@@ -47,6 +47,7 @@ class RateController:
     def __init__(self) -> None:
         self.rate_hz: int | None = None
         self.snr_db: float | None = None  # the estimate at the present rate, after filtering
+        self.rises_from_hz = 0.0  # from a lower rate than this, it does not rise
         self._seen_hz = 0
         self._waiting: list[Integers] = []
         self._ecg: deque[Floats] = deque(maxlen=ECG_WINDOWS)
@@ -107,7 +108,7 @@ class RateController:
         futile = self._futile_s > 0 and floor < LOUDER * self._futile_floor
         floors = [floor for floor, _ in self._floors]
         noise_power = white * now_hz
-        if not futile and max(floors) < LOUDER * min(floors):
+        if not futile and now_hz >= self.rises_from_hz and max(floors) < LOUDER * min(floors):
             new_noise = noise_power > LOUDER * self._chosen_for
             if new_noise:
                 self._chosen_for = noise_power

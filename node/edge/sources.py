@@ -87,6 +87,8 @@ class BoardSource:
     def pieces(self, bedside: Bedside) -> Iterator[Piece | None]:
         run, position, left_s = _new_run(), 0, self.seconds
         for chunk in self._chunks(bedside.stop):
+            link = bedside.link()
+            self.board.spare_link(link.choked or (link.answering and link.behind))
             if chunk is None:
                 yield None
                 continue

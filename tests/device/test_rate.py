@@ -11,9 +11,9 @@ from support import data
 from support.boards import heartbeat
 
 
-def steer(board, levels_db):
+def steer(board, levels_db, controller=None):
     """The board's rate at the end of each second."""
-    controller, rates_hz = RateController(), []
+    controller, rates_hz = controller or RateController(), []
     for board.snr_db in levels_db:
         for _ in range(50):
             frame = board.step()
@@ -54,6 +54,17 @@ def test_it_stays_low_where_a_higher_rate_buys_nothing(kind, snr_db, clean_s):
 
 def test_it_stays_within_the_link():
     assert steer(Simulator(heartbeat(), baud=115_200), [-10] * 20)[-5:] == [4000] * 5
+
+
+def test_it_rises_into_a_choking_link_only_where_that_costs_no_bytes():
+    board, controller = Simulator(heartbeat()), RateController()
+    assert steer(board, [None] * 15, controller)[-1] == 250
+    controller.rises_from_hz = 1000
+    assert set(steer(board, [5] * 20, controller)) == {250}
+    controller.rises_from_hz = 0
+    assert steer(board, [5] * 15, controller)[-1] == 1000
+    controller.rises_from_hz = 1000
+    assert steer(board, [-5] * 15, controller)[-1] > 1000
 
 
 @pytest.mark.parametrize("level", [0, 2048, 4095])
