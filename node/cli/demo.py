@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     from leadwire.node.demo.journey import Result
     from leadwire.node.lab.noisy_link import NoisyLink
 
-SECONDS = 10.0
+SECONDS, THIN_SECONDS = 10.0, 30.0
 LINE_SNR_DB, LEAST_LINE_SNR_DB = 25.0, -3.0
 CONVERTER_SNR_DB = 0.0  # as much noise as signal: both the rate and the filter have work to do
+THIN_CONVERTER_SNR_DB = 25.0  # or the demo would spend minutes on sending noise
 
 
 def demo(
@@ -30,7 +31,11 @@ def demo(
     ] = None,
     seconds: Annotated[
         float | None,
-        typer.Option(metavar="N", callback=options.positive, help="How long.  [default: 10]"),
+        typer.Option(
+            metavar="N",
+            callback=options.positive,
+            help="How long.  [default: 10, and 30 for --kbit]",
+        ),
     ] = None,
     fast: Annotated[bool, typer.Option("--fast", help="Run faster than real time.")] = False,
     snr: Annotated[
@@ -40,13 +45,22 @@ def demo(
             min=-60,
             max=200,
             help="SNR of the converter, or of the channel of --line or --modem.  "
-            "[default: 0, and 25 for --line]",
+            "[default: 0, and 25 for --line and --kbit]",
         ),
     ] = None,
     line: Annotated[
         bool,
         typer.Option("--line", help="Reach a gateway by modem, over a simulated telephone line."),
     ] = False,
+    kbit: Annotated[
+        float | None,
+        typer.Option(
+            metavar="N",
+            min=0.3,
+            callback=options.positive,
+            help="Throttle the link to N kbit/s, and time an asystole's way over it.",
+        ),
+    ] = None,
     modem: Scheme = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to leave the files.")] = Path(
         "leadwire-demo"
@@ -68,6 +82,8 @@ def demo(
 
     if line and (modem or serve):
         raise typer.BadParameter("--line goes with neither --modem nor --serve")
+    if kbit and (line or fast):
+        raise typer.BadParameter("--kbit goes with neither --line nor --fast")
     if line and snr is not None and not snr >= LEAST_LINE_SNR_DB:
         raise typer.BadParameter(f"the line needs an --snr of {LEAST_LINE_SNR_DB:g} dB or more")
     if os.name != "posix":
@@ -75,24 +91,26 @@ def demo(
     for chatty in ("transport", "node.receiver"):  # or both ends would say everything twice
         logging.getLogger(f"leadwire.{chatty}").setLevel(logging.WARNING)
     if serve:
-        _serve(http, seconds)
+        _serve(http, seconds, kbit)
         return
     stop = stop_on_signals()
     from leadwire.codecs import files
     from leadwire.device.virtual.example import example_ecg
     from leadwire.node.demo.journey import Plan, travel
+    from leadwire.node.demo.patients import arrest
 
     noisy_link = ModemOptions(modem, snr).noisy_link() if modem else None
-    converter_snr_db = CONVERTER_SNR_DB if modem or line or snr is None else snr
+    converter_snr_db = THIN_CONVERTER_SNR_DB if kbit else CONVERTER_SNR_DB
+    if not (modem or line or snr is None):
+        converter_snr_db = snr
+    seconds = seconds or (THIN_SECONDS if kbit else SECONDS)
     line_snr_db = (LINE_SNR_DB if snr is None else snr) if line else None
-    signal = (
-        files.read(
-            source, rate_hz=rate, gain=gain, lead_names=lead_name or (), columns=column or ()
-        )
-        if source
-        else example_ecg()
-    )
-    plan = Plan(seconds or SECONDS, fast, converter_snr_db, noisy_link, out, line_snr_db)
+    if source:
+        names, columns = lead_name or (), column or ()
+        signal = files.read(source, rate_hz=rate, gain=gain, lead_names=names, columns=columns)
+    else:
+        signal = arrest(seconds) if kbit else example_ecg()
+    plan = Plan(seconds, fast, converter_snr_db, noisy_link, out, line_snr_db, kbit)
     result = travel(plan, signal, stop)
     if as_json:
         modem_stats = {"modem": noisy_link.stats.as_dict()} if noisy_link else {}
@@ -103,7 +121,7 @@ def demo(
         raise LeadwireError("what arrived differs from what was acquired")
 
 
-def _serve(http: str | None, seconds: float | None) -> None:
+def _serve(http: str | None, seconds: float | None, kbit: float | None) -> None:
     from leadwire.dsp.errors import LeadwireError
 
     if http == "off":
@@ -117,7 +135,7 @@ def _serve(http: str | None, seconds: float | None) -> None:
             server.listen(DEFAULT_HOST, DEFAULT_PORT).close()
         except server.CannotListen:
             http = "0"  # any free port
-    serve_ward(WebOptions(http or None).serve, stop, seconds)
+    serve_ward(WebOptions(http or None).serve, stop, seconds, kbit)
 
 
 def _rows(result: "Result", noisy_link: "NoisyLink | None") -> list[tuple[str, str]]:
@@ -143,6 +161,13 @@ def _rows(result: "Result", noisy_link: "NoisyLink | None") -> list[tuple[str, s
     if line := result.line:
         rows.append(("Line", f"simulated, 300-3400 Hz with echo and hum, SNR {line.snr_db:g} dB"))
         rows.append(("", f"the modems settled on {line.mode}, {line.bit_per_s:,} bit/s"))
+    if timed := result.promptness:
+        for kind, delay_s in timed.alarms.items():
+            when = "NEVER" if delay_s is None else f"{delay_s} s after the bedside"
+            rows.append(("Alarm", f"{kind.replace('_', ' ')}: at the hospital {when}"))
+        if timed.trace_age_s is not None:
+            rows.append(("Live trace", f"{timed.trace_age_s} s old, as a median"))
+        rows.append(("Exact signal", f"complete {timed.exact_late_s} s after the recording ended"))
     segments = f"{result.segments_sent} sent, {result.segments_stored} stored"
     bpm, verdict = result.heart_rate_bpm, "identical to" if result.exact else "DIFFERENT from"
     return [

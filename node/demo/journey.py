@@ -2,6 +2,7 @@
 
 import logging
 import threading
+from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -16,9 +17,10 @@ from leadwire.dsp import ecg, measures
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.filters import FilterChoice, filtered_view
+from leadwire.node.demo.commentary import Commentary, Promptness
 from leadwire.node.demo.site import Site, running_site
-from leadwire.node.edge.daemon import Edge, Outcome
-from leadwire.node.edge.sources import BoardSource, FileSource
+from leadwire.node.edge.daemon import Outcome
+from leadwire.node.edge.sources import BoardSource, FileSource, Source
 from leadwire.node.lab.line import TELEPHONE_LINE
 from leadwire.node.lab.noisy_link import NoisyLink
 from leadwire.node.receiver.analysis import awaits_analysis
@@ -41,6 +43,7 @@ class Plan:
     noisy_link: NoisyLink | None
     out: Path
     line_snr_db: float | None = None  # of a telephone line between the edge and a gateway
+    kbit_per_s: float | None = None  # of a throttle between the edge and the broker
 
 
 @dataclass(frozen=True)
@@ -74,6 +77,7 @@ class Result:
     heart_rate_bpm: float | None
     files: list[str]
     line: "LineResult | None" = None
+    promptness: Promptness | None = None  # on a slow link, in real time
 
 
 @dataclass(frozen=True)
@@ -86,22 +90,37 @@ class LineResult:
 def travel(plan: Plan, signal: Recording, stop: threading.Event) -> Result:
     plan.out.mkdir(parents=True, exist_ok=True)
     faults = None if plan.line_snr_db is None else replace(TELEPHONE_LINE, snr_db=plan.line_snr_db)
-    with running_site() as site, site.telephone(faults) if faults else nullcontext() as telephone:
+    with (
+        running_site(plan.kbit_per_s) as site,
+        site.telephone(faults) if faults else nullcontext() as telephone,
+    ):
         channel = plan.noisy_link.carry if plan.noisy_link else None
         edge, line = site.new_edge("demo", channel, telephone.link if telephone else None), None
         log.info("The pairing code reached the edge as vibration. Recording…")
         play = _through_board if signal.kind == "ecg" else _from_file
-        acquired = play(plan, signal, edge, stop)
+        promptness = None
+
+        def deliver(source: Source) -> Outcome:
+            nonlocal promptness
+            if plan.fast or not (faults or plan.kbit_per_s):
+                return edge.run(source, stop)
+            commentary = Commentary(site.store, source)
+            with commentary.running():
+                outcome = edge.run(commentary, stop)
+            promptness = commentary.summary()
+            return outcome
+
+        acquired = play(plan, signal, deliver)
         if faults and telephone and (modem := telephone.modem):
             line = LineResult(faults.snr_db, modem.quality().sending, round(modem.bit_per_s))
         while not stop.wait(0.05) and awaits_analysis(site.store):
             pass
         if stop.is_set():
             raise LeadwireError("the demo was stopped before its end")
-        return replace(_inspect(site, acquired, plan.out), line=line)
+        return replace(_inspect(site, acquired, plan.out), line=line, promptness=promptness)
 
 
-def _through_board(plan: Plan, signal: Recording, edge: Edge, stop: threading.Event) -> Acquired:
+def _through_board(plan: Plan, signal: Recording, deliver: Callable[[Source], Outcome]) -> Acquired:
     chunks: list[Chunk] = []
     lead = ecg.best_lead([lead.name for lead in signal.leads])
     speed = FAST_SPEED if plan.fast else 1.0
@@ -113,7 +132,7 @@ def _through_board(plan: Plan, signal: Recording, edge: Edge, stop: threading.Ev
             esp32.port, baud=esp32.baud, lead_names=[signal.leads[lead].name], now=esp32.now
         ) as board,
     ):
-        outcome = edge.run(BoardSource(board, PATIENT, plan.seconds, chunks.append), stop)
+        outcome = deliver(BoardSource(board, PATIENT, plan.seconds, chunks.append))
     runs: list[list[Chunk]] = []
     for chunk in chunks:
         if not chunk.continues:
@@ -130,10 +149,10 @@ def _through_board(plan: Plan, signal: Recording, edge: Edge, stop: threading.Ev
     )
 
 
-def _from_file(plan: Plan, signal: Recording, edge: Edge, stop: threading.Event) -> Acquired:
+def _from_file(plan: Plan, signal: Recording, deliver: Callable[[Source], Outcome]) -> Acquired:
     """An EEG or a breath sound does not pass through an ECG front end."""
     signal = replace(signal.cut(0, round(plan.seconds * signal.rate_hz)), patient=PATIENT)
-    return Acquired(edge.run(FileSource(signal, plan.fast), stop), [signal])
+    return Acquired(deliver(FileSource(signal, plan.fast)), [signal])
 
 
 def _inspect(site: Site, acquired: Acquired, out: Path) -> Result:

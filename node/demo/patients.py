@@ -13,6 +13,7 @@ from leadwire.dsp.breath.simulation import Breathing, simulate
 from leadwire.dsp.resample import decimate
 
 CYCLE_S = 180
+ASYSTOLE_S = 14, 21
 COUNTS_PER_UNIT = 1000
 BEFORE_R_S = 0.35  # a quiet moment, at which an ECG can be joined to itself
 # In the form of `signals.NORMAL_BEAT`: wide, with no P wave, and a T wave that points away.
@@ -29,6 +30,15 @@ def twelve_leads() -> Recording:
     rows = np.array([decimate(real.signal(lead)[start:stop], 2) for lead in range(12)])
     rows -= np.linspace(0, rows[:, -1] - rows[:, 0], rows.shape[1], axis=1)  # so that the ends meet
     return _recording(rows, real.rate_hz / 2, [lead.name for lead in real.leads])
+
+
+def arrest(seconds: float) -> Recording:
+    """Lead II of that ECG, over and over, with one asystole in it."""
+    twelve = twelve_leads()
+    samples = np.resize(twelve.samples[1], (1, round((seconds + 5) * twelve.rate_hz)))
+    start, stop = (round(at_s * twelve.rate_hz) for at_s in ASYSTOLE_S)
+    samples[:, start:stop] = np.median(samples)
+    return replace(twelve, samples=samples, leads=twelve.leads[1:2])
 
 
 def ventricular_runs(rng: Generator, rate_hz: float = 360) -> Recording:

@@ -4,7 +4,7 @@ import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,8 @@ from leadwire.dsp.ecg import Limits
 from leadwire.node.edge.daemon import Edge, EdgeSettings
 from leadwire.node.gateway.daemon import Gateway
 from leadwire.node.lab.line import piped_line
+from leadwire.node.lab.soak.faults import Faults
+from leadwire.node.lab.soak.proxy import Proxy
 from leadwire.node.receiver.daemon import Receiver
 from leadwire.node.receiver.status import SILENT_AFTER
 from leadwire.node.receiver.supervision import Supervisor, supervising
@@ -29,6 +31,8 @@ from leadwire.transport.mqtt.frames import BrokerLink
 from leadwire.transport.sound.link import SoundLink
 from leadwire.transport.urls import LinkAddress
 
+THROTTLE_DELAY_S = 0.05
+
 
 @dataclass(frozen=True)
 class Site:
@@ -36,6 +40,7 @@ class Site:
     broker: Broker
     store: Store
     receiver: Receiver
+    edges_broker: Broker  # the same, as the edges reach it
 
     def new_edge(
         self,
@@ -48,7 +53,7 @@ class Site:
             invite = create_invite(db, label=label)
         felt = PairingCode.parse(carry_code(str(invite.code), seed=0))
         state = state_folder(self.folder / f"edge-{invite.code.invite}")
-        return Edge(EdgeSettings(state, self.broker, felt, channel=channel, link=link))
+        return Edge(EdgeSettings(state, self.edges_broker, felt, channel=channel, link=link))
 
     @contextmanager
     def telephone(self, faults: LineFaults) -> Iterator["Telephone"]:
@@ -82,16 +87,18 @@ class Telephone:
 
 
 @contextmanager
-def running_site() -> Iterator[Site]:
+def running_site(kbit_per_s: float | None = None) -> Iterator[Site]:
+    """With `kbit_per_s`, each edge has a link of that speed to the broker."""
     stop = threading.Event()
     with (
         tempfile.TemporaryDirectory(prefix="leadwire-") as folder,
         embedded_broker() as url,
+        _throttled(Broker.parse(url), kbit_per_s) if kbit_per_s else nullcontext() as throttled,
         open_store(Path(folder)) as store,
         ThreadPoolExecutor(1, "receiver") as pool,
     ):
         broker = Broker.parse(url)
-        site = Site(Path(folder), broker, store, Receiver(store, broker))
+        site = Site(Path(folder), broker, store, Receiver(store, broker), throttled or broker)
         serving = pool.submit(site.receiver.run, stop)
         try:
             with supervising(Supervisor(store, Limits(), SILENT_AFTER).step):
@@ -99,3 +106,9 @@ def running_site() -> Iterator[Site]:
         finally:
             stop.set()
         serving.result()
+
+
+@contextmanager
+def _throttled(broker: Broker, kbit_per_s: float) -> Iterator[Broker]:
+    with Proxy(broker.port, Faults(THROTTLE_DELAY_S, kbit_per_s)) as proxy:
+        yield Broker.parse(f"127.0.0.1:{proxy.port}")

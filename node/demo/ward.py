@@ -56,12 +56,12 @@ class Looping:
             position += piece.length
 
 
-def serve_ward(page: Page, stop: Event, seconds: float | None) -> None:
+def serve_ward(page: Page, stop: Event, seconds: float | None, kbit_per_s: float | None) -> None:
     """Run until `stop` is set or `seconds` have passed. It leaves no file behind."""
     # Six edges would drown the link in their logs, and one of them loses its connection on purpose.
     logging.getLogger("leadwire").setLevel(logging.WARNING)
     logging.getLogger("leadwire.node.edge").setLevel(logging.ERROR)
-    with running_site() as site, page(site.store, site.receiver.health) as at:
+    with running_site(kbit_per_s) as site, page(site.store, site.receiver.health) as at:
         ticket = _one_time_sign_in(site)
         beds = list(_beds())
         with ThreadPoolExecutor(len(beds), "edge") as pool:
