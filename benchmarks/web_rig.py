@@ -14,8 +14,14 @@ SCREEN = {"width": 1920, "height": 1080}
 
 @contextmanager
 def receiver_with_page(db_url=None):
-    """Yields a client of the receiver, the ID of its process, and a blank page."""
-    with site_on_mosquitto() as site, open_store(site.folder / "hospital", db_url) as store:
+    with site_on_mosquitto() as site, page_of(site, db_url) as parts:
+        yield parts
+
+
+@contextmanager
+def page_of(site, db_url=None):
+    """Starts a receiver. Yields a client of it, the ID of its process, and a blank page."""
+    with open_store(site.folder / "hospital", db_url) as store:
         address = f"127.0.0.1:{free_port()}"
         receiver = site.receiver("--http", address, "--db", store.url)
         receiver.says("the ward view is at")

@@ -12,7 +12,7 @@ from leadwire.node.store.clock import now
 from leadwire.node.store.database import StoreUnavailable
 from leadwire.node.web.api.given import TheSite, Who
 from leadwire.node.web.guard import signed_in_user
-from leadwire.node.web.ward.feed import Snapshot, Ward
+from leadwire.node.web.ward.feed import Blocks, Snapshot, Ward
 
 router = APIRouter(tags=["ward"])
 
@@ -41,23 +41,31 @@ def problems(site: TheSite, who: Who) -> list[str]:
 
 
 @router.get("/ward/stream", response_class=EventStream)
-async def ward_stream(request: Request, site: TheSite, who: Who) -> Response:
+async def ward_stream(
+    request: Request, site: TheSite, who: Who, previews: bool = False
+) -> Response:
     """Server-sent events: the answer of `/ward` each second, with only the strips that changed.
 
+    With `previews`, edges are asked to send them, and the event `previews` lists each new one.
     The event `signed-out` comes last if the session ends.
     """
 
     async def events() -> AsyncIterator[bytes]:
         yield b"retry: %d\n\n" % RECONNECT_MS
         sent: Snapshot | None = None
+        drawn: Blocks = {}
         await anyio.to_thread.run_sync(site.views.note, who, "ward")
         with suppress(StoreUnavailable):  # the page says that it is cut off, and tries again
             while not site.closing.is_set():
-                snapshot = await site.feed.after(sent)
-                if not await signed_in_user(site.store, request):
-                    yield b"event: signed-out\ndata: {}\n\n"
-                    return
-                yield b"data: %s\n\n" % snapshot.as_json(since=sent)
-                sent = snapshot
+                snapshot, blocks = await site.feed.news(previews=previews)
+                if snapshot is not sent:
+                    if not await signed_in_user(site.store, request):
+                        yield b"event: signed-out\ndata: {}\n\n"
+                        return
+                    yield b"data: %s\n\n" % snapshot.as_json(since=sent)
+                if new := [block for key, block in blocks.items() if key not in drawn]:
+                    yield b"event: previews\ndata: [%s]\n\n" % b",".join(new)
+                sent, drawn = snapshot, blocks
+                await site.feed.rest(previews=previews)
 
     return EventStream(events(), headers={"X-Accel-Buffering": "no"})  # or nginx holds it back

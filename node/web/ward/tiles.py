@@ -1,6 +1,6 @@
 """One bed's tile: who, what state, what rhythm, and the newest signal."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sqlalchemy as sa
 
@@ -21,6 +21,7 @@ from leadwire.node.web.people import Person, person
 from leadwire.node.web.viewer.source import decoded_choices
 from leadwire.node.web.viewer.stretch import own_choice
 from leadwire.node.web.viewer.traces import Trace, bucket_for, trace_of
+from leadwire.node.web.ward.previews import run_name
 
 STRIP_S = 16  # the page plays a segment and a bit behind, and shows some seconds before that
 COLUMNS_PER_S = 64  # a little under one for each pixel at 25 mm/s
@@ -40,9 +41,12 @@ class Tile:
     conflict: str = ""
     recording_id: str | None = None
     kind: Kind | None = None
-    fresh: bool = False  # whether the newest sample is of this moment
+    fresh: bool = False  # whether the newest exact sample is of this moment
     end_s: float | None = None  # the position of that sample
     behind_s: float | None = None  # and its age
+    live_behind_s: float | None = None  # the age of the newest that can be drawn
+    preview: bool = False  # the exact signal is late, so a preview speaks for the present
+    outbox_lasts_s: float | None = None  # while the link is too slow for good
     heart_rate_bpm: float | None = None
     breathing_rate_per_min: float | None = None
     rhythm: str = ""
@@ -58,6 +62,8 @@ class Strip:
     start_s: float
     step_s: float
     trace: Trace
+    run: str  # as previews name it
+    acquired_s: float  # when its last value was, in seconds since 1970
 
 
 def run_shown(status: DeviceStatus) -> Run | None:
@@ -70,40 +76,51 @@ def tile_of(db: sa.Connection, status: DeviceStatus) -> Tile:
     device, run = status.device, run_shown(status)
     wearer = wearer_at(db, device.id, now())
     limits, monitored = limits_of(db, status, wearer), not is_taken_off(status, wearer)
-    if run is None:
-        patient = person(db, Patient(status.patient_id))
-        text = "no signal yet" if monitored else ENDED
-        return Tile(device.id, device.label, patient, "no_signal", text, limits, monitored)
-    fresh = (
-        run.live
-        and status.state not in ("link_down", "finished")
-        and (status.behind_s or 0) < SILENT_AFTER.total_seconds()
+    text = "no signal yet" if status.state == "no_signal" else status.text
+    tile = Tile(
+        device.id,
+        device.label,
+        person(db, run.patient if run else Patient(status.patient_id)),
+        status.state,
+        text if monitored else ENDED,
+        limits,
+        monitored,
+        live_behind_s=status.live_behind_s,
+        outbox_lasts_s=status.outbox_lasts_s,
     )
-    readable = fresh and status.state not in ("leads_off", "noisy")
+    if run:
+        tile = _with_run(db, tile, status, run)
+    if status.exact_is_late and _is_fresh(status, status.live_behind_s):
+        # The edge counted this rate on its exact samples. A rhythm is not read from a preview.
+        tile = replace(tile, kind="ecg", preview=True, heart_rate_bpm=status.heart_rate_bpm)
+    return replace(tile, rate_priority=rate_priority(tile.heart_rate_bpm, limits.limits))
+
+
+def _with_run(db: sa.Connection, tile: Tile, status: DeviceStatus, run: Run) -> Tile:
+    fresh = run.live and _is_fresh(status, status.behind_s)
+    readable = fresh and not status.exact_is_late and status.state not in ("leads_off", "noisy")
     found = _newest_findings(db, run) if readable else None
     measured = (found or Findings()).measurements
     watched_s = run.stored_samples / run.rate_hz if run.kind == "ecg" else 0
     rhythm = rhythm_of(found, run.rate_hz, watched_s) if found else Rhythm()
-    return Tile(
-        device.id,
-        device.label,
-        person(db, run.patient),
-        status.state,
-        status.text if monitored else ENDED,
-        limits,
-        monitored,
-        run.conflict,
-        str(run.id),
-        run.kind,
-        fresh,
-        run.stop_sample / run.rate_hz,
-        status.behind_s,
-        measured.heart_rate_bpm,
-        measured.breathing_rate_per_min,
-        rhythm.text,
-        rhythm.priority,
-        rate_priority(measured.heart_rate_bpm, limits.limits),
+    return replace(
+        tile,
+        conflict=run.conflict,
+        recording_id=str(run.id),
+        kind=run.kind,
+        fresh=fresh,
+        end_s=run.stop_sample / run.rate_hz,
+        behind_s=status.behind_s,
+        heart_rate_bpm=measured.heart_rate_bpm,
+        breathing_rate_per_min=measured.breathing_rate_per_min,
+        rhythm=rhythm.text,
+        rhythm_priority=rhythm.priority,
     )
+
+
+def _is_fresh(status: DeviceStatus, age_s: float | None) -> bool:
+    arriving = status.state not in ("link_down", "no_board", "finished")
+    return arriving and (age_s or 0) < SILENT_AFTER.total_seconds()
 
 
 def strip_of(db: sa.Connection, run: Run, filtered: bool) -> Strip:
@@ -117,7 +134,14 @@ def strip_of(db: sa.Connection, run: Run, filtered: bool) -> Strip:
         choices = decoded_choices(filter_choices(db, run, start, run.stop_sample))
         values = filtered_view(values, run.rate_hz, choices or own_choice(recording, lead))
     trace, step = trace_of(run.leads[lead], values, bucket, STRIP_DIGITS)
-    return Strip(str(run.id), start / run.rate_hz, step / run.rate_hz, trace)
+    return Strip(
+        str(run.id),
+        start / run.rate_hz,
+        step / run.rate_hz,
+        trace,
+        run_name(run.token),
+        run.acquired_at.timestamp(),
+    )
 
 
 def _newest_findings(db: sa.Connection, run: Run) -> Findings | None:

@@ -1,33 +1,42 @@
-// Signal comes five seconds at a time. A playhead runs through it evenly, a little behind.
+// Signal comes in pieces. A playhead runs through it evenly, as near to its end as they allow.
 
-const DELAY_S = 7; // a segment, the receiver's tick, and some slack
-const LATE_S = 9; // past this age the playhead has run out of signal
-const JUMP_S = 6; // further off than this, easing would take too long
+const FIRST_DELAY_S = 7; // a segment, the receiver's tick, and some slack
+const REMEMBERED = 12; // arrivals
+const SPARE_S = 0.1;
+const JUMP_S = 1; // further behind than this, easing would take too long
 const EASE = 0.04; // a change of speed that the eye does not notice
-
-/** Whether a tile's signal is arriving on time. Nothing else may look live. */
-export function isLive(tile, ward) {
-  return ward.connected && tile.fresh && tile.behind_s < LATE_S;
-}
 
 export class Playhead {
   #positionS = -Infinity;
   #movedMs = 0;
-  #endS = 0;
-  #offsetS = 0; // from the browser's clock to where the playhead should be
+  #endS = null;
+  #lagS = 0; // from where the playhead should be to the browser's clock
+  #neededS = []; // for each arrival, the lag that would just have lasted until it
 
-  follow(tile) {
-    this.#endS = tile.end_s;
-    this.#offsetS = tile.end_s + tile.behind_s - DELAY_S - performance.now() / 1000;
+  /** Signal reaches `endS`, which is `ageS` old. */
+  follow(endS, ageS = 0) {
+    const nowS = performance.now() / 1000;
+    if (this.#endS === null || endS < this.#endS - JUMP_S) {
+      this.#neededS = [];
+      this.#positionS = -Infinity;
+      this.#lagS = nowS - endS + Math.max(0, FIRST_DELAY_S - ageS);
+    } else if (endS > this.#endS) {
+      this.#neededS = [...this.#neededS, nowS - this.#endS].slice(-REMEMBERED);
+      // One piece that was held up stops the trace for a moment, rather than delay it for long.
+      const [most, next] = this.#neededS.toSorted((one, other) => other - one);
+      this.#lagS = Math.min(most, (next ?? most) + JUMP_S / 2) + SPARE_S;
+    }
+    this.#endS = endS;
   }
 
+  /** It never goes back, and waits at the end of the signal. */
   advance(nowMs) {
     const stepS = (nowMs - this.#movedMs) / 1000;
-    const targetS = this.#offsetS + nowMs / 1000;
-    const lagS = targetS - (this.#positionS + stepS);
-    const easedS = this.#positionS + stepS * (1 + EASE * Math.tanh(lagS));
+    const targetS = nowMs / 1000 - this.#lagS;
+    const behindS = targetS - (this.#positionS + stepS);
+    const easedS = this.#positionS + stepS * (1 + EASE * Math.tanh(10 * behindS));
     this.#movedMs = nowMs;
-    this.#positionS = Math.min(Math.abs(lagS) > JUMP_S ? targetS : easedS, this.#endS);
+    this.#positionS = Math.min(behindS > JUMP_S ? targetS : easedS, this.#endS);
     return this.#positionS;
   }
 }

@@ -8,6 +8,7 @@ const ward = { connected: true, at: null, tiles: [], alarms: [], active_alarms: 
 const watchers = new Set();
 const otherTabs = new BroadcastChannel("ward");
 const tab = Math.random();
+let onPreviews = null;
 let source;
 let watchdog;
 
@@ -19,9 +20,21 @@ export function watchWard(watcher, signal) {
   if (ward.at) watcher(ward);
 }
 
+/** Call `watcher(blocks)` with new previews. They cost the links bytes, so only while in view. */
+export function watchPreviews(watcher, signal) {
+  onPreviews = watcher;
+  connect();
+  signal.addEventListener("abort", () => {
+    onPreviews = null;
+    connect();
+  });
+}
+
 function connect() {
+  const previews = Boolean(onPreviews) && !document.hidden;
   source?.close();
-  source = new EventSource(url("ward/stream"));
+  source = new EventSource(url("ward/stream", { previews }));
+  source.addEventListener("previews", (event) => onPreviews(JSON.parse(event.data)));
   source.addEventListener("message", (event) => {
     const news = JSON.parse(event.data);
     otherTabs.postMessage({ news, tab, hidden: document.hidden });
@@ -32,7 +45,7 @@ function connect() {
     // It is closed for good only if the receiver refused it, perhaps as the session is over.
     if (target.readyState === EventSource.CLOSED) get("session").catch(() => {});
   });
-  expectNews();
+  if (!watchdog) expectNews(); // a new connection is not yet news
 }
 
 function hear({ strips, ...news }) {
@@ -51,6 +64,7 @@ function expectNews() {
   clearTimeout(watchdog);
   watchdog = setTimeout(() => {
     const ownStreamFailed = Boolean(source);
+    watchdog = null;
     connect();
     if (ownStreamFailed) tell({ connected: false });
   }, SILENCE_MS);
@@ -63,5 +77,5 @@ otherTabs.addEventListener("message", ({ data }) => {
   source = null;
   hear(data.news);
 });
-document.addEventListener("visibilitychange", () => source || connect());
+document.addEventListener("visibilitychange", () => (onPreviews || !source) && connect());
 connect();

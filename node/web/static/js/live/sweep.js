@@ -9,7 +9,7 @@ const GAINS_MM_PER_MV = [10, 5, 2.5, 1]; // never more, or a flat line's noise c
 
 export class Sweep {
   #surface;
-  #strip;
+  #tape;
   #kind;
   #scale = null;
   #drawnS = null; // null while the trace stands still
@@ -18,7 +18,7 @@ export class Sweep {
     const redraw = () => {
       this.#scale = null;
       this.#drawnS = null;
-      if (this.#strip) this.load(this.#strip, this.#kind);
+      if (this.#tape) this.load(this.#tape, this.#kind);
     };
     this.#surface = new Surface(canvas, redraw, signal);
   }
@@ -28,16 +28,17 @@ export class Sweep {
     return this.#scale?.words ?? "";
   }
 
-  load(strip, kind) {
-    if (strip?.recording_id !== this.#strip?.recording_id) this.#scale = null;
-    this.#strip = strip;
+  /** Take what a tape now holds. Unless it has only `grown`, all of it is drawn anew. */
+  load(tape, kind, grown = false) {
+    if (tape !== this.#tape || tape.lead?.unit !== this.#scale?.unit) this.#scale = null;
+    this.#tape = tape;
     this.#kind = kind;
-    const scale = strip && this.#fit();
+    const scale = tape.lead && this.#fit();
     if (scale !== this.#scale || this.#drawnS === null) {
       this.#scale = scale;
       this.#standStill();
-    } else {
-      // All of it anew: two strips are filtered apart, and a step between them would mislead.
+    } else if (!grown) {
+      // Two strips are filtered apart, and a step between them would mislead.
       this.#drawnS = -Infinity;
     }
   }
@@ -60,7 +61,7 @@ export class Sweep {
     for (let page = Math.floor(this.#drawnS / pageS); page * pageS <= positionS; page++) {
       const [fromX, toX] = [this.#drawnS, positionS].map((atS) => (atS - page * pageS) * PX_PER_S);
       this.#erase(Math.max(0, fromX) + 2, Math.min(width, toX) + ERASER_PX);
-      this.#draw(this.#drawnS, positionS, page * pageS, colour(this.#kind));
+      this.#draw(this.#drawnS, positionS, page * pageS, this.#kind);
     }
     this.#drawnS = positionS;
   }
@@ -69,10 +70,9 @@ export class Sweep {
     this.#drawnS = null;
     this.#surface.clear();
     if (!this.#scale) return;
-    const { start_s, step_s, trace } = this.#strip;
-    const endS = start_s + step_s * trace.values.length;
+    const { endS } = this.#tape;
     const leftS = endS - this.#surface.width / PX_PER_S;
-    this.#draw(leftS, endS, leftS, colour("stale"));
+    this.#draw(leftS, endS, leftS, "stale");
   }
 
   #erase(fromX, toX) {
@@ -81,19 +81,22 @@ export class Sweep {
     if (toX > width) pen.clearRect(0, 0, toX - width, height);
   }
 
-  #draw(fromS, toS, leftS, ink) {
-    const { start_s, step_s, trace } = this.#strip;
+  #draw(fromS, toS, leftS, tone) {
     const { middle, pxPerUnit } = this.#scale;
     const { height } = this.#surface;
-    const [first, last] = [fromS, toS].map((atS) => Math.floor((atS - start_s) / step_s));
-    const xOf = (index) => (start_s + index * step_s - leftS) * PX_PER_S;
     const yOf = (value) => height / 2 - (value - middle) * pxPerUnit;
-    if (last > first) this.#surface.trace(trace.values, first, last, xOf, yOf, ink, 1.5);
+    for (const { startS, stepS, values, preview } of this.#tape.layers) {
+      const [first, last] = [fromS, toS].map((atS) => Math.floor((atS - startS) / stepS));
+      const xOf = (index) => (startS + index * stepS - leftS) * PX_PER_S;
+      const ink = colour(tone === "ecg" && preview ? "preview" : tone);
+      if (last > first) this.#surface.trace(values, first, last, xOf, yOf, ink, 1.5);
+    }
   }
 
   /** The scale in use for as long as it serves, since each change redraws the whole trace. */
   #fit() {
-    const { values, unit } = this.#strip.trace;
+    const { unit } = this.#tape.lead;
+    const values = [].concat(...this.#tape.layers.map((layer) => layer.values));
     const [low, high] = quantiles(values, 0.002, 0.998);
     const room = this.#surface.height - 2 * MARGIN_PX;
     if (low === undefined || room <= 0) return this.#scale;
@@ -106,7 +109,7 @@ export class Sweep {
     if (old && reach <= room / 2 + MARGIN_PX && !tooSmall) return old;
     const middle = (low + high) / 2;
     return calibrated
-      ? { middle, gain, pxPerUnit: gain * PX_PER_MM, words: `${gain} mm/mV` }
-      : { middle, pxPerUnit: roomy, words: "auto gain" };
+      ? { unit, middle, gain, pxPerUnit: gain * PX_PER_MM, words: `${gain} mm/mV` }
+      : { unit, middle, pxPerUnit: roomy, words: "auto gain" };
   }
 }

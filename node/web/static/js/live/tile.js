@@ -4,8 +4,21 @@ import { h, mark, setText } from "../dom.js";
 import { KINDS, duration, figure, patientName, sentence } from "../format.js";
 import { highest } from "../rules.js";
 import { MARKS, shownAlarms } from "./alarm-bar.js";
-import { Playhead, isLive } from "./playhead.js";
+import { Playhead } from "./playhead.js";
 import { Sweep } from "./sweep.js";
+import { Tape } from "./tape.js";
+
+const LATE_S = 9; // a segment and some slack; the receiver says when a preview is too old
+
+/** Whether a tile's exact signal is arriving on time. */
+export function isOnTime(tile, ward) {
+  return ward.connected && tile.fresh && tile.behind_s < LATE_S;
+}
+
+/** Whether that or a preview is. Nothing else may look live. */
+function isLive(tile, ward) {
+  return ward.connected && (tile.preview || (tile.fresh && tile.live_behind_s < LATE_S));
+}
 
 /** What to say of a tile, given that the page itself may be cut off or waiting. */
 export function stateOf(tile, ward) {
@@ -17,6 +30,9 @@ export function stateOf(tile, ward) {
 export class Tile {
   #removed = new AbortController();
   #playhead = new Playhead();
+  #tape = new Tape();
+  #wearer;
+  #kind;
   #parts = {};
   #sweep;
   #strip;
@@ -37,7 +53,14 @@ export class Tile {
         part("span", "id"),
         part("span", "state"),
       ),
-      h("div", { class: "screen" }, canvas, part("span", "lead"), part("strong", "notice")),
+      h(
+        "div",
+        { class: "screen" },
+        canvas,
+        part("span", "lead"),
+        part("span", "layer"),
+        part("strong", "notice"),
+      ),
       h("div", { class: "reading" }, part("span", "unit"), part("span", "number")),
       h("footer", {}, part("span", "rhythm"), part("span", "remark"), part("strong", "alarm")),
     );
@@ -52,35 +75,46 @@ export class Tile {
   update(tile, ward) {
     const strip = ward.strips.get(tile.recording_id);
     this.#live = isLive(tile, ward);
-    if (strip !== this.#strip) this.#sweep.load((this.#strip = strip), tile.kind);
-    if (this.#live) this.#playhead.follow(tile);
-    else this.#sweep.freeze();
+    this.#kind = tile.kind ?? "ecg";
+    this.#load(tile, strip);
+    if (this.#live) this.#follow(tile.live_behind_s);
+    else this.#freeze();
 
     const { state, text } = stateOf(tile, ward);
     const alarms = shownAlarms(ward).filter((each) => isAbout(each, tile));
     const alarm = alarms.find((each) => each.priority === highest(alarms));
     const breath = tile.kind === "breath";
-    const number = breath ? tile.breathing_rate_per_min : tile.heart_rate_bpm;
+    // The rate is that of the last ten seconds, which an arrest has made history.
+    const arrest = alarms.some((each) => each.ongoing && ["asystole", "vf"].includes(each.kind));
+    const number = breath ? tile.breathing_rate_per_min : arrest ? null : tile.heart_rate_bpm;
     this.element.href = tile.recording_id ? `#/recording/${tile.recording_id}` : "#/devices";
     mark(this.element, { live: this.#live, kind: tile.kind, priority: alarm?.priority });
     mark(this.#parts.alarm, { ongoing: alarm?.ongoing });
     mark(this.#parts.number, { priority: this.#live ? tile.rate_priority : null });
     mark(this.#parts.state, { state });
+    mark(this.#parts.layer, { late: tile.preview });
     mark(this.#parts.rhythm, { priority: this.#live ? tile.rhythm_priority : null });
     const texts = {
       bed: tile.label,
       name: patientName(tile.patient),
       id: tile.conflict || (tile.patient.name && tile.patient.id) || nameless(tile),
-      state: text,
-      lead: strip ? `${strip.trace.name} · ${this.#sweep.gain}`.replace(/ · $/, "") : "",
+      state: tile.preview && state === "catching_up" && tile.monitored ? "Preview" : text,
+      lead: [this.#tape.lead?.name, this.#sweep.gain].filter(Boolean).join(" · "),
+      layer: tile.preview || this.#tape.previewed ? previewInWords(tile) : "",
       notice: notice(tile, ward, this.#live),
       unit: breath ? "Resp /min" : tile.kind === "eeg" ? "" : "HR bpm",
       number: tile.kind === "eeg" ? "EEG" : figure(this.#live ? number : null),
       rhythm: (this.#live && tile.rhythm) || kindInWords(tile),
-      remark: tile.limits?.confirmed === false ? "Limits not confirmed" : "",
+      remark: remark(tile),
       alarm: alarm ? alarmInWords(alarm, alarms.length - 1) : "",
     };
     for (const [name, words] of Object.entries(texts)) setText(this.#parts[name], words);
+  }
+
+  addPreviews(blocks) {
+    const filled = this.#tape.add(blocks);
+    this.#sweep.load(this.#tape, this.#kind, !filled);
+    if (this.#live) this.#follow();
   }
 
   frame(nowMs) {
@@ -89,6 +123,27 @@ export class Tile {
 
   remove() {
     this.#removed.abort();
+  }
+
+  /** One patient's trace never runs on into another's. */
+  #load(tile, strip) {
+    const wearer = JSON.stringify([tile.patient.id, tile.conflict]);
+    const gone = this.#tape.lead && tile.live_behind_s === null;
+    const anew = wearer !== this.#wearer || gone;
+    if (anew) [this.#tape, this.#playhead] = [new Tape(), new Playhead()];
+    if (!anew && strip === this.#strip) return;
+    [this.#wearer, this.#strip] = [wearer, strip];
+    if (strip) this.#tape.replace(strip);
+    this.#sweep.load(this.#tape, this.#kind);
+  }
+
+  #follow(ageS) {
+    if (this.#tape.lead) this.#playhead.follow(this.#tape.endS, ageS);
+  }
+
+  #freeze() {
+    this.#playhead = new Playhead();
+    this.#sweep.freeze();
   }
 }
 
@@ -104,13 +159,24 @@ function alarmInWords(alarm, others) {
   return `${MARKS[alarm.priority]} ${alarm.text} · ${when}${others ? ` +${others}` : ""}`;
 }
 
+function previewInWords(tile) {
+  const exact = tile.behind_s === null ? "still to come" : `${duration(tile.behind_s)} behind`;
+  return `preview · exact signal ${exact}`;
+}
+
+function remark(tile) {
+  const slow = tile.outbox_lasts_s && `Link too slow; outbox lasts ${duration(tile.outbox_lasts_s)}`;
+  return [!tile.limits.confirmed && "Limits not confirmed", slow].filter(Boolean).join(" · ");
+}
+
 function notice(tile, ward, live) {
   if (live) return tile.state === "leads_off" ? "Check the electrodes" : "";
   if (!ward.connected) return "Not live";
   if (!tile.monitored) return "Assign a patient to start again";
-  if (!tile.recording_id) return "Start the edge to see its signal";
+  if (tile.state === "no_signal") return "Start the edge to see its signal";
+  if (tile.live_behind_s === null) return "Not live";
   if (tile.state === "finished") return "Recording ended";
-  return `Not live · last signal ${duration(tile.behind_s)} ago`;
+  return `Not live · last signal ${duration(tile.live_behind_s)} ago`;
 }
 
 /** With no label and no patient, only its ID tells one device from another. */

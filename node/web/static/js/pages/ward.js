@@ -3,7 +3,7 @@
 import { eachFrame } from "../canvas.js";
 import { fill, h, keyedList, setText } from "../dom.js";
 import { byLabel } from "../format.js";
-import { watchWard } from "../live/stream.js";
+import { watchPreviews, watchWard } from "../live/stream.js";
 import { Tile } from "../live/tile.js";
 import { may } from "../rules.js";
 import { empty, report } from "../widgets.js";
@@ -25,6 +25,7 @@ export function wardPage(main, { signal }) {
     grid.classList.toggle("crowded", ward.tiles.length > CROWDED);
     tiles = show(ward.tiles.toSorted(inBedOrder).map((tile) => ({ tile, ward })));
   }, signal);
+  watchPreviews((blocks) => tiles.forEach((tile) => tile.take(blocks)), signal);
   eachFrame((nowMs) => tiles.forEach((tile) => tile.frame(nowMs)), signal);
   signal.addEventListener("abort", () => show([]));
 }
@@ -47,6 +48,10 @@ function createTile() {
   return {
     element: h("div", { class: "place" }, tile.element, limits),
     update,
+    take: (blocks) => {
+      const own = blocks.filter((block) => block.device_id === bed.id);
+      if (own.length) tile.addPreviews(own);
+    },
     frame: (nowMs) => tile.frame(nowMs),
     remove: () => tile.remove(),
   };

@@ -4,9 +4,9 @@ import { get } from "../api.js";
 import { eachFrame } from "../canvas.js";
 import { fill, h, setText } from "../dom.js";
 import { figure } from "../format.js";
-import { Playhead, isLive } from "../live/playhead.js";
+import { Playhead } from "../live/playhead.js";
 import { watchWard } from "../live/stream.js";
-import { stateOf } from "../live/tile.js";
+import { isOnTime, stateOf } from "../live/tile.js";
 import { report } from "../widgets.js";
 
 const ANALYSIS_TICKS = 2; // findings follow their signal by a moment, so it is read again
@@ -18,7 +18,7 @@ export function liveState(view, follow, signal) {
   const onclick = () => view.set({ following: !view.following });
   const button = h("button", { onclick, "aria-keyshortcuts": "L" }, "Follow live");
   const element = h("div", { class: "row" });
-  const playhead = new Playhead();
+  let playhead = new Playhead();
   let live = false;
   let rereads = 0;
   view.on(["following"], () => (button.ariaPressed = view.following));
@@ -26,7 +26,7 @@ export function liveState(view, follow, signal) {
   watchWard((ward) => {
     const tile = ward.tiles.find((each) => each.device_id === view.about.device_id);
     const ours = tile?.recording_id === view.about.id;
-    live = ours && isLive(tile, ward);
+    live = ours && isOnTime(tile, ward);
     if (follow && ours && tile.state !== "finished") view.set({ following: true });
     follow = false;
     if (ours !== element.hasChildNodes()) fill(element, ours && [badge, rate, button]);
@@ -41,7 +41,8 @@ export function liveState(view, follow, signal) {
     setText(badge, text);
     setText(rate, live && tile.kind === "ecg" ? `${figure(tile.heart_rate_bpm)} bpm` : "");
     button.hidden = !live;
-    playhead.follow(tile);
+    if (live) playhead.follow(tile.end_s, tile.behind_s);
+    else playhead = new Playhead();
     if (view.following && !live) view.set({ startS: tile.end_s });
     if (tile.end_s > view.about.end_s) rereads = ANALYSIS_TICKS;
     if (ward.connected && rereads-- > 0) {
