@@ -30,10 +30,10 @@ class Kind:
 _NO_RHYTHM = ("pause", "bradycardia", "no_heartbeat", "unreadable")
 
 
-def _technical(priority: Priority, text: str, *explains: str) -> Kind:
+def _technical(priority: Priority, text: str, *explains: str, lapse_s: float = 60) -> Kind:
     """A state that is reported every few seconds while it lasts."""
-    minute = timedelta(minutes=1)
-    return Kind(priority, text, True, explains, minute, TECHNICAL_PAUSE, lapse=minute)
+    time_out, lapse = timedelta(minutes=1), timedelta(seconds=lapse_s)
+    return Kind(priority, text, True, explains, time_out, TECHNICAL_PAUSE, lapse)
 
 
 KINDS: dict[str, Kind] = {
@@ -48,8 +48,8 @@ KINDS: dict[str, Kind] = {
     "af": Kind("medium", time_out=2 * TIME_OUT, pause=timedelta(hours=4)),
     "symptom": Kind("medium", "Symptom marked"),
     "silent": _technical("medium", "No signal from device"),
-    "no_board": _technical("medium", "No board"),
-    "wrong_board": _technical("medium", "Wrong board", "no_board"),
+    "no_board": _technical("medium", "No board", lapse_s=10),
+    "wrong_board": _technical("medium", "Wrong board", "no_board", lapse_s=10),
     "cloned": _technical("medium", "Two devices under one identity"),
     "outbox_full": _technical("medium", "Outbox nearly full"),
     "unreadable": Kind(

@@ -1,6 +1,5 @@
 """Is each patient's signal arriving, and how far behind is it?"""
 
-from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Literal
@@ -11,7 +10,7 @@ from leadwire.codecs.recording import Patient
 from leadwire.codecs.wire.layers import Preview
 from leadwire.codecs.wire.preview import RATE_HZ, preview_length
 from leadwire.node.clinical import words
-from leadwire.node.store.alarms import ongoing_alarms
+from leadwire.node.store.alarms import Alarm, ongoing_alarms
 from leadwire.node.store.clock import now
 from leadwire.node.store.devices import Assignment, Device, all_devices, present_assignments
 from leadwire.node.store.findings import read_findings
@@ -65,9 +64,7 @@ def device_statuses(db: sa.Connection, at: datetime | None = None) -> list[Devic
     at = at or now()
     latest, assigned = latest_runs(db), present_assignments(db)
     streams = streams_heard_since(db, at - LONGEST_QUEUE)
-    faults: dict[str, str] = defaultdict(str)
-    for alarm in ongoing_alarms(db):
-        faults[alarm.device_id] = BOARD_FAULTS.get(alarm.kind, faults[alarm.device_id])
+    faults = {each.device_id: each for each in ongoing_alarms(db) if each.kind in BOARD_FAULTS}
     return [
         _status(
             db,
@@ -75,7 +72,7 @@ def device_statuses(db: sa.Connection, at: datetime | None = None) -> list[Devic
             latest.get(device.id),
             assigned.get(device.id, Assignment()),
             streams[device.id][-1] if streams[device.id] else None,
-            faults[device.id],
+            faults.get(device.id),
             at,
         )
         for device in all_devices(db)
@@ -88,9 +85,10 @@ def _status(
     run: Run | None,
     assigned: Assignment,
     stream: Stream | None,
-    fault: str,
+    board_alarm: Alarm | None,
     at: datetime,
 ) -> DeviceStatus:
+    broke_off = bool(run and run.live and not run.ended and assigned.patient_id)
     if run and in_force(run.assignment_id) != assigned.id:
         run = None  # the signal of the previous wearer must not pass for this one's
     behind_s = max(0.0, (at - run.acquired_at).total_seconds()) if run else None
@@ -106,7 +104,10 @@ def _status(
     silent_s = _silence_s(device, stream, at)
     fresh_s = SILENT_AFTER.total_seconds()
     late = bool(previews) and (behind_s is None or behind_s >= NEWEST_S)
-    state, text = _link_state(device, assigned, run, silent_s, fault, behind_s, previewed=late)
+    fault = _board_fault(board_alarm, live_behind_s, at)
+    state, text = _link_state(
+        device, assigned, run, silent_s, fault, behind_s, previewed=late, broke_off=broke_off
+    )
     heart_rate_bpm = None
     if state in ("live", "catching_up") and live_behind_s is not None and live_behind_s < fresh_s:
         trouble, heart_rate_bpm = (
@@ -157,6 +158,13 @@ def _silence_s(device: Device, stream: Stream | None, at: datetime) -> float | N
     return None if silence <= allowed or queued else silence.total_seconds()
 
 
+def _board_fault(alarm: Alarm | None, signal_age_s: float | None, at: datetime) -> str:
+    """An edge that was restarted to cure it never says that it is over, but its signal does."""
+    if alarm and (signal_age_s is None or signal_age_s >= (at - alarm.last_at).total_seconds()):
+        return BOARD_FAULTS[alarm.kind]
+    return ""
+
+
 def _link_state(
     device: Device,
     assigned: Assignment,
@@ -166,13 +174,16 @@ def _link_state(
     behind_s: float | None,
     *,
     previewed: bool,
+    broke_off: bool,
 ) -> tuple[State, str]:
+    """`broke_off` says that its last live run had no end, even if that was another wearer's."""
     if device.revoked_at:
         return "revoked", "revoked"
     if fault and silent_s is None:
         return "no_board", fault
     seen = device.last_seen is not None and device.last_seen.timestamp() >= assigned.since_s
-    if not (run or previewed or (seen and device.backlog >= CATCHING_UP_SEGMENTS)):
+    owed = (seen and device.backlog >= CATCHING_UP_SEGMENTS) or (broke_off and silent_s)
+    if not (run or previewed or owed):
         return "no_signal", "paired, no signal yet"
     whole = run and not run.awaited_samples and not (run.first_sample and device.backlog)
     if run and run.ended and whole and not previewed:

@@ -3,9 +3,10 @@
 import logging
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from functools import partial
 
 import sqlalchemy as sa
@@ -20,9 +21,9 @@ from leadwire.node.store import alarms
 from leadwire.node.store.alarms import Alarm, Sighting, Verdict
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.devices import wearers
+from leadwire.node.store.devices import Assignment, present_assignments
 from leadwire.node.store.findings import is_analysed, newest_rate, read_findings
-from leadwire.node.store.intake import UNASSIGNED, Wearer
+from leadwire.node.store.intake import Wearer
 from leadwire.node.store.limits import (
     EVERYONE,
     limits_for,
@@ -30,7 +31,7 @@ from leadwire.node.store.limits import (
     send_limits,
     unsent_limits,
 )
-from leadwire.node.store.runs import Run, get_run
+from leadwire.node.store.runs import Run, get_run, in_force
 from leadwire.node.store.signal import sample_at
 from leadwire.transport import watchdog
 
@@ -46,6 +47,7 @@ JUDGED = timedelta(minutes=30)  # of a longer alarm, the start is enough to conf
 RECORDING_ENDED, MONITORING_ENDED = "The recording ended", "Monitoring was ended"
 
 Write = Callable[[sa.Connection], object]
+Fault = tuple[str, datetime, datetime]  # that no edge has reported: its kind, start and last sight
 
 
 class Supervisor:
@@ -67,22 +69,27 @@ class Supervisor:
 
     def _of_beds(self, db: sa.Connection, at: datetime) -> Iterator[Write]:
         statuses = {status.device.id: status for status in device_statuses(db, at)}
-        assigned, ongoing = wearers(db), alarms.ongoing_alarms(db)
+        assigned = defaultdict(Assignment, present_assignments(db))
+        ongoing = alarms.ongoing_alarms(db)
         wearings = (
-            wearing_of(status, assigned.get(device_id, UNASSIGNED))
+            wearing_of(status, _wearer(assigned[device_id]))
             for device_id, status in statuses.items()
             if has_edge(status)
         )
         for device_id, value in unsent_limits(db, wearings).items():
             yield partial(send_limits, device_id=device_id, value=value)
         for alarm in ongoing:
-            wearer = assigned.get(alarm.device_id, UNASSIGNED)
+            wearer = _wearer(assigned[alarm.device_id])
             yield from self._ending(db, alarm, statuses.get(alarm.device_id), wearer, at)
         known = {(each.device_id, each.assignment_id, each.kind): each for each in ongoing}
+        silent = {each.device_id for each in ongoing if each.kind == "silent"}
         for device_id, status in statuses.items():
-            wearer = assigned.get(device_id, UNASSIGNED)
+            wearer = _wearer(assigned[device_id])
             ended = status.state in ("revoked", "finished") or is_taken_off(status, wearer)
-            if not ended and (fault := self._fault(db, status, at)):
+            if ended:
+                continue
+            silence = self._silence(status, assigned[device_id], at, known=device_id in silent)
+            if fault := silence or _no_rhythm(db, status):
                 kind, began_at, last_at = fault
                 alarm_ = known.get((device_id, wearer.assignment_id, kind))
                 if alarm_ is None or last_at - alarm_.last_at > KINDS[kind].lapse / 4:
@@ -91,34 +98,17 @@ class Supervisor:
                     sighting = Sighting(*bed, run_id, kind, began_at, last_at, True)
                     yield partial(alarms.sight, sighting=sighting)
 
-    def _fault(
-        self, db: sa.Connection, status: DeviceStatus, at: datetime
-    ) -> tuple[str, datetime, datetime] | None:
-        """What is wrong with a bed that its edge has not said, since when, and until when."""
-        if since := self._silent_since(status, at):
-            return ("silent", since, at) if at - self._started_at > self._silent_after else None
-        run = status.run
-        if not (run and run.live and run.kind == "ecg") or status.heart_rate_bpm is not None:
+    def _silence(
+        self, status: DeviceStatus, assigned: Assignment, at: datetime, *, known: bool
+    ) -> Fault | None:
+        """A silence that is `known` passes to the next wearer at once; else they get time to start."""
+        is_upload = status.run and not status.run.live and not status.previews
+        if status.silent_s is None or is_upload:
             return None
-        signal, newest = alarms.newest_signal(db, run), newest_rate(db, run)
-        if not (signal and newest) or signal.heart_rate_bpm is not None:
-            return None
-        for kind, seconds in (("no_heartbeat", NO_HEARTBEAT_S), ("unreadable", UNREADABLE_S)):
-            stop = newest[0]
-            start = stop - round(seconds * run.rate_hz)
-            if start < run.first_sample or not is_analysed(db, run, start, stop):
-                continue
-            found = read_findings(db, run, start, stop)
-            no_rate = found.measurements.heart_rate_bpm is None
-            if shows_nothing(found) if kind == "no_heartbeat" else no_rate:
-                return kind, signal.at - timedelta(seconds=seconds), signal.at
-        return None
-
-    def _silent_since(self, status: DeviceStatus, at: datetime) -> datetime | None:
-        last_seen = status.device.last_seen
-        if not (last_seen and status.run and status.run.live):
-            return None
-        return last_seen if at - last_seen > self._silent_after else None
+        assigned_at = datetime.fromtimestamp(assigned.since_s, UTC)
+        since = max(at - timedelta(seconds=status.silent_s), assigned_at)
+        overdue = at - max(since, self._started_at) > self._silent_after
+        return ("silent", since, at) if known or overdue else None
 
     def _ending(
         self,
@@ -133,7 +123,8 @@ class Supervisor:
         if ending := _why_stopped(alarm, status, run, wearer):
             yield partial(alarms.change, alarm=alarm, step=life.stop, ending=ending)
         elif alarm.kind == "silent":
-            if status and not self._silent_since(status, at):
+            heard_at = status.device.last_seen if status and status.silent_s is None else None
+            if heard_at and heard_at > alarm.began_at + life.SAME_EPISODE:
                 bed = alarm.device_id, alarm.assignment_id, alarm.patient_id, alarm.run_id
                 over = Sighting(*bed, alarm.kind, alarm.last_at, at, ongoing=False)
                 yield partial(alarms.sight, sighting=over)
@@ -152,9 +143,32 @@ class Supervisor:
                 yield partial(alarms.give_verdict, alarm=alarm, verdict=verdict)
 
 
+def _wearer(assigned: Assignment) -> Wearer:
+    return Wearer(assigned.id, assigned.patient_id)
+
+
+def _no_rhythm(db: sa.Connection, status: DeviceStatus) -> Fault | None:
+    run = status.run
+    if not (run and run.live and run.kind == "ecg") or status.heart_rate_bpm or status.silent_s:
+        return None
+    signal, newest = alarms.newest_signal(db, run), newest_rate(db, run)
+    if not (signal and newest) or signal.heart_rate_bpm is not None:
+        return None
+    for kind, seconds in (("no_heartbeat", NO_HEARTBEAT_S), ("unreadable", UNREADABLE_S)):
+        stop = newest[0]
+        start = stop - round(seconds * run.rate_hz)
+        if start < run.first_sample or not is_analysed(db, run, start, stop):
+            continue
+        found = read_findings(db, run, start, stop)
+        no_rate = found.measurements.heart_rate_bpm is None
+        if shows_nothing(found) if kind == "no_heartbeat" else no_rate:
+            return kind, signal.at - timedelta(seconds=seconds), signal.at
+    return None
+
+
 def _why_stopped(alarm: Alarm, status: DeviceStatus | None, run: Run | None, wearer: Wearer) -> str:
-    assignment_id = max(alarm.assignment_id, -1 - alarm.assignment_id)  # below 0 when in doubt
-    if status and (status.state == "revoked" or assignment_id < wearer.assignment_id):
+    passed_on = in_force(alarm.assignment_id) < wearer.assignment_id
+    if status and (status.state == "revoked" or passed_on):
         return MONITORING_ENDED
     if run and run.patient.id and alarm.patient_id and run.patient.id != alarm.patient_id:
         return MONITORING_ENDED if run.acquired_at > alarm.last_at else ""

@@ -9,14 +9,15 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from leadwire.node.clinical import alarms as life
-from leadwire.node.clinical.alarm_kinds import PRIORITIES, text_of
+from leadwire.node.clinical.alarm_kinds import KINDS, PRIORITIES, text_of
 from leadwire.node.clinical.alarms import Life, Seen, Signal
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import hurry
 from leadwire.node.store.directives import direct
 from leadwire.node.store.findings import newest_rate
-from leadwire.node.store.runs import HOSPITAL_SOURCES, Run
+from leadwire.node.store.runs import HOSPITAL_SOURCES, Run, get_run, in_force
 from leadwire.node.store.tables.alarms import alarms
+from leadwire.node.store.tables.devices import assignments
 from leadwire.node.store.tables.signal import runs
 
 # Whether the analysis of the stored signal shows the episode too. Empty where that does not apply.
@@ -312,6 +313,9 @@ def _see(
     live: bool,
 ) -> None:
     """`shift` takes our clock to the recording's own times, where it is known."""
+    is_fault = KINDS[seen.kind].technical or seen.kind == "no_heartbeat"
+    if is_fault and live and not sighting.patient_id and _is_taken_off(db, sighting):
+        return  # the electrodes come off next. An arrest would still be an alarm.
     after = life.see(known, seen, now())
     _save(db, known, after)
     for new in after[len(known) :]:
@@ -326,6 +330,14 @@ def _see(
         covers = became.began_at <= seen.began_at and seen.last_at <= became.last_at
         if alarm.kind == seen.kind and covers:
             _learn(db, alarm, became, sighting, shift)
+
+
+def _is_taken_off(db: sa.Connection, sighting: Sighting) -> bool:
+    worn_by = sa.select(assignments.c.patient_id).filter_by(id=in_force(sighting.assignment_id))
+    if db.scalar(worn_by) != "":
+        return False
+    run = get_run(db, sighting.run_id) if sighting.run_id else None
+    return not (run and run.first_sample == 0)  # or the edge was started anew
 
 
 def _learn(
