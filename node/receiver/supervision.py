@@ -101,7 +101,7 @@ class Supervisor:
     def _silence(
         self, status: DeviceStatus, assigned: Assignment, at: datetime, *, known: bool
     ) -> Fault | None:
-        """A silence that is `known` passes to the next wearer at once; else they get time to start."""
+        """A new wearer's edge gets time to start, unless its silence is `known` as an alarm."""
         is_upload = status.run and not status.run.live and not status.previews
         if status.silent_s is None or is_upload:
             return None

@@ -21,6 +21,10 @@ from support import program
 USER, PASSWORD = "nurse", "correct horse"
 AWKWARD_NAME = '<script>alert(1)</script> "O\'Щукина" $x$'
 PATIENCE_MS = 90_000  # only ends a hung test
+SCREENS = {
+    "desk": {"viewport": {"width": 1280, "height": 800}},
+    "phone": {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True},
+}
 
 
 @cache
@@ -95,6 +99,7 @@ def events(response):
             name = value
         elif key == "data":
             yield name, json.loads(value)
+            name = "message"
 
 
 @contextmanager

@@ -8,6 +8,7 @@ import hl7
 import numpy as np
 import pytest
 
+from leadwire.codecs.recording import Patient
 from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.ecg import Limits
 from leadwire.dsp.findings import Episode, Findings
@@ -15,6 +16,7 @@ from leadwire.node.edge.watch import Report
 from leadwire.node.hospital.outbound import alerts
 from leadwire.node.receiver import supervision
 from leadwire.node.receiver.analysis import analyse_pending
+from leadwire.node.receiver.status import device_statuses
 from leadwire.node.store import alarms, devices
 from leadwire.node.store.alarms import Sighting
 from leadwire.node.store.clock import now
@@ -55,10 +57,20 @@ class Bed:
         self.now += seconds * SECOND
         self.supervisor.step()
 
-    def sight(self, kind, lasted_s, ongoing=True, patient_id=""):
+    def sight(self, kind, lasted_s, ongoing=True, assignment_id=0):
         times = self.now - lasted_s * SECOND, self.now
+        where = self.device.id, assignment_id, "", None
         with self.store.writing() as db:
-            alarms.sight(db, Sighting(self.device.id, 0, patient_id, None, kind, *times, ongoing))
+            alarms.sight(db, Sighting(*where, kind, *times, ongoing))
+
+    def assign(self, patient_id):
+        with self.store.writing() as db:
+            devices.assign(db, self.device.id, patient_id)
+        self.wait(1)
+
+    def state(self):
+        with self.store.reading() as db:
+            return device_statuses(db, self.now)[0].state
 
     def acknowledge(self):
         with self.store.writing() as db:
@@ -151,6 +163,52 @@ def test_ending_the_monitoring_raises_nothing_and_ends_what_was_going_on(bed, ac
     bed.wait(600)
     assert (bed.shown(), bed.shown("alarms")) == ([], ["asystole"])
     assert bed.told() == [("Asystole", "start"), ("Asystole", "end")]
+
+
+def test_a_dead_device_is_still_an_alarm_when_it_passes_to_another_patient(bed):
+    bed.play(heartbeat(10))
+    bed.wait(31)
+    bed.acknowledge()
+    bed.assign("P2")
+    assert bed.shown() == bed.shown("alarms") == ["silent"]
+    assert [(each.patient_id, each.ongoing) for each in bed.stored()] == [
+        ("P2", True),
+        ("P1", False),
+    ]
+    bed.wait(600)
+    assert bed.shown() == ["silent"]
+    bed.play(heartbeat(10, patient=Patient()))
+    assert bed.shown() == []
+
+
+def test_a_device_from_the_shelf_gets_time_to_start(bed):
+    bed.play(heartbeat(10))
+    bed.assign("")
+    bed.wait(3600)
+    bed.assign("P2")
+    bed.wait(25)
+    assert bed.shown() == []
+    bed.wait(10)
+    assert bed.shown() == ["silent"]
+
+
+def test_electrodes_that_come_off_after_the_end_raise_nothing_but_an_arrest_does(bed):
+    bed.play(heartbeat(10))
+    bed.assign("")
+    for kind in ("leads_off", "no_board", "no_heartbeat", "vf"):
+        bed.sight(kind, 5, assignment_id=1)
+    assert bed.shown() == ["vf"]
+
+
+def test_signal_from_a_restarted_edge_ends_the_want_of_a_board(bed):
+    bed.play(heartbeat(5))
+    bed.now += 10 * SECOND
+    bed.sight("no_board", 5)
+    assert bed.state() == "no_board"
+    bed.play(heartbeat(5))
+    assert bed.state() == "live"
+    bed.play(heartbeat(10))
+    assert bed.shown() == []
 
 
 def test_the_next_wearer_inherits_no_alarm(bed):

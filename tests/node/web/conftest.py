@@ -1,7 +1,13 @@
 import pytest
 
 from leadwire.node.store.database import open_store
-from support.web import serving
+from support.web import chromium, serving
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as launched:
+        yield launched
 
 
 @pytest.fixture

@@ -13,19 +13,9 @@ from leadwire.node.web.guard import COOKIE
 from leadwire.node.web.ward import feed
 from support import wait_until
 from support.bench import PATIENT, PairedDevice, heartbeat
-from support.web import USER, chromium, quiet_page
+from support.web import SCREENS, USER, quiet_page
 
-SCREENS = {
-    "desk": {"viewport": {"width": 1280, "height": 800}},
-    "phone": {"viewport": {"width": 360, "height": 740}, "has_touch": True, "is_mobile": True},
-}
 YELLOW, RED = "rgb(255, 210, 63)", "rgb(217, 32, 46)"
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as launched:
-        yield launched
 
 
 @pytest.fixture(params=SCREENS)

@@ -114,7 +114,7 @@ def test_the_stream_sends_a_strip_only_when_it_has_changed(web):
 
 def test_alarms_come_by_urgency_and_are_acknowledged_by_name(web_on_each_database):
     web = web_on_each_database
-    web.holding(heartbeat(30))
+    web.holding(heartbeat(30, start=now().replace(second=0, microsecond=0)))
     (run,) = stored_runs(web.store)
     with web.store.writing() as db:
         for number, kind in enumerate(["af", "symptom", "symptom", "leads_off", "symptom", "vf"]):
