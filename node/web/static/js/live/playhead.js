@@ -14,9 +14,9 @@ export class Playhead {
   #neededS = []; // for each arrival, the lag that would just have lasted until it
 
   /** Signal reaches `endS`, which is `ageS` old. */
-  follow(endS, ageS = 0) {
+  follow(endS, ageS) {
     const nowS = performance.now() / 1000;
-    if (this.#endS === null || endS < this.#endS - JUMP_S) {
+    if (this.#endS === null || endS < this.#endS || endS > this.#endS + FIRST_DELAY_S) {
       this.#neededS = [];
       this.#positionS = -Infinity;
       this.#lagS = nowS - endS + Math.max(0, FIRST_DELAY_S - ageS);

@@ -33,6 +33,7 @@ export class Tile {
   #tape = new Tape();
   #wearer;
   #kind;
+  #ageS;
   #parts = {};
   #sweep;
   #strip;
@@ -76,8 +77,9 @@ export class Tile {
     const strip = ward.strips.get(tile.recording_id);
     this.#live = isLive(tile, ward);
     this.#kind = tile.kind ?? "ecg";
+    this.#ageS = tile.live_behind_s;
     this.#load(tile, strip);
-    if (this.#live) this.#follow(tile.live_behind_s);
+    if (this.#live) this.#follow();
     else this.#freeze();
 
     const { state, text } = stateOf(tile, ward);
@@ -137,8 +139,8 @@ export class Tile {
     this.#sweep.load(this.#tape, this.#kind);
   }
 
-  #follow(ageS) {
-    if (this.#tape.lead) this.#playhead.follow(this.#tape.endS, ageS);
+  #follow() {
+    if (this.#tape.lead) this.#playhead.follow(this.#tape.endS, this.#ageS);
   }
 
   #freeze() {
