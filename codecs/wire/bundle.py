@@ -14,6 +14,7 @@ import numpy as np
 import zstandard
 
 from leadwire.codecs.packing import inflate, pack_samples, unpack_samples
+from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
 
 VERSION = 1
@@ -41,19 +42,30 @@ def pack_bundle(dicom: bytes, hl7: bytes) -> bytes:
 
 def unpack_bundle(bundle: bytes) -> tuple[bytes, bytes]:
     """The DICOM object and the HL7 message."""
+    return open_bundle(bundle)[:2]
+
+
+def split_bundle(bundle: bytes) -> tuple[bytes, bytes]:
+    """All but the samples, and the samples as `pack_samples` gives them."""
     if len(bundle) < HEADER.size:
         raise FormatError("the bundle is cut short")
     version, size = HEADER.unpack_from(bundle)
     if version != VERSION:
         raise FormatError(f"the bundle is of version {version}; upgrade leadwire")
-    text = inflate(bundle[HEADER.size : HEADER.size + size], MAX_TEXT_BYTES, _dictionary())
-    samples = unpack_samples(bundle[HEADER.size + size :], MAX_SAMPLE_BYTES)
+    return bundle[: HEADER.size + size], bundle[HEADER.size + size :]
+
+
+def open_bundle(bundle: bytes) -> tuple[bytes, bytes, Integers]:
+    """The DICOM object, the HL7 message, and the samples that were lifted out of the first."""
+    rest, packed = split_bundle(bundle)
+    text = inflate(rest[HEADER.size :], MAX_TEXT_BYTES, _dictionary())
+    samples = unpack_samples(packed, MAX_SAMPLE_BYTES)
     if len(text) < SEAMS.size:
         raise FormatError("the bundle is cut short")
     (seam, hl7_start), text = SEAMS.unpack_from(text), text[SEAMS.size :]
     if not seam <= hl7_start <= len(text):
         raise FormatError("the parts of the bundle do not fit together")
-    return text[:seam] + samples.T.tobytes() + text[seam:hl7_start], text[hl7_start:]
+    return text[:seam] + samples.T.tobytes() + text[seam:hl7_start], text[hl7_start:], samples
 
 
 def _find_samples(dicom: bytes) -> tuple[int, int, int]:

@@ -10,7 +10,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.recording import SEGMENT_S, Patient
 from leadwire.codecs.wire.layers import LONGEST_S, Dated, Directive, Heard, Slice, Up
-from leadwire.codecs.wire.messages import Flags, Receipt, Sending, Verdict
+from leadwire.codecs.wire.messages import Flags, Name, Receipt, Sending, Verdict
 from leadwire.codecs.wire.notices import Notice
 from leadwire.codecs.wire.preview import RATE_HZ, preview_length
 from leadwire.node.clinical.alarm_kinds import KINDS
@@ -21,11 +21,11 @@ from leadwire.node.store import directives, erased, streams, tallies
 from leadwire.node.store.alarms import Sighting, sight
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import histories
-from leadwire.node.store.intake import Arrival, Wearer, add_segment, hold_runs, whose
+from leadwire.node.store.intake import Arrival, Intake, Wearer, hold_runs, whose
 from leadwire.node.store.inventory import look_up
 from leadwire.node.store.quarantine import set_aside
-from leadwire.node.store.reported import take_reported
-from leadwire.node.store.runs import live_run_id
+from leadwire.node.store.reported import has_news, take_reported
+from leadwire.node.store.runs import Run, live_run_id
 from leadwire.node.store.streams import Stream
 
 log = logging.getLogger(__name__)
@@ -72,9 +72,14 @@ class _Batch:
         self._stored: Counter[str] = Counter()
         self._repeats: Counter[str] = Counter()
         self._sightings: list[Sighting] = []
+        whole = [(p.frame.device_id, c.segment) for p in parcels for c in p.contents if c]
+        self._fates = look_up(db, [(device_id, each.name) for device_id, each in whole])
+        self._intake = Intake(db, {(device_id, each.run.hex()) for device_id, each in whole})
+        self._news: dict[str, tuple[Run, Arrival]] = {}  # by device, of a segment yet to be written
 
     def store(self) -> list[Answer]:
         db, answers = self._db, [self._take(parcel) for parcel in self._parcels]
+        self._flush()
         for sighting in self._sightings:
             sight(db, sighting)
         streams.save_streams(db, self._changed.values())
@@ -95,6 +100,18 @@ class _Batch:
             answer.heard = stream.heard if stream else Heard()
             answer.directives = pending[device_id, name]
         return answers
+
+    def _flush(self) -> None:
+        """Write what has been taken, so that the database can be asked about it."""
+        self._intake.flush()
+        for run, arrival in self._news.values():
+            take_reported(self._db, run, arrival)
+        self._news.clear()
+
+    def _fate(self, device_id: str, name: Name) -> tuple[bytes | None, bool]:
+        if (device_id, name) not in self._fates:
+            self._fates |= look_up(self._db, [(device_id, name)])
+        return self._fates[device_id, name]
 
     def _take(self, parcel: Parcel) -> Answer:
         frame, up = parcel.frame, parcel.up
@@ -158,6 +175,8 @@ class _Batch:
         if not notice.ongoing and self._is_erased(patient_id, wearer, notice.end_s):
             return
         bed = stream.device_id, wearer.assignment_id, patient_id
+        if stream.device_id in self._stored:
+            self._flush()
         self._sightings.append(
             Sighting(
                 *bed,
@@ -175,7 +194,7 @@ class _Batch:
         """None while the segment is not whole."""
         db, device_id = self._db, frame.device_id
         if piece.offset == piece.size:
-            digest, has_expired = look_up(db, device_id, piece.name)
+            digest, has_expired = self._fate(device_id, piece.name)
             if has_expired if digest is None else piece.data and digest.startswith(piece.data):
                 return Verdict.STORED
             streams.drop_slices(db, device_id, piece)
@@ -188,7 +207,7 @@ class _Batch:
 
     def _segment(self, frame: Frame, contents: Contents, dated: Dated | Sending) -> Verdict:
         segment = contents.segment
-        digest, has_expired = look_up(self._db, frame.device_id, segment.name)
+        digest, has_expired = self._fate(frame.device_id, segment.name)
         if digest == segment.digest or (digest is None and has_expired):
             self._repeats[frame.device_id] += 1
             return Verdict.STORED
@@ -203,7 +222,7 @@ class _Batch:
             except Exception as error:
                 if not self._careful or isinstance(error, sa.exc.OperationalError):
                     raise
-                fault = reason_for(error)
+                fault, self._intake, self._news = reason_for(error), Intake(self._db), {}
         if set_aside(self._db, frame.device_id, segment.digest, segment.encode(), fault):
             log.warning(
                 "a segment from %s is in quarantine; `leadwire status` says why", frame.device_id
@@ -249,14 +268,22 @@ class _Batch:
             acquired_at=_moment(end.at_s),
             received_at=frame.received_at,
             digest=segment.digest,
-            original=segment.bundle,
+            original=contents.original,
+            packed=contents.packed,
             filter_choice=contents.filter_choice,
             reported=contents.reported,
             live=live,
             last=Flags.LAST in segment.flags,
             edge_clock=Flags.EDGE_CLOCK in segment.flags,
         )
-        take_reported(self._db, add_segment(self._db, arrival, wearer), arrival)
+        if frame.device_id in self._news:  # an alarm is judged by the signal up to its own segment
+            self._flush()
+        run = self._intake.add(arrival, wearer)
+        if has_news(arrival):
+            self._news[frame.device_id] = run, arrival
+        if self._careful:
+            self._flush()
+        self._fates[frame.device_id, segment.name] = segment.digest, False
         self._stored[frame.device_id] += 1
 
     def _is_erased(self, patient_id: str, wearer: Wearer, end_s: float) -> bool:
@@ -274,7 +301,9 @@ class _Batch:
             began_s, last_s = stream.cloned
             for name in innocent & {stream.name, twin.name}:
                 since = _moment(began_s - 2 * SEGMENT_S)
+                self._flush()
                 hold_runs(self._db, stream.device_id, name, since, attribution.CLONED)
+                self._intake = Intake(self._db)  # the old one knows the runs as they were
             if innocent & {stream.name, twin.name}:
                 log.error("device %s: %s", stream.device_id, attribution.CLONED)
             assigned = attribution.in_force(self._histories[stream.device_id], last_s)

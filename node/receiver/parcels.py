@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, field
 
-from leadwire.codecs import dicom, hl7
+from leadwire.codecs.dicom.series import read_in_series
+from leadwire.codecs.hl7.oru import read_findings
 from leadwire.codecs.recording import Recording
-from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, unpack_bundle
+from leadwire.codecs.wire.bundle import MAX_SAMPLE_BYTES, open_bundle, split_bundle
 from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES, Kind
 from leadwire.codecs.wire.layers import Slice, Up, greeted
 from leadwire.codecs.wire.messages import Segment, Sending, decode_spans
 from leadwire.codecs.wire.preview import unpack_preview
+from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
 from leadwire.dsp.findings import Findings
 from leadwire.node.receiver.inbox import Frame
@@ -25,6 +27,8 @@ class Contents:
     recording: Recording | None = None
     filter_choice: str = ""
     reported: Findings = field(default_factory=Findings)
+    original: bytes = b""  # the bundle, less `packed`
+    packed: bytes = b""  # its samples, if they are the recording's
     fault: str = ""
 
 
@@ -74,15 +78,24 @@ def read_whole(last: Slice, encoded: bytes) -> Contents:
 
 def read_segment(segment: Segment) -> Contents:
     try:
-        dicom_bytes, hl7_bytes = unpack_bundle(segment.bundle)
-        waveform = dicom.read_waveform(dicom_bytes, limit_bytes=MAX_SAMPLE_BYTES)
-        said = hl7.read_oru(hl7_bytes)
-        if segment.first_sample > MAX_FIRST_SAMPLE or len(said.episodes) > MAX_EPISODES:
+        dicom, hl7, lifted = open_bundle(segment.bundle)
+        recording, filter_choice = read_in_series(dicom, MAX_SAMPLE_BYTES)
+        reported = read_findings(hl7)
+        if segment.first_sample > MAX_FIRST_SAMPLE or len(reported.episodes) > MAX_EPISODES:
             raise FormatError("its position or its number of episodes is absurd")
     except Exception as error:  # whatever a device sends, the others must still be served
         return Contents(segment, fault=reason_for(error))
-    reported = Findings((), said.episodes, said.measurements, said.notes)
-    return Contents(segment, waveform.recording, waveform.filter_choice, reported)
+    kept = split_bundle(segment.bundle) if _holds(lifted, recording) else (segment.bundle, b"")
+    return Contents(segment, recording, filter_choice, reported, *kept)
+
+
+def _holds(lifted: Integers, recording: Recording) -> bool:
+    """Whether a bundle's samples are the recording's, gaps apart, and not a stand-in for them."""
+    if (lifted.shape, lifted.dtype) != (recording.samples.shape, recording.samples.dtype):
+        return False
+    for gap in recording.gaps:
+        lifted[slice(None) if gap.lead is None else gap.lead, gap.start : gap.stop] = 0
+    return lifted.tobytes() == recording.samples.tobytes()
 
 
 def reason_for(error: Exception) -> str:

@@ -1,27 +1,32 @@
 """Writing signal into the store: the run it belongs to, then the segment."""
 
 import hashlib
-from collections.abc import Iterable
-from dataclasses import astuple, dataclass, field, replace
+from collections.abc import Collection, Iterable
+from dataclasses import astuple, dataclass, replace
 from datetime import datetime, timedelta
+from operator import itemgetter
 from typing import Any
 
 import sqlalchemy as sa
 
 from leadwire.codecs.packing import pack_samples
 from leadwire.codecs.recording import MAX_ID_CHARACTERS, MAX_RATE_HZ, SEGMENT_S, Patient, Recording
+from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.errors import FormatError
-from leadwire.dsp.findings import Findings
+from leadwire.dsp.findings import Findings, Measurements
+from leadwire.node.store.bulk import ForEach, inserting
 from leadwire.node.store.clock import now
-from leadwire.node.store.findings import add_reported
+from leadwire.node.store.findings import findings_row
 from leadwire.node.store.reports import keep_cart_reading
 from leadwire.node.store.runs import Run, in_force
 from leadwire.node.store.signal import MAX_SEGMENT_S
 from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.hospital import run_parts
-from leadwire.node.store.tables.signal import runs, segments, unanalysed
+from leadwire.node.store.tables.signal import findings, runs, segments, unanalysed
 
 CLOCK_TOLERANCE_S = 2.0  # a clock that is wrong by less is left as it is
+AT_ONCE = 500  # segments in one statement
+NO_FINDINGS = Findings()
 
 
 @dataclass(frozen=True)
@@ -37,9 +42,10 @@ class Arrival:
     acquired_at: datetime  # of its last sample, on our clock
     received_at: datetime
     digest: bytes = b""
-    original: bytes | None = None
+    original: bytes | None = None  # the edge's bundle, less `packed`
+    packed: bytes = b""  # the samples, if they came packed; those in a gap may have any value
     filter_choice: str = ""
-    reported: Findings = field(default_factory=Findings)  # by the edge
+    reported: Findings = NO_FINDINGS  # by the edge
     live: bool = False
     last: bool = False
     edge_clock: bool = False  # its start time was read off the edge's clock, not out of a file
@@ -98,60 +104,95 @@ _EARLIER_PART = (
 )
 _NEW_RUN = runs.insert().returning(runs)
 _GROW_RUN = runs.update().where(runs.c.id == sa.bindparam("run_id"))
-_NEW_SEGMENT = segments.insert().returning(segments.c.id)
-_AWAIT_ANALYSIS = unanalysed.insert()
+_GROWING = (
+    "first_sample", "stop_sample", "stored_samples", "gap_samples",
+    "start_at", "end_at", "acquired_at", "received_at", "live", "ended",
+)  # fmt: skip
+_RUNS = ForEach(
+    runs.c["device_id", "token"],
+    lambda given, _: sa.select(runs).where(*(runs.c[name] == given[name] for name in given)),
+)
+_GROW_RUNS = ForEach(
+    runs.c["id", *_GROWING],
+    lambda given, _: (
+        runs.update()
+        .where(runs.c.id == given["id"])
+        .values({name: given[name] for name in _GROWING})
+    ),
+)
+_NEW_SEGMENTS = inserting(segments, "id", "device_id", "stream", "number")
+_AWAIT_ANALYSIS = inserting(unanalysed)
+_NEW_FINDINGS = inserting(findings)
+
+
+class Intake:
+    """Takes segments within one transaction, and writes them together.
+
+    Nothing else may read or change their runs between `add` and `flush`.
+    """
+
+    def __init__(self, db: sa.Connection, expected: Collection[tuple[str, str]] = ()) -> None:
+        """`expected` has the device IDs and tokens of runs to look up in one go."""
+        self._db = db
+        self._grown: dict[int, Run] = {}
+        self._rows: list[dict[str, Any]] = []
+        self._reported: list[dict[str, Any] | None] = []
+        asked = [{"device_id": device_id, "token": token} for device_id, token in expected]
+        self._runs = {_key(run): run for run in map(Run.from_row, _RUNS(db, asked))}
+
+    def add(self, arrival: Arrival, wearer: Wearer = UNASSIGNED) -> Run:
+        """Take a segment whose name is new, and return its run as it will stand."""
+        signal = arrival.recording
+        if not 0 < signal.duration_s <= MAX_SEGMENT_S:
+            raise FormatError(f"a segment must hold from one sample to {MAX_SEGMENT_S} s")
+        if signal.rate_hz > MAX_RATE_HZ or len(signal.patient.id) > MAX_ID_CHARACTERS:
+            raise FormatError("its rate or the length of its patient ID is absurd")
+        run = self._run_for(arrival, wearer)
+        if abs(arrival.clock_offset_s - run.clock_offset_s) > CLOCK_TOLERANCE_S:
+            self.flush()
+            run = _correct_clock(self._db, run, arrival)
+        if signal.reading:
+            keep_cart_reading(self._db, run.id, signal.reading)
+        row = _segment_row(run, arrival)
+        self._rows.append(row)
+        self._reported.append(_reported_row(run, arrival))
+        run = self._runs[_key(run)] = self._grown[run.id] = _grown(run, arrival, row["start_at"])
+        if len(self._rows) >= AT_ONCE:
+            self.flush()
+        return run
+
+    def flush(self) -> None:
+        db, name_of = self._db, itemgetter("device_id", "stream", "number")
+        ids = {tuple(name): id_ for id_, *name in _NEW_SEGMENTS(db, self._rows)}
+        homes = [{"segment_id": ids[name_of(row)], "run_id": row["run_id"]} for row in self._rows]
+        _AWAIT_ANALYSIS(db, homes)
+        _NEW_FINDINGS(db, [a | b for a, b in zip(homes, self._reported, strict=True) if b])
+        grown = (vars(run) for run in self._grown.values())
+        _GROW_RUNS(db, [{name: run[name] for name in ("id", *_GROWING)} for run in grown])
+        self._rows, self._reported, self._grown = [], [], {}
+
+    def _run_for(self, arrival: Arrival, wearer: Wearer) -> Run:
+        db, key = self._db, (arrival.device_id, arrival.run_token, wearer.assignment_id)
+        if (run := self._runs.get(key)) is None:
+            named = dict(zip(("device_id", "token", "assignment_id"), key, strict=True))
+            row = db.execute(_RUN, named).first()
+            run = Run.from_row(row or db.execute(_NEW_RUN, named | _begin(arrival, wearer)).one())
+        if arrival.first_sample < run.first_sample:  # its place may have gone to another patient
+            place = {"rest_id": run.id, "sample": arrival.first_sample}
+            if row := db.execute(_EARLIER_PART, place).first():
+                run = self._grown.get(row.id) or Run.from_row(row)
+        signal = arrival.recording
+        if (run.kind, run.rate_hz, run.leads) != (signal.kind, signal.rate_hz, signal.leads):
+            raise FormatError("its rate or leads differ from those of its run")
+        return run
 
 
 def add_segment(db: sa.Connection, arrival: Arrival, wearer: Wearer = UNASSIGNED) -> Run:
-    """Store a segment whose name is new, and return its run as it now stands."""
-    signal = arrival.recording
-    if not 0 < signal.duration_s <= MAX_SEGMENT_S:
-        raise FormatError(f"a segment must hold from one sample to {MAX_SEGMENT_S} s")
-    if signal.rate_hz > MAX_RATE_HZ or len(signal.patient.id) > MAX_ID_CHARACTERS:
-        raise FormatError("its rate or the length of its patient ID is absurd")
-    run = _correct_clock(db, _run_for(db, arrival, wearer), arrival)
-    start_at = arrival.start + timedelta(seconds=run.clock_offset_s)
-    stop_sample = arrival.first_sample + signal.length
-    segment_id = db.scalar(
-        _NEW_SEGMENT,
-        {
-            "run_id": run.id,
-            "device_id": arrival.device_id,
-            "stream": arrival.stream,
-            "number": arrival.number,
-            "first_sample": arrival.first_sample,
-            "stop_sample": stop_sample,
-            "start_at": start_at,
-            "received_at": arrival.received_at,
-            "gaps": [astuple(gap) for gap in signal.gaps],
-            "filter_choice": arrival.filter_choice,
-            "digest": arrival.digest,
-            "samples": pack_samples(signal.samples),
-            "original": arrival.original,
-        },
-    )
-    if signal.reading:
-        keep_cart_reading(db, run.id, signal.reading)
-    db.execute(_AWAIT_ANALYSIS, {"segment_id": segment_id, "run_id": run.id})
-    add_reported(db, run, segment_id, arrival.first_sample, stop_sample, arrival.reported)
-    missing = instants_missing((gap.start, gap.stop) for gap in signal.gaps)
-    grown: dict[str, Any] = {
-        "stored_samples": run.stored_samples + signal.length,
-        "gap_samples": run.gap_samples + missing,
-        "received_at": arrival.received_at,
-    }
-    if arrival.first_sample < run.first_sample:
-        grown |= {"first_sample": arrival.first_sample, "start_at": start_at}
-    if stop_sample > run.stop_sample:
-        grown |= {
-            "stop_sample": stop_sample,
-            "end_at": start_at + arrival.duration,
-            "acquired_at": arrival.acquired_at,
-            "live": arrival.live,
-            "ended": arrival.last,
-        }
-    db.execute(_GROW_RUN, {"run_id": run.id, **grown})
-    return replace(run, **grown)
+    """Store one segment whose name is new, and return its run as it now stands."""
+    intake = Intake(db)
+    run = intake.add(arrival, wearer)
+    intake.flush()
+    return run
 
 
 def add_recording(db: sa.Connection, recording: Recording, *, sender: str, token: str) -> Run:
@@ -165,13 +206,14 @@ def add_recording(db: sa.Connection, recording: Recording, *, sender: str, token
     if recording.start is None:
         recording = replace(recording, start=received_at - timedelta(seconds=recording.duration_s))
     stream = hashlib.sha256(token.encode()).hexdigest()[:32]
-    step = max(1, round(SEGMENT_S * recording.rate_hz))
+    step, intake = max(1, round(SEGMENT_S * recording.rate_hz)), Intake(db)
     for number, at in enumerate(range(0, recording.length, step)):
         piece, last = recording.cut(at, at + step), at + step >= recording.length
         arrival = Arrival(
             sender, stream, number, token, at, piece, received_at, received_at, last=last
         )
-        run = add_segment(db, arrival)
+        run = intake.add(arrival)
+    intake.flush()
     return run
 
 
@@ -184,20 +226,60 @@ def instants_missing(gaps: Iterable[tuple[int, int]]) -> int:
     return count
 
 
-def _run_for(db: sa.Connection, arrival: Arrival, wearer: Wearer) -> Run:
-    key = {
+def _key(run: Run) -> tuple[str, str, int]:
+    return run.device_id, run.token, run.assignment_id
+
+
+def _segment_row(run: Run, arrival: Arrival) -> dict[str, Any]:
+    signal = arrival.recording
+    return {
+        "run_id": run.id,
         "device_id": arrival.device_id,
-        "token": arrival.run_token,
-        "assignment_id": wearer.assignment_id,
+        "stream": arrival.stream,
+        "number": arrival.number,
+        "first_sample": arrival.first_sample,
+        "stop_sample": arrival.first_sample + signal.length,
+        "start_at": arrival.start + timedelta(seconds=run.clock_offset_s),
+        "received_at": arrival.received_at,
+        "gaps": [astuple(gap) for gap in signal.gaps],
+        "filter_choice": arrival.filter_choice,
+        "digest": arrival.digest,
+        "samples": arrival.packed or pack_samples(signal.samples),
+        "original": arrival.original,
     }
-    row = db.execute(_RUN, key).first() or db.execute(_NEW_RUN, key | _begin(arrival, wearer)).one()
-    if arrival.first_sample < row.first_sample:  # its place may have been moved to another patient
-        place = {"rest_id": row.id, "sample": arrival.first_sample}
-        row = db.execute(_EARLIER_PART, place).first() or row
-    run, signal = Run.from_row(row), arrival.recording
-    if (run.kind, run.rate_hz, run.leads) != (signal.kind, signal.rate_hz, signal.leads):
-        raise FormatError("its rate or leads differ from those of its run")
-    return run
+
+
+def _reported_row(run: Run, arrival: Arrival) -> dict[str, Any] | None:
+    """The edge's own findings, which stand until analysis replaces them."""
+    reported, start, length = arrival.reported, arrival.first_sample, arrival.recording.length
+    if run.kind == "eeg" or reported == NO_FINDINGS:
+        return None
+    # The edge measures over half a minute, so it still has a rate for a heart that has stopped.
+    stopped = any(episode.kind in UNREADABLE for episode in reported.episodes)
+    measured = Measurements() if stopped else reported.measurements
+    row = findings_row(reported, measured, run.rate_hz, 0, length)
+    return row | {"first_sample": start, "stop_sample": start + length}
+
+
+def _grown(run: Run, arrival: Arrival, start_at: datetime) -> Run:
+    signal = arrival.recording
+    missing = instants_missing((gap.start, gap.stop) for gap in signal.gaps)
+    grown: dict[str, Any] = {
+        "stored_samples": run.stored_samples + signal.length,
+        "gap_samples": run.gap_samples + missing,
+        "received_at": arrival.received_at,
+    }
+    if arrival.first_sample < run.first_sample:
+        grown |= {"first_sample": arrival.first_sample, "start_at": start_at}
+    if (stop_sample := arrival.first_sample + signal.length) > run.stop_sample:
+        grown |= {
+            "stop_sample": stop_sample,
+            "end_at": start_at + arrival.duration,
+            "acquired_at": arrival.acquired_at,
+            "live": arrival.live,
+            "ended": arrival.last,
+        }
+    return Run(**vars(run) | grown)
 
 
 def _begin(arrival: Arrival, wearer: Wearer) -> dict[str, Any]:
@@ -260,8 +342,6 @@ def _correct_clock(db: sa.Connection, run: Run, arrival: Arrival) -> Run:
     A jump within one stream shows that its first measurement was poor, and corrects all of it.
     """
     shift_s = arrival.clock_offset_s - run.clock_offset_s
-    if abs(shift_s) <= CLOCK_TOLERANCE_S:
-        return run
     db.execute(_GROW_RUN, {"run_id": run.id, "clock_offset_s": arrival.clock_offset_s})
     of_another = sa.exists().where(segments.c.run_id == run.id, segments.c.stream != arrival.stream)
     if abs(shift_s) < 2 * CLOCK_TOLERANCE_S or db.scalar(sa.select(of_another)):

@@ -1,10 +1,12 @@
 """Comparing what an edge believes delivered with what is really here."""
 
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import sqlalchemy as sa
 
 from leadwire.codecs.wire.messages import Name, Span
+from leadwire.node.store.bulk import ForEach, Given
 from leadwire.node.store.tables.signal import expired, segments
 
 _IN_SPAN = (
@@ -17,20 +19,32 @@ _NUMBERS = sa.select(segments.c.number).where(*_IN_SPAN)
 _EXPIRED = sa.select(expired.c.first_number, expired.c.last_number).where(
     expired.c.device_id == sa.bindparam("device_id"), expired.c.stream == sa.bindparam("stream")
 )
-_FATE = sa.select(
-    sa.select(segments.c.digest).where(*_IN_SPAN).scalar_subquery(),
-    _EXPIRED.where(
-        expired.c.first_number <= sa.bindparam("first"),
-        expired.c.last_number >= sa.bindparam("last"),
-    ).exists(),
-)
 
 
-def look_up(db: sa.Connection, device_id: str, name: Name) -> tuple[bytes | None, bool]:
-    """The digest of what is stored under a name, and whether retention has deleted the name."""
-    which = {"device_id": device_id, "stream": name.stream.hex()}
-    digest, deleted = db.execute(_FATE, which | {"first": name.number, "last": name.number}).one()
-    return digest, deleted
+def _fate(given: Given, dialect: sa.Dialect) -> sa.Select[Any]:
+    digest = sa.select(segments.c.digest).where(*(segments.c[at] == given[at] for at in given))
+    deleted = sa.exists().where(
+        expired.c.device_id == given["device_id"],
+        expired.c.stream == given["stream"],
+        given["number"].between(expired.c.first_number, expired.c.last_number),
+    )
+    named = (each.label(name) for name, each in given.items())
+    found = digest.correlate_except(segments).scalar_subquery(), deleted.correlate_except(expired)
+    return sa.select(*named, found[0].label("digest"), found[1].label("has_expired"))
+
+
+_FATES = ForEach(segments.c["device_id", "stream", "number"], _fate)
+
+
+def look_up(
+    db: sa.Connection, names: Iterable[tuple[str, Name]]
+) -> dict[tuple[str, Name], tuple[bytes | None, bool]]:
+    """By device and name: the digest of what is stored, and whether retention has deleted it."""
+    asked = [{"device_id": id_, "stream": n.stream.hex(), "number": n.number} for id_, n in names]
+    return {
+        (device_id, Name(bytes.fromhex(stream), number)): (digest, has_expired)
+        for device_id, stream, number, digest, has_expired in _FATES(db, asked)
+    }
 
 
 def lacking(db: sa.Connection, device_id: str, span: Span) -> Iterator[Span]:

@@ -17,6 +17,13 @@ from leadwire.node.store.tables.alarms import symptoms
 MAX_SYMPTOMS = 16  # in one segment
 
 
+def has_news(arrival: Arrival) -> bool:
+    """False if there is nothing for `take_reported` to take, as in most segments."""
+    return bool(
+        arrival.reported.notes or arrival.reported.episodes or arrival.recording.annotations
+    )
+
+
 def take_reported(db: sa.Connection, run: Run, arrival: Arrival) -> None:
     """Call it once the segment is stored in `run`."""
     start = arrival.start + timedelta(seconds=run.clock_offset_s)

@@ -11,7 +11,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.packing import unpack_samples
 from leadwire.codecs.recording import SYMPTOM, Annotation, Gap, Recording, merge_gaps
-from leadwire.codecs.wire.bundle import unpack_bundle
+from leadwire.codecs.wire.bundle import split_bundle, unpack_bundle
 from leadwire.dsp.arrays import Integers
 from leadwire.dsp.errors import FormatError
 from leadwire.node.store.runs import Run
@@ -140,12 +140,14 @@ def filter_choices(db: sa.Connection, run: Run, start: int, stop: int) -> list[t
 
 def originals(db: sa.Connection, run: Run) -> Iterable[tuple[bytes, bytes]]:
     """The DICOM object and HL7 message of each segment, byte for byte as the edge wrote them."""
-    packed = db.scalars(
-        sa.select(segments.c.original)
+    rows = db.execute(
+        sa.select(segments.c.original, segments.c.samples)
         .where(segments.c.run_id == run.id, segments.c.original.is_not(None))
         .order_by(segments.c.first_sample)
     )
-    return map(unpack_bundle, packed)
+    for original, samples in rows:
+        rest, its_own = split_bundle(original)
+        yield unpack_bundle(rest + (its_own or samples))
 
 
 def symptoms_in(db: sa.Connection, run: Run, start: int, stop: int) -> tuple[Annotation, ...]:
@@ -186,7 +188,8 @@ def _lay_out(
         for gap_start, gap_stop, reason, lead in marked:
             gap_low, gap_high = max(first + gap_start, low), min(first + gap_stop, high)
             if gap_low < gap_high:
-                gaps.append(Gap(gap_low - start, gap_high - start, reason, lead))
+                gaps.append(gap := Gap(gap_low - start, gap_high - start, reason, lead))
+                samples[slice(None) if lead is None else lead, gap.start : gap.stop] = 0  # padding
         filled = high
     if filled < stop:
         gaps.append(Gap(filled - start, stop - start))

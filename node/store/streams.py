@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable
-from dataclasses import astuple, dataclass, field
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -10,6 +10,7 @@ import msgpack
 import sqlalchemy as sa
 
 from leadwire.codecs.wire.layers import Heard, Preview, Slice
+from leadwire.node.store.bulk import ForEach, Given, inserting
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.tables.devices import streams
@@ -51,31 +52,29 @@ class Stream:
         self.packed_previews = msgpack.packb([list(vars(each).values()) for each in kept])
 
 
-_NEAR = sa.select(streams).where(
-    streams.c.device_id.in_(sa.bindparam("ids", expanding=True)),
-    streams.c.stream.in_(sa.bindparam("names", expanding=True))
-    | (streams.c.live_to_s >= sa.bindparam("since_s")),
-)
+def _near(given: Given, dialect: sa.Dialect) -> sa.Select[Any]:
+    near = (streams.c.stream == given["stream"]) | (streams.c.live_to_s >= given["live_to_s"])
+    return sa.select(streams).where(streams.c.device_id == given["device_id"], near)
+
+
+_NEAR = ForEach(streams.c["device_id", "stream", "live_to_s"], _near)
+_SAVE = inserting(streams, replacing=True)
+_COLUMNS = streams.c.keys()
 
 
 def streams_near(
     db: sa.Connection, named: Collection[tuple[str, str]], since_s: float
 ) -> dict[str, dict[str, Stream]]:
     """By device and name: these streams, and the others of their devices that were live since."""
-    ids, names = (list(set(column)) for column in zip(*named, strict=True))
+    asked = [{"device_id": id_, "stream": name, "live_to_s": since_s} for id_, name in named]
     found: dict[str, dict[str, Stream]] = defaultdict(dict)
-    for row in db.execute(_NEAR, {"ids": ids, "names": names, "since_s": since_s}):
+    for row in _NEAR(db, asked):
         found[row.device_id][row.stream] = _stream(row)
     return found
 
 
 def save_streams(db: sa.Connection, changed: Iterable[Stream]) -> None:
-    if rows := [_row(stream) for stream in changed]:
-        upsert = insert(db, streams)
-        values = {name: upsert.excluded[name] for name in list(rows[0])[2:]}
-        db.execute(
-            upsert.on_conflict_do_update(index_elements=streams.primary_key, set_=values), rows
-        )
+    _SAVE(db, [_row(stream) for stream in changed])
 
 
 def streams_heard_since(db: sa.Connection, since: datetime) -> dict[str, list[Stream]]:
@@ -175,8 +174,8 @@ def _row(stream: Stream) -> dict[str, Any]:
         stream.outbox_lasts_s,
         *(stream.live or [None] * 2),
         *(stream.cloned or [None] * 2),
-        *(astuple(stream.offset) if stream.offset else [None] * 3),
+        *(vars(stream.offset).values() if stream.offset else [None] * 3),
         stream.newest_segment,
         stream.packed_previews,
     )
-    return dict(zip(streams.c.keys(), values, strict=True))
+    return dict(zip(_COLUMNS, values, strict=True))

@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from leadwire.node.store.bulk import ForEach, Given
 from leadwire.node.store.database import insert
+from leadwire.node.store.tables.base import Moment
 from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.signal import counters
 
@@ -21,33 +23,39 @@ class Heard(NamedTuple):
     repeated: int
 
 
-_AT = sa.bindparam("at", type_=devices.c.last_seen.type)
-_NOTE_HEARD = (
-    devices.update()
-    .where(devices.c.id == sa.bindparam("device_id"))
-    .values(
-        last_seen=sa.case(
-            (sa.bindparam("waiting", type_=sa.BigInteger).is_(None), devices.c.last_seen),
-            (devices.c.last_seen > _AT, devices.c.last_seen),
-            else_=_AT,
-        ),
-        backlog=sa.func.coalesce(sa.bindparam("waiting", type_=sa.BigInteger), devices.c.backlog),
-        stored=devices.c.stored + sa.bindparam("new"),
-        repeats=devices.c.repeats + sa.bindparam("repeated"),
+def _note(given: Given, dialect: sa.Dialect) -> sa.Update:
+    column = devices.c
+    is_older = given["waiting"].is_(None) | (column.last_seen > given["at"])
+    return (
+        devices.update()
+        .where(column.id == given["device_id"])
+        .values(
+            last_seen=sa.case((is_older, column.last_seen), else_=given["at"]),
+            backlog=sa.func.coalesce(given["waiting"], column.backlog),
+            stored=column.stored + given["new"],
+            repeats=column.repeats + given["repeated"],
+        )
     )
+
+
+_KINDS = (sa.Text, Moment, sa.BigInteger, sa.BigInteger, sa.BigInteger)
+_NOTE_HEARD = ForEach(map(sa.column, Heard._fields, _KINDS), _note)
+_LOCK = (
+    sa.select(devices.c.id)
+    .where(devices.c.id == sa.any_(sa.bindparam("ids", type_=sa.ARRAY(sa.Text))))
+    .order_by(devices.c.id)
+    .with_for_update()
 )
 
 
 def lock_devices(db: sa.Connection, device_ids: Sequence[str]) -> None:
     """Make other receivers wait for these devices. A fixed order rules out deadlock."""
     if db.dialect.name != "sqlite":  # where a writer holds the whole database anyway
-        chosen = sa.select(devices.c.id).where(devices.c.id.in_(device_ids))
-        db.execute(chosen.order_by(devices.c.id).with_for_update())
+        db.execute(_LOCK, {"ids": list(device_ids)})
 
 
 def note_heard(db: sa.Connection, heard: Sequence[Heard]) -> None:
-    if heard:
-        db.execute(_NOTE_HEARD, [each._asdict() for each in heard])
+    _NOTE_HEARD(db, [each._asdict() for each in heard])
 
 
 def note_refused(db: sa.Connection, by_device: Mapping[str, int]) -> None:

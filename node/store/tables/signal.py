@@ -54,7 +54,8 @@ segments = Table(
     Column("filter_choice", sa.Text, nullable=False),
     Column("digest", sa.LargeBinary, nullable=False),
     Column("samples", sa.LargeBinary, nullable=False),  # packed; read without parsing DICOM
-    Column("original", sa.LargeBinary),  # the edge's DICOM and HL7, packed as they came
+    # The edge's bundle of DICOM and HL7. Its end is left off where that is what `samples` holds.
+    Column("original", sa.LargeBinary),
     UniqueConstraint("device_id", "stream", "number"),
     Index(None, "run_id", "first_sample"),
     Index(None, "run_id", "start_at"),
