@@ -4,7 +4,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from leadwire.codecs.recording import Recording
+from leadwire.dsp.arrays import Floats
 from leadwire.dsp.ecg.twelve import CHEST, LEADS, LIMB, Resting
+from leadwire.dsp.filters import FilterChoice, choose_filter
 from leadwire.dsp.findings import Findings
 from leadwire.dsp.leads import standard_lead
 from leadwire.node.clinical import contour, words
@@ -28,6 +30,12 @@ class RestingReading:
     chances: dict[str, float]
     not_assessed: tuple[NotAssessed, ...]
     seems_normal: bool  # as far as these seconds go
+
+
+def resting_filter(values: Floats, rate_hz: float) -> FilterChoice:
+    """Only hum and wander are taken off a resting ECG, since people measure on its paper."""
+    hum = choose_filter(values, rate_hz)
+    return FilterChoice(notch_hz=hum.notch_hz, harmonics=hum.harmonics, low_hz=0.5)
 
 
 def standard_leads(recording: Recording) -> dict[str, int]:

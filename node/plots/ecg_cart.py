@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.ecg import twelve
-from leadwire.dsp.filters import FilterChoice, choose_filter, filtered_view
+from leadwire.dsp.filters import FilterChoice, filtered_view
 from leadwire.dsp.findings import Findings
-from leadwire.node.clinical.resting import standard_leads
+from leadwire.node.clinical.resting import resting_filter, standard_leads
 from leadwire.node.clinical.review import CART_ROWS
 from leadwire.node.plots import ecg_paper
 from leadwire.node.plots.ecg_paper import INK, MM_PER_MV, MM_PER_S, SETTLING_S, STRIP_S
@@ -19,7 +19,6 @@ RHYTHM_LEAD = "II"
 ROW_MM, MARGIN_MM = 30, 5
 TALLEST_MM = 48  # rows may overlap, as on a cart; beyond this the gain is halved
 UNSCALED_MM = 14  # the typical lead's height, if the gain is unknown
-WANDER_HZ = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,14 +49,13 @@ def paper_mm(row_mm: int = ROW_MM) -> int:
 
 
 def cart_of(recording: Recording, start_s: float = 0.0) -> Cart:
-    """Ten seconds. Only hum and wander are taken off, since people measure on this paper."""
+    """Ten seconds."""
     rate_hz, leads = recording.rate_hz, standard_leads(recording)
     first, margin = round(start_s * rate_hz), round(SETTLING_S * rate_hz)
     before, length = min(first, margin), round(STRIP_S * rate_hz)
     around = recording.cut(first - before, first + length + margin)
     signals = twelve.completed({name: around.signal(at) for name, at in leads.items()})
-    hum = choose_filter(signals[RHYTHM_LEAD], rate_hz)
-    choice = FilterChoice(notch_hz=hum.notch_hz, harmonics=hum.harmonics, low_hz=WANDER_HZ)
+    choice = resting_filter(signals[RHYTHM_LEAD], rate_hz)
     for name, values in signals.items():
         shown = filtered_view(values, rate_hz, [(0, choice)])[before : before + length]
         signals[name] = ecg_paper.centred(shown)

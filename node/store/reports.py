@@ -114,8 +114,9 @@ def newest_handed_over(db: sa.Connection, object_id: int) -> Issued | None:
 
 
 def unsigned_runs(db: sa.Connection, quiet_since: datetime) -> list[Run]:
-    """ECGs that have ended or fallen quiet, and that nobody has signed for, oldest first."""
-    signed = sa.exists().where(_OF_THE_RUN, reports.c.version > 0)
+    """ECGs that have ended or fallen quiet, and are not signed for to their end, oldest first."""
+    to_its_end = reports.c.stop_sample >= runs.c.stop_sample
+    signed = sa.exists().where(_OF_THE_RUN, reports.c.version > 0, to_its_end)
     over = runs.c.ended | (runs.c.received_at < quiet_since)
     query = sa.select(runs).where(runs.c.kind == "ecg", over, ~signed).order_by(runs.c.id)
     return [Run.from_row(row) for row in db.execute(query)]

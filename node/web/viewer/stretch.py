@@ -7,6 +7,7 @@ from leadwire.codecs.recording import Recording
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import LeadwireError
 from leadwire.dsp.filters import choose_filter, filtered_view
+from leadwire.node.clinical.resting import resting_filter
 from leadwire.node.web.viewer.source import Choices, Source
 
 MAX_S = 1800
@@ -53,11 +54,14 @@ class Stretch:
 
     @cached_property
     def edge_choices(self) -> Choices:
-        return self.source.choices(*self._reach)
+        return [] if self.source.about.resting else self.source.choices(*self._reach)
 
     @cached_property
     def choices(self) -> Choices:
-        return self.edge_choices or own_choice(self._with_margins, self.source.about.main_lead)
+        about, wide = self.source.about, self._with_margins
+        if about.resting:
+            return [(0, resting_filter(wide.signal(about.main_lead), about.rate_hz))]
+        return self.edge_choices or own_choice(wide, about.main_lead)
 
     @cached_property
     def _reach(self) -> tuple[int, int]:

@@ -13,10 +13,12 @@ from leadwire.codecs.dicom import Identity
 from leadwire.codecs.dicom.document import Document, write_document
 from leadwire.codecs.recording import Lead, Patient, Reading, Recording
 from leadwire.codecs.report import Report
+from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.findings import Beat, Episode
 from leadwire.node.cli.app import run
 from leadwire.node.clinical.review import Correction, corrected_beats, corrected_episodes
 from leadwire.node.hospital.inbound.archive import Archive
+from leadwire.node.plots.ecg_cart import cart_of
 from leadwire.node.store import directives
 from leadwire.node.store.clock import now
 from leadwire.node.store.devices import assign
@@ -117,6 +119,23 @@ def test_a_conclusion_goes_only_to_a_device_that_is_still_on_that_patient(web):
         assert sign(web.api, f"recordings/{number}").status_code == 201
     assert conclusion_for(web.store, stays)["text"] == "Fine"
     assert conclusion_for(web.store, passes) is None
+
+
+def test_signal_that_comes_after_the_signature_waits_for_review(web):
+    device = PairedDevice(web.store)
+    first, second = device.segments(heartbeat(10), Flags.LIVE)
+    device.deliver(first, at=now() - timedelta(hours=1))
+    assert sign(web.api, "recordings/1").json()["end_s"] == 5
+    assert web.get("reviews")["other"] == 0
+    device.deliver(second, at=now() - timedelta(seconds=3595))
+    assert web.get("reviews")["other"] == 1
+    assert sign(web.api, "recordings/1", 2).json()["end_s"] == 10
+    assert web.get("reviews")["other"] == 0
+
+
+def test_a_resting_ecg_is_shown_as_its_report_prints_it(web):
+    window = web.get(f"{web.holding(twelve_leads())}/signal", view="filtered")
+    assert window["filter"]["description"] == cart_of(twelve_leads()).choice.describe()
 
 
 def test_corrections_outlast_a_new_analysis_and_can_be_undone(web):

@@ -101,7 +101,10 @@ export class Paper {
     surface.box(0, 0, surface.width, surface.height, colour(`paper-${view.about.kind}`));
     if (view.about.kind === "ecg") this.#drawGrid(1, colour("grid-fine"));
     this.#drawGrid(5, colour(view.about.kind === "ecg" ? "grid-bold" : "grid-plain"));
-    if (!view.window) return;
+    if (!view.window) {
+      surface.text("Loading…", 12, 20, colour("ink"), "left", BOLD_FONT);
+      return;
+    }
     drawEpisodes(surface, view);
     this.#drawTimes();
     this.#rows.forEach((row) => this.#drawRow(row));

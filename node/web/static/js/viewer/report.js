@@ -51,7 +51,8 @@ export function readingPanel(view) {
   return element;
 }
 
-function column(title, source, measurements, statements, ...more) {
+function column(title, source, stated, statements, ...more) {
+  const measurements = { heart_rate_bpm: stated.rr_ms ? 60_000 / stated.rr_ms : null, ...stated };
   const pair = ([name, key, unit]) =>
     h(
       "div",
@@ -89,7 +90,12 @@ export function reportPanel(view, signal) {
     const hint = (words) => h("p", { class: "hint" }, words);
     let content;
     if (latest && !amending) {
-      content = [signedText(latest), button("Amend", () => ((amending = true), show()))];
+      const covers = `It covers the signal until ${view.timeLabel(latest.end_s)}. More has come since.`;
+      content = [
+        signedText(latest),
+        latest.end_s < view.about.end_s - 0.01 && hint(covers),
+        button("Amend", () => ((amending = true), show())),
+      ];
     } else if (!patient.id || conflict) {
       content = hint("It can be signed once it is settled whose recording this is.");
     } else if (latest) {
