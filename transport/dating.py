@@ -87,8 +87,9 @@ class Dating:
             return era.offset.date(at_s)
         # All that is certain is that this era lay between the measured ones.
         before = [each.offset for each in self.eras[:index] if each.offset]
-        earliest_s = before[-1].date(before[-1].at_s).earliest_s if before else at_s - LONGEST_S
+        earliest_s = before[-1].date(before[-1].at_s).earliest_s if before else -math.inf
         later, offset = next((each, each.offset) for each in self.eras[index:] if each.offset)
         latest_s = offset.date(later.began_s).latest_s - (era.ended_s - at_s)
         earliest_s = min(earliest_s + max(0.0, at_s - era.began_s), latest_s)
+        earliest_s = max(earliest_s, latest_s - LONGEST_S / 2)
         return Dated(min(max(at_s, earliest_s), latest_s), earliest_s, latest_s)

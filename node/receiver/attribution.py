@@ -25,28 +25,35 @@ def date_unmeasured(
     own_end_s: float,
     received_at: datetime,
     paired_at: datetime | None,
+    history: Sequence[Assignment],
 ) -> Dated:
     """Date a segment from an edge that has not measured our clock, and learn from it.
 
     There a steady delay looks just like a wrong clock. So the smallest delay seen in the stream
-    gives one date, and the edge's own clock gives the other, until something rules that out.
+    gives one date, and the edge's own clock gives the other. If that one is impossible, the signal
+    may be of anyone who has worn the device, until a receipt is seen to have made the round trip.
     """
     flags, received_s = sending.segment.flags, received_at.timestamp()
     by_age_s, paired_s = received_s - sending.age_s, paired_at.timestamp() if paired_at else 0.0
+    number = sending.segment.name.number
     if Flags.LIVE in flags and not sending.age_in_doubt:
-        own_sent_s, number = own_end_s + sending.age_s, sending.segment.name.number
+        own_sent_s = own_end_s + sending.age_s
         # With nothing unsettled, the edge had our receipt for the last segment when it sent this.
         answered = stream.newest_segment is not None and stream.newest_segment < number
         after_s = stream.heard_at.timestamp() if answered and not sending.backlog else paired_s
         new = Offset(min(after_s, received_s) - own_sent_s, received_s - own_sent_s, own_sent_s)
         stream.offset = (stream.offset and stream.offset.meet(new)) or new
+    stream.heard_at, stream.newest_segment = received_at, max(stream.newest_segment or 0, number)
     if Flags.LIVE in flags and stream.offset:
         offset = stream.offset
         latest_s = min(own_end_s + offset.high_s, received_s)
-        if Flags.EDGE_CLOCK in flags and offset.low_s - STEPPED_S <= 0 <= offset.high_s + STEPPED_S:
+        if Flags.EDGE_CLOCK not in flags:
+            return Dated(latest_s, latest_s, latest_s)
+        if offset.low_s - STEPPED_S <= 0 <= offset.high_s + STEPPED_S:
             at_s = own_end_s if offset.high_s < LIKELY_DELAY_S else latest_s
             return Dated(at_s, min(own_end_s, latest_s), latest_s)
-        return Dated(latest_s, latest_s, latest_s)
+        first_worn_s = min((each.since_s for each in history), default=latest_s)
+        return Dated(latest_s, min(max(own_end_s + offset.low_s, first_worn_s), latest_s), latest_s)
     if not sending.age_in_doubt:
         return Dated(by_age_s, by_age_s, by_age_s)
     if Flags.EDGE_CLOCK not in flags:

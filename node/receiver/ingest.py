@@ -233,22 +233,21 @@ class _Batch:
         segment, recording = contents.segment, contents.recording
         assert recording is not None
         stream, live = self._stream(frame, segment.name.stream), Flags.LIVE in segment.flags
+        history = self._histories[frame.device_id]
         if isinstance(dated, Sending):
             sending, own_end = dated, recording.time_of(recording.length)
             own_end_s = (
                 own_end.timestamp() if own_end else frame.received_at.timestamp() - dated.age_s
             )
             dated = attribution.date_unmeasured(
-                stream, sending, own_end_s, frame.received_at, frame.paired_at
+                stream, sending, own_end_s, frame.received_at, frame.paired_at, history
             )
-            stream.heard_at = frame.received_at
-            stream.newest_segment = max(stream.newest_segment or 0, segment.name.number)
             sent_s = dated.at_s + sending.age_s if not sending.age_in_doubt else LONGEST_S * 2
             self._note_alive(frame, min(sent_s, frame.received_at.timestamp()), sending.backlog)
         end, duration_s = _bounded(dated, frame), recording.duration_s if live else 0.0
         if live:
             self._note_live(stream, end, duration_s)
-        history, cloned = self._histories[frame.device_id], stream.cloned if live else None
+        cloned = stream.cloned if live else None
         wearer = attribution.wearer_of(history, end, duration_s, recording.patient.id, cloned)
         patient = whose(recording.patient, wearer)[0]
         if self._is_erased(patient.id, wearer, end.latest_s) or (
