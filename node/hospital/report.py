@@ -49,10 +49,13 @@ def exchange_lines(status: dict[str, Any]) -> list[str]:
 
 
 def _held_runs(db: sa.Connection) -> list[dict[str, Any]]:
-    """A run without a patient is worth a word here only if there is somewhere to send it."""
+    """A run without a patient is worth a word here only if there is somewhere to send it.
+
+    If there is nowhere, no run is ever filed, and so only the newest are looked at.
+    """
     forwards = queues.has_destinations(db)
     return [
         {"run": run.id, "device": run.device_id, "reason": run.conflict or doubt}
-        for run in filings.unfiled_runs(db, doubtful=True)
+        for run in filings.doubtful_runs(db, among=None if forwards else MAX_LISTED)
         if (run.patient.id or forwards) and (doubt := identify(db, run.patient).doubt)
     ]

@@ -64,7 +64,10 @@ def sweep(
             break
         total += deleted
         beat()
-    with store.writing() as db:
-        forget_before(db, before)
+    more = True
+    while more and not stop.wait(BREATH_S):
+        with store.writing() as db:
+            more = forget_before(db, before)
+        beat()
     if total:
         log.info("deleted %d segments that were past the retention period", total)

@@ -14,12 +14,7 @@ from leadwire.node.store.tables.signal import runs, segments, unanalysed
 
 Span = tuple[int, int]  # samples [start, stop)
 
-# True of a row of `runs` that may hold signal which is in no object yet.
-UNFILED = ~sa.exists().where(
-    filings.c.run_id == runs.c.id,
-    filings.c.complete_at == runs.c.received_at,
-    filings.c.complete_samples == runs.c.stored_samples,
-)
+_UNFILED = sa.select(runs).where(runs.c.unfiled == sa.true())
 
 
 @dataclass(frozen=True)
@@ -46,12 +41,18 @@ def outside(spans: Sequence[Span], start: int, stop: int) -> list[Span]:
     return [(low, high) for low, high in zip(starts, stops, strict=True) if low < high]
 
 
-def unfiled_runs(db: sa.Connection, *, doubtful: bool = False) -> list[Run]:
-    """With `doubtful`, only those with no patient, or with one whom the hospital may contradict."""
-    query = sa.select(runs).where(UNFILED).order_by(runs.c.id)
-    if doubtful:
-        registered = runs.c.patient_id.in_(sa.select(patients.c.id))
-        query = query.where(registered | (runs.c.patient_id == ""))
+def unfiled_runs(db: sa.Connection) -> list[Run]:
+    return [Run.from_row(row) for row in db.execute(_UNFILED.order_by(runs.c.id))]
+
+
+def doubtful_runs(db: sa.Connection, among: int | None = None) -> list[Run]:
+    """Unfiled runs with no patient, or with one whom the hospital may contradict.
+
+    With `among`, only so many of the newest are looked at.
+    """
+    rows = _UNFILED.order_by(runs.c.id.desc()).limit(among).subquery()
+    registered = sa.exists().where(patients.c.id == rows.c.patient_id)
+    query = sa.select(rows).where(registered | (rows.c.patient_id == "")).order_by(rows.c.id)
     return [Run.from_row(row) for row in db.execute(query)]
 
 
@@ -87,17 +88,29 @@ def mark_filed(db: sa.Connection, known: Progress, span: Span) -> Progress | Non
 
 
 def mark_complete(db: sa.Connection, known: Progress, run: Run) -> None:
-    """Nothing is left of the run as it stood; a later arrival makes it `UNFILED` again."""
+    """Nothing is left of the run as it stood; a later arrival makes it unfiled again."""
     _ensure(db, run.id)
-    state = {"complete_at": run.received_at, "complete_samples": run.stored_samples}
-    db.execute(_unmoved(known).values(state))
+    as_it_stood = {
+        "id": run.id,
+        "received_at": run.received_at,
+        "stored_samples": run.stored_samples,
+    }
+    # Whoever holds the run is changing it, and may be waiting for us.
+    free = (
+        sa.select(runs.c.id)
+        .filter_by(**as_it_stood)
+        .with_for_update(key_share=True, skip_locked=True)
+    )
+    if db.scalar(free) and progress(db, run.id).moves == known.moves:
+        db.execute(runs.update().filter_by(id=run.id).values(unfiled=False))
 
 
 def begin_move(db: sa.Connection, run_id: int) -> None:
     """Wait for whoever is filing a run, and void what others have prepared for its old patient."""
     _ensure(db, run_id)
     this = filings.update().where(filings.c.run_id == run_id)
-    db.execute(this.values(moves=filings.c.moves + 1, complete_at=None))
+    db.execute(this.values(moves=filings.c.moves + 1))
+    db.execute(runs.update().filter_by(id=run_id).values(unfiled=True))
 
 
 def is_unmoved(db: sa.Connection, known: Progress) -> bool:

@@ -117,7 +117,7 @@ _GROW_RUNS = ForEach(
     lambda given, _: (
         runs.update()
         .where(runs.c.id == given["id"])
-        .values({name: given[name] for name in _GROWING})
+        .values({name: given[name] for name in _GROWING} | {"unfiled": sa.true()})
     ),
 )
 _NEW_SEGMENTS = inserting(segments, "id", "device_id", "stream", "number")

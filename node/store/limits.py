@@ -27,7 +27,7 @@ class Wearing:
     assignment_id: int
     patient_id: str
 
-    def key(self) -> dict[str, object]:
+    def key(self) -> dict[str, Any]:
         # Without an assignment it is the edge that names the patient, and may name another.
         return vars(self) | ({"patient_id": ""} if self.assignment_id else {})
 
@@ -45,16 +45,26 @@ def limits_for(db: sa.Connection, run: Run, default: Limits) -> Limits:
 
 def limits_of_runs(db: sa.Connection, runs: Sequence[Run], default: Limits) -> dict[int, Limits]:
     """`limits_in_force` for many runs, by their IDs, in two queries."""
-    beds = sa.select(bed_limits).where(bed_limits.c.device_id.in_([run.device_id for run in runs]))
-    edges = sa.select(run_limits).where(run_limits.c.run_id.in_([run.id for run in runs]))
-    of_patient = {tuple(row[:3]): row.limits for row in db.execute(beds)}
-    of_edge = {row.run_id: row.limits for row in db.execute(edges)}
-    found = {}
-    for run in runs:
-        wearing = Wearing(run.device_id, run.assignment_id, run.patient.id)
-        stored = of_patient.get(tuple(wearing.key().values())) or of_edge.get(run.id)
-        found[run.id] = Limits(**stored) if stored else default
-    return found
+    wearings = {run.id: Wearing(run.device_id, run.assignment_id, run.patient.id) for run in runs}
+    edges = sa.select(run_limits).where(run_limits.c.run_id.in_(wearings))
+    of_patient = _of_patients(db, wearings.values())
+    of_edge = {row.run_id: Limits(**row.limits) for row in db.execute(edges)}
+    return {
+        run_id: of_patient.get(wearing) or of_edge.get(run_id, default)
+        for run_id, wearing in wearings.items()
+    }
+
+
+def _of_patients(db: sa.Connection, wearings: Iterable[Wearing]) -> dict[Wearing, Limits]:
+    keys, column = {each: Wearing(**each.key()) for each in wearings}, bed_limits.c
+    assigned = {key.assignment_id for key in keys.values()} - {0}
+    named = {key.patient_id for key in keys.values() if not key.assignment_id}
+    query = sa.select(bed_limits).where(
+        column.assignment_id.in_(assigned)
+        | ((column.assignment_id == 0) & column.patient_id.in_(named))
+    )
+    stored = {Wearing(*row[:3]): Limits(**row.limits) for row in db.execute(query)}
+    return {wearing: stored[key] for wearing, key in keys.items() if key in stored}
 
 
 def limits_in_force(db: sa.Connection, wearing: Wearing, run: Run | None) -> tuple[Limits, Origin]:
@@ -83,15 +93,15 @@ def set_limits(db: sa.Connection, wearing: Wearing, limits: Limits | None, by: a
 
 def unsent_limits(db: sa.Connection, wearings: Iterable[Wearing]) -> dict[str, Any]:
     """What each device should be told of its limits, where it was last told something else."""
-    stored = {tuple(row[:3]): Limits(**row.limits) for row in db.execute(sa.select(bed_limits))}
-    usual = as_directive(stored.get(tuple(EVERYONE.key().values()), Limits()), "receiver", "")
+    wearings = list(wearings)
+    stored = _of_patients(db, [EVERYONE, *wearings])
+    usual = as_directive(stored.get(EVERYONE, Limits()), "receiver", "")
     told = sa.select(*directives.c["device_id", "value"]).where(directives.c.name == DIRECTIVE)
     sent = {device_id: json.loads(value) for device_id, value in db.execute(told)}
     unsent = {}
     for wearing in wearings:
-        key = wearing.key()
-        own = stored.get(tuple(key.values()))
-        value = as_directive(own, "patient", str(key["patient_id"])) if own else usual
+        own = stored.get(wearing)
+        value = as_directive(own, "patient", wearing.key()["patient_id"]) if own else usual
         if value != sent.get(wearing.device_id):
             unsent[wearing.device_id] = value
     return unsent

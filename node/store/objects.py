@@ -19,7 +19,14 @@ from leadwire.dsp.errors import FormatError, LeadwireError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import insert
 from leadwire.node.store.filings import Span
-from leadwire.node.store.queues import SENT, UNFINISHED, WAITING, control_id, first_added
+from leadwire.node.store.queues import (
+    SENT,
+    UNFINISHED,
+    WAITING,
+    control_id,
+    first_added,
+    forget_items,
+)
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import read_signal
 from leadwire.node.store.tables.hospital import deliveries, dicom_objects, patients
@@ -147,9 +154,7 @@ def before_expiry(db: sa.Connection, run_id: int, spans: Sequence[Span]) -> None
                 whole = zstandard.compress(load_object(db, id_))
                 db.execute(dicom_objects.update().where(this).values(content=whole, hollow=False))
         else:
-            db.execute(
-                dicom_objects.delete().where(this, ~sa.exists().where(its_deliveries, UNFINISHED))
-            )
+            forget_items(db, dicom_objects, this)
 
 
 def made_from(db: sa.Connection, run_id: int, span: Span) -> list[Kept]:

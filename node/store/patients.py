@@ -123,7 +123,7 @@ def forget_merge(db: sa.Connection, old_id: str) -> None:
 
 def runs_under_retired_ids(db: sa.Connection) -> list[Run]:
     """An edge goes on using the ID that it was started with."""
-    retired = sa.select(patients.c.id).where(patients.c.merged_into.is_not(None))
+    retired = sa.select(patients.c.id).where(patients.c.merged_into > "")  # so has an index
     rows = db.execute(sa.select(runs).where(runs.c.patient_id.in_(retired)))
     return [Run.from_row(row) for row in rows]
 

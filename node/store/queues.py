@@ -34,6 +34,7 @@ TRIES_IN_TURN = 3  # after which a message that the peer chokes on lets the othe
 URGENT_WAIT_S, ROUTINE_WAIT_S = 5, 60  # the longest, before a deferred message is tried again
 MOST_DEFERRALS = 1440  # a day's worth
 LEASE = timedelta(seconds=6)  # a send that outlasts it may be repeated, which does no harm
+AT_ONCE = 500  # rows that are deleted; acknowledgements wait while a transaction runs
 REUSED_UID = "another object has its UID, and a PACS would drop or overwrite one of the two"
 
 
@@ -169,12 +170,11 @@ def note_received(db: sa.Connection, digest: bytes) -> bool:
 def list_destinations(db: sa.Connection) -> list[dict[str, Any]]:
     """Each destination, with how much it has been sent and has yet to be."""
     key = (deliveries.c.state, deliveries.c.destination)
-    tally = db.execute(sa.select(*key, sa.func.count()).group_by(*key))
+    tally = db.execute(sa.select(*key, sa.func.count()).where(UNFINISHED).group_by(*key))
     counts = {(state, name): count for state, name, count in tally}
-    query = sa.select(*destinations.c["protocol", "name", "trouble"])
+    query = sa.select(*destinations.c["protocol", "name", "trouble", "sent"])
     return [
-        row._asdict()
-        | {state: counts.get((state, row.name), 0) for state in (SENT, WAITING, SET_ASIDE)}
+        row._asdict() | {state: counts.get((state, row.name), 0) for state in (WAITING, SET_ASIDE)}
         for row in db.execute(query.order_by(destinations.c.protocol, destinations.c.name))
     ]
 
@@ -222,11 +222,25 @@ def end_lease(db: sa.Connection, destination: str, holder: str) -> None:
 
 
 def finish(db: sa.Connection, delivery: Delivery, state: str, reason: str = "") -> None:
-    db.execute(
+    name = db.scalar(
         deliveries.update()
         .where(deliveries.c.id == delivery.id, deliveries.c.state == WAITING)
         .values(state=state, reason=reason, attempts=delivery.attempts + 1)
+        .returning(deliveries.c.destination)
     )
+    if name and state == SENT:
+        db.execute(destinations.update().filter_by(name=name).values(sent=destinations.c.sent + 1))
+
+
+def forget_items(db: sa.Connection, items: sa.Table, chosen: sa.ColumnElement[bool]) -> int:
+    """Delete the chosen objects or messages that are owed to nobody, and say how many."""
+    protocols = ["hl7"] if items is hl7_messages else ["dicom", "fhir"]
+    of_kind = deliveries.c.protocol.in_(protocols)
+    owed = sa.exists().where(of_kind, deliveries.c.item_id == items.c.id, UNFINISHED)
+    some = sa.select(items.c.id).where(chosen, ~owed).limit(AT_ONCE).correlate(None)
+    gone = db.scalars(items.delete().where(items.c.id.in_(some)).returning(items.c.id)).all()
+    db.execute(deliveries.delete().where(of_kind, deliveries.c.item_id.in_(gone)))
+    return len(gone)
 
 
 def put_off(db: sa.Connection, delivery: Delivery, reason: str) -> None:

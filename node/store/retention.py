@@ -14,14 +14,13 @@ from leadwire.node.store.filings import outside, progress, unfiled_runs
 from leadwire.node.store.intake import instants_missing
 from leadwire.node.store.inventory import note_expired
 from leadwire.node.store.objects import FILED, HELD, before_expiry
+from leadwire.node.store.queues import AT_ONCE
 from leadwire.node.store.runs import get_run
 from leadwire.node.store.signal import overlapping
 from leadwire.node.store.tables import hospital as tables
 from leadwire.node.store.tables.alarms import alarms
-from leadwire.node.store.tables.hospital import deliveries, dicom_objects
+from leadwire.node.store.tables.hospital import dicom_objects
 from leadwire.node.store.tables.signal import findings, quarantine, runs, segments, unanalysed
-
-AT_ONCE = 500  # segments; acknowledgements wait while a transaction runs
 
 
 def expire(db: sa.Connection, before: datetime, spared_runs: Collection[int] = ()) -> int:
@@ -72,33 +71,35 @@ def holds_back(db: sa.Connection, before: datetime) -> set[int]:
     return {run.id for run, span in owed if db.scalar(old.where(overlapping(segments, run, *span)))}
 
 
-def forget_before(db: sa.Connection, moment: datetime) -> None:
-    """Delete all but signal that is older than `moment` and owed to no destination."""
-    column = dicom_objects.c
+def forget_before(db: sa.Connection, moment: datetime) -> bool:
+    """Delete all but signal that is older than `moment` and owed to no destination.
+
+    True if it deleted so much that there may be more.
+    """
+    column, messages, received = dicom_objects.c, tables.hl7_messages, tables.hl7_received
     unreleased = (column.stage == HELD) & sa.exists().where(runs.c.id == column.run_id)
     unreported = column.stage == FILED if queues.first_added(db, "hl7") else sa.false()
-    for protocols, items, needed in (
-        (["dicom", "fhir"], dicom_objects, unreleased | unreported),
-        (["hl7"], tables.hl7_messages, sa.false()),
-    ):
-        of_kind = deliveries.c.protocol.in_(protocols)
-        of_item = sa.and_(of_kind, deliveries.c.item_id == items.c.id)
-        owed = needed | sa.exists().where(of_item, queues.UNFINISHED)
-        db.execute(items.delete().where(items.c.created_at < moment, ~owed))
-        orphaned = sa.and_(of_kind, ~sa.exists().where(deliveries.c.item_id == items.c.id))
-        db.execute(deliveries.delete().where(orphaned))
+    old = sa.select(received.c.digest).where(received.c.received_at < moment)
+    forgotten = (
+        queues.forget_items(
+            db, dicom_objects, (column.created_at < moment) & ~(unreleased | unreported)
+        ),
+        queues.forget_items(db, messages, messages.c.created_at < moment),
+        db.execute(received.delete().where(received.c.digest.in_(old.limit(AT_ONCE)))).rowcount,
+    )
+    if max(forgotten) >= AT_ONCE:
+        return True
     in_use = sa.exists().where(column.order_id == tables.orders.c.id)
     spent = tables.orders.c.closed | tables.orders.c.used
     for table, stale in (
         (quarantine, quarantine.c.received_at < moment),
-        (tables.hl7_received, tables.hl7_received.c.received_at < moment),
         (tables.conflicts, tables.conflicts.c.settled_at < moment),
         (tables.orders, (tables.orders.c.received_at < moment) & spent & ~in_use),
-        (tables.filings, ~sa.exists().where(runs.c.id == tables.filings.c.run_id)),
         (alarms, alarms.c.run_id.is_(None) & (alarms.c.over_at < moment)),
     ):
         db.execute(table.delete().where(stale))
     reports.forget_orphans(db)
+    return False
 
 
 def _shrink(db: sa.Connection, run_id: int, gone: Sequence[sa.Row[Any]]) -> None:
@@ -111,6 +112,7 @@ def _shrink(db: sa.Connection, run_id: int, gone: Sequence[sa.Row[Any]]) -> None
     its_alarms = alarms.delete().where(alarms.c.run_id == run_id)
     if first is None:
         db.execute(its_alarms)
+        db.execute(tables.filings.delete().filter_by(run_id=run_id))
         db.execute(runs.delete().where(runs.c.id == run_id))
         return
     db.execute(its_alarms.where(alarms.c.end_at < first.start_at))

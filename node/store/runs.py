@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from leadwire.codecs.recording import Kind, Lead, Patient
 from leadwire.dsp.errors import LeadwireError
+from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.signal import runs, segments
 
 HOSPITAL_SOURCES = ("dicom:", "hl7:")  # how the IDs of senders that are not paired begin
@@ -56,6 +57,18 @@ class Run:
 
 _PLAIN_FIELDS = {field.name for field in fields(Run)} - {"patient", "leads", "zone"}
 _BY_ID = sa.select(runs).where(runs.c.id == sa.bindparam("id"))
+_own = runs.alias().c
+_LATEST = sa.select(runs).where(
+    runs.c.id.in_(
+        sa.select(
+            sa.select(_own.id)
+            .where(_own.device_id == devices.c.id)
+            .order_by(_own.acquired_at.desc(), _own.id.desc())
+            .limit(1)
+            .scalar_subquery()
+        ).select_from(devices)
+    )
+)
 
 
 def get_run(db: sa.Connection, run_id: int) -> Run | None:
@@ -85,12 +98,8 @@ def find_runs(
 
 
 def latest_runs(db: sa.Connection) -> dict[str, Run]:
-    """The run that each source acquired last, by device ID."""
-    rank = sa.func.row_number().over(
-        partition_by=runs.c.device_id, order_by=(runs.c.acquired_at.desc(), runs.c.id.desc())
-    )
-    ranked = sa.select(runs, rank.label("rank")).subquery()
-    rows = db.execute(sa.select(ranked).where(ranked.c.rank == 1))
+    """The run that each device acquired last, by its ID."""
+    rows = db.execute(_LATEST)
     return {row.device_id: Run.from_row(row) for row in rows}
 
 

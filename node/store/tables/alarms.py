@@ -26,7 +26,7 @@ alarms = Table(
     Column("called_at", Moment, nullable=False),
     Column("over_at", Moment),
     Column("episodes", sa.Integer, nullable=False),
-    Column("acknowledged_at", Moment, index=True),
+    Column("acknowledged_at", Moment),
     Column("part_of", sa.Text, nullable=False),
     Column("acknowledged_by", sa.Text),
     Column("heart_rate_bpm", sa.Double),
@@ -39,6 +39,7 @@ alarms = Table(
     Index(None, "over_at", "device_id"),
     Index(None, "device_id", "last_at"),
     Index(None, "to_report", "stored_at"),
+    Index(None, "acknowledged_at", "called_at"),
     sqlite_autoincrement=True,
 )
 
@@ -50,6 +51,7 @@ bed_limits = Table(
     Column("assignment_id", sa.BigInteger, primary_key=True),
     Column("patient_id", sa.Text, primary_key=True),  # empty if the assignment names the patient
     Column("limits", sa.JSON, nullable=False),
+    Index(None, "assignment_id", "patient_id"),
 )
 
 # The limits that an edge was started with, if it was given any.

@@ -41,9 +41,10 @@ assignments = Table(
     "assignments",
     metadata,
     Column("id", RowId, primary_key=True),
-    Column("device_id", sa.Text, nullable=False, index=True),
+    Column("device_id", sa.Text, nullable=False),
     Column("patient_id", sa.Text, nullable=False),
     Column("since", Moment, nullable=False),
+    Index(None, "device_id", "id"),
 )
 
 # One start of an edge, and how its link and clock stand.
@@ -68,6 +69,7 @@ streams = Table(
     Column("newest_segment", sa.BigInteger),
     Column("previews", sa.LargeBinary, nullable=False),  # of the last few seconds
     Index(None, "heard_at"),
+    Index(None, "device_id", "live_to_s"),
 )
 
 # What the hospital tells a device. Only the newest value under each name counts.

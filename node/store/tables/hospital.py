@@ -107,7 +107,7 @@ hl7_received = Table(
     "hl7_received",
     metadata,
     Column("digest", sa.LargeBinary, primary_key=True),
-    Column("received_at", Moment, nullable=False),
+    Column("received_at", Moment, nullable=False, index=True),
 )
 
 # DICOM objects, which never change: those filed from runs, and those that carts have stored.
@@ -129,7 +129,7 @@ dicom_objects = Table(
     Column("study_start", Moment),
     Column("order_id", sa.BigInteger),
     Column("stage", sa.Text, nullable=False, index=True),  # see objects.py
-    Column("created_at", Moment, nullable=False),
+    Column("created_at", Moment, nullable=False, index=True),
     Column("content", sa.LargeBinary, nullable=False),  # the file, compressed with Zstandard
     # Its samples are given as their differences from those in `segments`.
     Column("hollow", sa.Boolean, nullable=False, server_default=sa.false()),
@@ -148,9 +148,6 @@ filings = Table(
     Column("run_id", RowId, primary_key=True, autoincrement=False),
     Column("spans", sa.JSON, nullable=False),
     Column("filed_samples", sa.BigInteger, nullable=False),
-    # The run's `received_at` and `stored_samples` when nothing of it was left to file.
-    Column("complete_at", Moment),
-    Column("complete_samples", sa.BigInteger),
     Column("moves", sa.Integer, nullable=False, server_default="0"),
 )
 
@@ -160,7 +157,7 @@ hl7_messages = Table(
     Column("id", RowId, primary_key=True),
     Column("control_id", sa.Text, nullable=False, unique=True),
     Column("urgent", sa.Boolean, nullable=False),
-    Column("created_at", Moment, nullable=False),
+    Column("created_at", Moment, nullable=False, index=True),
     Column("content", sa.LargeBinary, nullable=False),
     sqlite_autoincrement=True,
 )
@@ -174,6 +171,7 @@ destinations = Table(
     Column("trouble", sa.Text, nullable=False, default=""),  # why the last attempt failed
     Column("leased_to", sa.Text),  # one receiver sends at a time, so that order is kept
     Column("leased_until", Moment),
+    Column("sent", sa.BigInteger, nullable=False, server_default="0"),
 )
 
 deliveries = Table(

@@ -32,9 +32,12 @@ runs = Table(
     Column("start_at", Moment, nullable=False),
     Column("end_at", Moment, nullable=False),
     Column("acquired_at", Moment, nullable=False),  # of the newest sample, on our clock
-    Column("received_at", Moment, nullable=False, index=True),  # of the latest arrival
+    Column("received_at", Moment, nullable=False),  # of the latest arrival
     Column("claimed_until", Moment),  # while one receiver analyses it
+    # It may hold signal that is in no DICOM object yet.
+    Column("unfiled", sa.Boolean, nullable=False, server_default=sa.true(), index=True),
     UniqueConstraint("device_id", "token", "assignment_id"),
+    Index(None, "device_id", "acquired_at"),
     sqlite_autoincrement=True,
 )
 
