@@ -18,7 +18,7 @@ from leadwire.node.receiver.analysis import analyse_pending
 from leadwire.node.receiver.health import Health
 from leadwire.node.receiver.notifier import Notifier, Target
 from leadwire.node.receiver.supervision import Supervisor
-from leadwire.node.store import alarms, devices, installation, limits, retention
+from leadwire.node.store import devices, installation, limits, retention
 from leadwire.node.store.clock import now
 from leadwire.node.store.streams import forget_leftovers, watched_edges
 from leadwire.node.store.tables.base import Moment, metadata
@@ -42,7 +42,7 @@ NAMES = {"id", "patient_id", "token", "stream", "control_id", "study_uid", "seri
 def ward_with_a_past(store, beds, days):
     """One real run is analysed, alarmed of and forwarded; then its rows are copied into the past.
 
-    Returns the beds' devices, each in the middle of a live run.
+    Nobody has acknowledged the alarms. Returns the beds' devices, each in the middle of a live run.
     """
     paired = [PairedDevice(store, chr(ord("a") + number)) for number in range(beds)]
     _one_run(store, paired[0])
@@ -109,8 +109,6 @@ def _one_run(store, device):
     assert ward.objects() and ward.results() and ward.alerts()
     Supervisor(store, Limits(), timedelta(hours=9)).step()
     ward.alerts()
-    with store.writing() as db:
-        assert alarms.acknowledge(db, 1, "nurse")
 
 
 def _copy(db, device_ids, count):
