@@ -1,6 +1,6 @@
 """When signal was really acquired, and so who was wearing the device. Nothing here does I/O."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 
 from leadwire.codecs.recording import SEGMENT_S
@@ -25,7 +25,7 @@ def date_unmeasured(
     own_end_s: float,
     received_at: datetime,
     paired_at: datetime | None,
-    history: Sequence[Assignment],
+    history: Callable[[], Sequence[Assignment]],
 ) -> Dated:
     """Date a segment from an edge that has not measured our clock, and learn from it.
 
@@ -52,7 +52,7 @@ def date_unmeasured(
         if offset.low_s - STEPPED_S <= 0 <= offset.high_s + STEPPED_S:
             at_s = own_end_s if offset.high_s < LIKELY_DELAY_S else latest_s
             return Dated(at_s, min(own_end_s, latest_s), latest_s)
-        first_worn_s = min((each.since_s for each in history), default=latest_s)
+        first_worn_s = min((each.since_s for each in history()), default=latest_s)
         return Dated(latest_s, min(max(own_end_s + offset.low_s, first_worn_s), latest_s), latest_s)
     if not sending.age_in_doubt:
         return Dated(by_age_s, by_age_s, by_age_s)

@@ -13,13 +13,11 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 
-import sqlalchemy as sa
-
 from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES, Kind, Session, kind_of, nonce_of
 from leadwire.dsp.errors import FormatError
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
-from leadwire.node.store.tables.devices import devices
+from leadwire.node.store.devices import devices_called
 from leadwire.transport.link import Connected, Message
 from leadwire.transport.pairing import is_device_id
 
@@ -33,10 +31,6 @@ PAIRING_KINDS = (Kind.OFFER, Kind.CONFIRMATION)
 STRANGER = ""  # stands for every sender that is not a paired device
 
 session_for = lru_cache(maxsize=16384)(Session.keyed)
-
-_DEVICES = sa.select(
-    devices.c.id, devices.c.secret, devices.c.revoked_at, devices.c.paired_at
-).where(devices.c.id.in_(sa.bindparam("ids", expanding=True)))
 
 
 @dataclass(frozen=True)
@@ -102,7 +96,7 @@ class Inbox:
             each.device_id if is_device_id(each.device_id) else STRANGER for each, _ in unread
         ]
         with self._store.reading() as db:  # each time, so that a revocation holds at once
-            known = {row.id: row for row in db.execute(_DEVICES, {"ids": list(set(senders))})}
+            known = devices_called(db, set(senders))
         for sender, (message, received_at) in zip(senders, unread, strict=True):
             try:
                 kind, device = kind_of(message.frame), known.get(sender)

@@ -1,10 +1,12 @@
 """From frames that have been read to rows in the store, and the answers that the edges get."""
 
 import logging
+import math
 from collections import Counter
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import partial
 
 import sqlalchemy as sa
 
@@ -20,7 +22,7 @@ from leadwire.node.receiver.parcels import Contents, Parcel, read_whole, reason_
 from leadwire.node.store import directives, erased, streams, tallies
 from leadwire.node.store.alarms import Sighting, sight
 from leadwire.node.store.database import Store, StoreUnavailable
-from leadwire.node.store.devices import histories
+from leadwire.node.store.devices import Histories
 from leadwire.node.store.intake import Arrival, Intake, Wearer, hold_runs, whose
 from leadwire.node.store.inventory import look_up
 from leadwire.node.store.quarantine import set_aside
@@ -62,7 +64,7 @@ class _Batch:
         self._db, self._parcels, self._careful = db, parcels, careful
         ids = list({parcel.frame.device_id for parcel in parcels})
         tallies.lock_devices(db, ids)
-        self._histories = histories(db, ids)
+        self._histories = Histories(db, ids)
         named = {(each.frame.device_id, name) for each in parcels for name in _streams_of(each)}
         since_s = min(map(_earliest_s, parcels))
         self._streams = streams.streams_near(db, named, since_s) if named else {}
@@ -152,11 +154,11 @@ class _Batch:
 
     def _notice(self, frame: Frame, stream: Stream, sent: Dated, notice: Notice) -> None:
         """A condition that outlasts a change of wearer is an alarm for each of them."""
-        history = self._histories[frame.device_id]
         start, end = (
             _bounded(sent.moved(at_s - sent.at_s), frame)
             for at_s in (min(notice.start_s, notice.end_s), notice.end_s)
         )
+        history = self._histories.since(frame.device_id, start.earliest_s - SEGMENT_S)
         first, last = (
             attribution.wearer_of(history, each, 0, stream.patient_id, stream.cloned)
             for each in (start, end)
@@ -233,20 +235,21 @@ class _Batch:
         segment, recording = contents.segment, contents.recording
         assert recording is not None
         stream, live = self._stream(frame, segment.name.stream), Flags.LIVE in segment.flags
-        history = self._histories[frame.device_id]
         if isinstance(dated, Sending):
             sending, own_end = dated, recording.time_of(recording.length)
             own_end_s = (
                 own_end.timestamp() if own_end else frame.received_at.timestamp() - dated.age_s
             )
+            whole = partial(self._histories.since, frame.device_id, -math.inf)
             dated = attribution.date_unmeasured(
-                stream, sending, own_end_s, frame.received_at, frame.paired_at, history
+                stream, sending, own_end_s, frame.received_at, frame.paired_at, whole
             )
             sent_s = dated.at_s + sending.age_s if not sending.age_in_doubt else LONGEST_S * 2
             self._note_alive(frame, min(sent_s, frame.received_at.timestamp()), sending.backlog)
         end, duration_s = _bounded(dated, frame), recording.duration_s if live else 0.0
         if live:
             self._note_live(stream, end, duration_s)
+        history = self._histories.since(frame.device_id, end.earliest_s - duration_s - SEGMENT_S)
         cloned = stream.cloned if live else None
         wearer = attribution.wearer_of(history, end, duration_s, recording.patient.id, cloned)
         patient = whose(recording.patient, wearer)[0]
@@ -305,7 +308,7 @@ class _Batch:
                 self._intake = Intake(self._db)  # the old one knows the runs as they were
             if innocent & {stream.name, twin.name}:
                 log.error("device %s: %s", stream.device_id, attribution.CLONED)
-            assigned = attribution.in_force(self._histories[stream.device_id], last_s)
+            assigned = attribution.in_force(self._histories.since(stream.device_id, last_s), last_s)
             bed = stream.device_id, Wearer.in_doubt(assigned.id, "").assignment_id, ""
             began_at = _moment(max(began_s, assigned.since_s))
             self._sightings.append(Sighting(*bed, None, "cloned", began_at, _moment(last_s), True))

@@ -12,9 +12,9 @@ from leadwire.node.hospital.report import exchange_lines, exchange_status
 from leadwire.node.receiver.status import DeviceStatus, device_statuses
 from leadwire.node.store.alarms import Alarm, find_alarms
 from leadwire.node.store.clock import now
+from leadwire.node.store.findings import count_unanalysed
 from leadwire.node.store.quarantine import quarantined
 from leadwire.node.store.runs import Run, find_runs
-from leadwire.node.store.tables.signal import unanalysed
 from leadwire.node.store.tallies import refused_frames
 
 MAX_ALARMS = 1000
@@ -42,7 +42,7 @@ def gather(db: sa.Connection) -> Row:
             for each in quarantined(db)
         ],
         "refused_frames": refused_frames(db),
-        "unanalysed_segments": db.scalar(sa.select(sa.func.count()).select_from(unanalysed)),
+        "unanalysed_segments": count_unanalysed(db),
         "exchange": exchange_status(db),
     }
 

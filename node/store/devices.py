@@ -1,8 +1,9 @@
 """Paired devices, and who wears them."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -35,11 +36,19 @@ class Assignment(NamedTuple):
     patient_id: str = ""
 
 
-_HISTORIES = (
-    sa.select(*assignments.c["device_id", "id", "since", "patient_id"])
-    .where(assignments.c.device_id.in_(sa.bindparam("ids", expanding=True)))
-    .order_by(assignments.c.id)
+def _last_made(*conditions: sa.ColumnElement[bool]) -> sa.Select[tuple[int]]:
+    """The ID of each device's last assignment, found without reading the earlier ones."""
+    own = sa.select(_made.id).where(_made.device_id == devices.c.id, *conditions)
+    return sa.select(own.order_by(_made.id.desc()).limit(1).scalar_subquery()).select_from(devices)
+
+
+_CALLED = sa.select(devices).where(devices.c.id.in_(sa.bindparam("ids", expanding=True)))
+_made = assignments.alias().c
+_ASSIGNMENTS = sa.select(assignments).order_by(assignments.c.id)
+_NEWEST = _ASSIGNMENTS.where(
+    assignments.c.id.in_(_last_made().where(devices.c.id.in_(sa.bindparam("ids", expanding=True))))
 )
+_PRESENT = _ASSIGNMENTS.where(assignments.c.id.in_(_last_made(_made.since <= sa.bindparam("at"))))
 _WEARER = (
     sa.select(assignments.c.id, assignments.c.patient_id)
     .where(assignments.c.device_id == sa.bindparam("device_id"))
@@ -52,6 +61,11 @@ _WEARER = (
 def all_devices(db: sa.Connection) -> list[Device]:
     rows = db.execute(sa.select(devices).order_by(devices.c.paired_at))
     return [Device(**row._asdict()) for row in rows]
+
+
+def devices_called(db: sa.Connection, ids: Collection[str]) -> dict[str, Device]:
+    rows = db.execute(_CALLED, {"ids": list(ids)})
+    return {row.id: Device(*row) for row in rows}
 
 
 def find_device(db: sa.Connection, name: str) -> Device:
@@ -103,24 +117,32 @@ def wearer_at(db: sa.Connection, device_id: str, moment: datetime) -> Wearer:
     return Wearer(*row) if row else UNASSIGNED
 
 
-def histories(db: sa.Connection, device_ids: list[str]) -> dict[str, list[Assignment]]:
-    """Every assignment of each device, in the order in which they were made."""
-    found: dict[str, list[Assignment]] = {device_id: [] for device_id in device_ids}
-    for device_id, number, since, patient_id in db.execute(_HISTORIES, {"ids": device_ids}):
-        found[device_id].append(Assignment(number, since.timestamp(), patient_id))
-    return found
+class Histories:
+    """The assignments of some devices. Most signal is newer than the last, and needs no other."""
+
+    def __init__(self, db: sa.Connection, device_ids: list[str]) -> None:
+        rows = db.execute(_NEWEST, {"ids": device_ids})
+        self._db, self._newest = db, {row.device_id: _assignment(row) for row in rows}
+        self._whole: dict[str, list[Assignment]] = {}
+
+    def since(self, device_id: str, earliest_s: float) -> list[Assignment]:
+        """At least those that can be in force from a time on, in the order they were made."""
+        newest = self._newest.get(device_id)
+        if newest is None or newest.since_s <= earliest_s:
+            return [newest] if newest else []
+        if device_id not in self._whole:
+            rows = self._db.execute(_ASSIGNMENTS.filter_by(device_id=device_id))
+            self._whole[device_id] = [*map(_assignment, rows)]
+        return self._whole[device_id]
 
 
 def present_assignments(db: sa.Connection) -> dict[str, Assignment]:
     """Each device's, if it ever had one."""
-    last = sa.select(sa.func.max(assignments.c.id)).where(assignments.c.since <= now())
-    query = sa.select(assignments).where(
-        assignments.c.id.in_(last.group_by(assignments.c.device_id))
-    )
-    return {
-        row.device_id: Assignment(row.id, row.since.timestamp(), row.patient_id)
-        for row in db.execute(query)
-    }
+    return {row.device_id: _assignment(row) for row in db.execute(_PRESENT, {"at": now()})}
+
+
+def _assignment(row: sa.Row[Any]) -> Assignment:
+    return Assignment(row.id, row.since.timestamp(), row.patient_id)
 
 
 def wearers(db: sa.Connection) -> dict[str, Wearer]:

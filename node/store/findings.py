@@ -120,6 +120,10 @@ def is_analysed(db: sa.Connection, run: Run, start: int, stop: int) -> bool:
     return sum(min(last, stop) - max(first, start) for first, last in spans) >= stop - start
 
 
+def count_unanalysed(db: sa.Connection) -> int:
+    return db.execute(sa.select(sa.func.count()).select_from(unanalysed)).scalar_one()
+
+
 def read_timeline(db: sa.Connection, run: Run) -> Timeline:
     rows = db.execute(
         sa.select(findings.c.first_sample, findings.c.heart_rate_bpm, findings.c.episodes)

@@ -52,9 +52,12 @@ class Stream:
         self.packed_previews = msgpack.packb([list(vars(each).values()) for each in kept])
 
 
-def _near(given: Given, dialect: sa.Dialect) -> sa.Select[Any]:
-    near = (streams.c.stream == given["stream"]) | (streams.c.live_to_s >= given["live_to_s"])
-    return sa.select(streams).where(streams.c.device_id == given["device_id"], near)
+def _near(given: Given, dialect: sa.Dialect) -> sa.CompoundSelect[Any]:
+    own = sa.select(streams).where(streams.c.device_id == given["device_id"])
+    return sa.union_all(  # apart, so that each has an index
+        own.where(streams.c.stream == given["stream"]),
+        own.where(streams.c.live_to_s >= given["live_to_s"]),
+    )
 
 
 _NEAR = ForEach(streams.c["device_id", "stream", "live_to_s"], _near)

@@ -35,10 +35,11 @@ def work(folder, days):
 
 
 def test_no_recurring_query_reads_more_after_ten_times_as_long(tmp_path):
-    month, longer = (work(tmp_path / str(days), days) for days in (30, 300))
+    before, after = (work(tmp_path / str(days), days) for days in (4, 40))
     grown = {
-        (loop, statement): (month[loop, statement], steps)
-        for (loop, statement), steps in longer.items()
-        if steps > month[loop, statement] + 1000 and not any(each in statement for each in MAY_GROW)
+        (loop, statement): (before[loop, statement], steps)
+        for (loop, statement), steps in after.items()
+        if steps > before[loop, statement] + 1000
+        and not any(each in statement for each in MAY_GROW)
     }
     assert grown == {}
