@@ -35,7 +35,8 @@ def work(folder, days):
 
 
 def test_no_recurring_query_reads_more_after_ten_times_as_long(tmp_path):
-    before, after = (work(tmp_path / str(days), days) for days in (4, 40))
+    # Even the shorter time leaves more alarms than the ward lists.
+    before, after = (work(tmp_path / str(days), days) for days in (6, 60))
     grown = {
         (loop, statement): (before[loop, statement], steps)
         for (loop, statement), steps in after.items()
