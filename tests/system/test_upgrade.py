@@ -19,7 +19,8 @@ def site(tmp_path):
 
 
 @pytest.mark.parametrize("old", ["edge", "receiver"])
-def test_a_released_end_pairs_with_a_new_one_and_delivers_an_arrest(site, old):
+def test_a_released_end_pairs_with_a_new_one_and_delivers_an_arrest(site, old, database_url):
+    site.hospital += ["--db", database_url]
     edge, hospital = (released() if old == end else {} for end in ("edge", "receiver"))
 
     def ask(*command):

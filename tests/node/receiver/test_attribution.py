@@ -177,7 +177,7 @@ class ReleasedBed(Bed):
             name, at = sending.segment.name, moment(arrived_s)
             stream = streams.setdefault(name.stream, Stream("", "", at))
             history = self.known_at(arrived_s)
-            dated = date_unmeasured(stream, sending, own_end_s, at, moment(PAIRED_S), history)
+            dated = date_unmeasured(stream, sending, own_end_s, at, moment(PAIRED_S), history.copy)
             self.file(name, dated, arrived_s)
 
 
