@@ -149,8 +149,9 @@ def _rows(result: "Result", noisy_link: "NoisyLink | None") -> list[tuple[str, s
             snr += f" (the edge's blind estimate: {result.estimated_snr_after_db:.0f} dB)"
         rows.append(("SNR", snr))
     kbit_per_s = result.bytes_on_wire * 8e-3 / result.duration_s
+    per_s = "kbit, both ways, for each second of signal" if result.promptness else "kbit/s"
     rows.append(
-        ("On the wire", f"{result.bytes_on_wire:,} bytes, sealed ({kbit_per_s:.1f} kbit/s)")
+        ("On the wire", f"{result.bytes_on_wire:,} bytes, sealed ({kbit_per_s:.1f} {per_s})")
     )
     if noisy_link:
         stats = noisy_link.stats

@@ -12,7 +12,9 @@ import numpy as np
 from leadwire.codecs import files
 from leadwire.codecs.recording import Patient, Recording, join
 from leadwire.device.board import Board, Chunk
+from leadwire.device.rate import RATES_HZ
 from leadwire.device.virtual import VirtualBoard
+from leadwire.device.virtual.simulator import START_RATE_HZ
 from leadwire.dsp import ecg, measures
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import LeadwireError
@@ -124,9 +126,16 @@ def _through_board(plan: Plan, signal: Recording, deliver: Callable[[Source], Ou
     chunks: list[Chunk] = []
     lead = ecg.best_lead([lead.name for lead in signal.leads])
     speed = FAST_SPEED if plan.fast else 1.0
+    # The few seconds at a board's first rate would double the wait for a thin link.
+    first_hz = RATES_HZ[0] if plan.kbit_per_s else START_RATE_HZ
     with (
         VirtualBoard(
-            signal, lead=lead, snr_db=plan.converter_snr_db, speed=speed, keep=True
+            signal,
+            lead=lead,
+            snr_db=plan.converter_snr_db,
+            rate_hz=first_hz,
+            speed=speed,
+            keep=True,
         ) as esp32,
         Board(
             esp32.port, baud=esp32.baud, lead_names=[signal.leads[lead].name], now=esp32.now
