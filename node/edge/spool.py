@@ -34,7 +34,7 @@ class Spool:
     def __init__(self, outbox: Outbox, announce: Callable[[Waiting | Lost], None]) -> None:
         self.outbox, self._announce = outbox, announce
         self._overflow: dict[Name, tuple[Segment, float, Bookmark | None]] = {}
-        self._overflow_bytes = 0
+        self._overflow_bytes, self._refused = 0, False
         self._unnoted: list[Receipt] = []
         self._lock = threading.Lock()
         self._said: set[object] = set()
@@ -47,7 +47,8 @@ class Spool:
 
     @property
     def overflowing(self) -> bool:
-        return bool(self._overflow)
+        """A board's segment passes through memory even when there is room, which is no fault."""
+        return self._refused and bool(self._overflow)
 
     def put_from_file(
         self, segment: Segment, acquired_s: float, bookmark: Bookmark, stop: threading.Event
@@ -62,6 +63,7 @@ class Spool:
             except OutboxFull as full:
                 if isinstance(full, DiskFull) and len(self._overflow) < FILE_SEGMENTS:
                     self._say_once("full", f"{full}; new signal is held in memory only")
+                    self._refused = True
                     self._hold(segment, acquired_s, bookmark)
                     break
                 self._say_once("full", f"{full}; the file waits until there is room")
@@ -85,6 +87,7 @@ class Spool:
             try:
                 self._save_overflow()
             except OutboxFull as full:
+                self._refused = True
                 self._say_once("full", f"{full}; new signal is held in memory only")
 
     def load(self, name: Name) -> Segment | None:
@@ -113,6 +116,7 @@ class Spool:
         for held in list(self._overflow.values()):
             self.outbox.add(*held)
             self._drop(held[0].name)
+        self._refused = False
 
     def _drop(self, name: Name) -> Name:
         self._overflow_bytes -= len(self._overflow.pop(name)[0].bundle)

@@ -23,6 +23,17 @@ def outbox(tmp_path):
         yield opened
 
 
+def test_only_a_segment_that_found_no_room_is_an_overflow(outbox, monkeypatch):
+    spool, add, while_writing = Spool(outbox, lambda _: None), outbox.add, []
+    monkeypatch.setattr(
+        outbox, "add", lambda *row: (while_writing.append(spool.overflowing), add(*row))
+    )
+    for segment in SEGMENTS[:11]:
+        spool.put_from_board(segment, 0)
+    assert while_writing == [False] * 11
+    assert spool.overflowing
+
+
 def test_a_board_overflows_into_memory_after_warnings(outbox, monkeypatch, caplog):
     monkeypatch.setattr(policy, "MEMORY_BYTES", 3000)
     events = []
