@@ -16,6 +16,7 @@ from datetime import timedelta
 from statistics import mean
 
 import numpy as np
+import sqlalchemy as sa
 from node_rig import DATA, Site, first_lead, site_on_mosquitto
 from scipy import signal as scipy_signal
 
@@ -40,6 +41,7 @@ from support.servers import Process
 SETTLING_S, MEASURED_S, PLAYED_S = 25, 125, 420
 ARREST_EVERY_S, ARREST_S = 23, 7  # so that alarms fall anywhere in a segment
 DELAY_S = 0.1  # each way
+SLICED = sa.text("SELECT device_id, sum(stop - start) FROM slices GROUP BY device_id")
 
 
 def with_arrests(recording: Recording) -> Recording:
@@ -68,7 +70,8 @@ class Bed:
     began_s: float = 0.0
     ages_s: list[float] = field(default_factory=list)
     previews: dict[tuple[bytes, int], np.ndarray] = field(default_factory=dict)
-    settled: list[tuple[float, int]] = field(default_factory=list)  # when, and bytes of segments
+    preview_bytes: int = 0
+    arrived: list[tuple[float, float, int]] = field(default_factory=list)  # when, exact, preview
 
     @property
     def patient_id(self) -> str:
@@ -85,7 +88,7 @@ class Bed:
         flags = site.edge_flags(source, *flags, state=self.patient_id)
         self.edge = site.start(*flags, **(released() if self.of_release else {}))
 
-    def look(self, site: Site, status: DeviceStatus) -> None:
+    def look(self, site: Site, status: DeviceStatus, sliced_bytes: int) -> None:
         self.began_s = self.began_s or time.time()
         if not 0 < time.time() - self.began_s - SETTLING_S < MEASURED_S:
             return
@@ -94,11 +97,11 @@ class Bed:
         for each in status.previews:
             if (each.run, each.position) not in self.previews:
                 self.previews[each.run, each.position] = unpack_preview(each.packed)
+                self.preview_bytes += len(each.packed)
         with closing(sqlite3.connect(site.folder / self.patient_id / OUTBOX)) as outbox:
             query = "SELECT total(size - ?) FROM segments WHERE state = 1"
             (size,) = outbox.execute(query, [HEADER_BYTES + NONCE_BYTES + TAG_BYTES]).fetchone()
-        if not self.settled or self.settled[-1][1] != size:
-            self.settled.append((time.time(), size))
+        self.arrived.append((time.time(), size + sliced_bytes, self.preview_bytes))
 
     def alarm_delays_s(self, heard: list[tuple[float, str]]) -> list[float]:
         """From the line in the edge's log to the HL7 message. One that never came is infinite."""
@@ -144,11 +147,11 @@ class Bed:
             said += [f"trace {mean(self.ages_s):.1f} s old, worst {max(self.ages_s):.1f};"]
         if self.previews and self.kbit and self.kbit < 2:
             said += [f"holes {np.isnan(self.trace()[1]).sum() / RATE_HZ:.1f} s;"]
-        if self.kbit and len(self.settled) > 2:
-            (first_s, first), (last_s, last) = self.settled[1], self.settled[-1]
-            said += [
-                f"exact signal fills {8e-3 * (last - first) / (last_s - first_s) / self.kbit:.0%}"
-            ]
+        if self.kbit and self.arrived:
+            at_s, *totals = np.transpose(self.arrived)
+            bytes_per_s = [np.polyfit(at_s - at_s[0], each, 1)[0] for each in totals]
+            shares = np.divide(bytes_per_s, 125 * self.kbit)
+            said += ["exact signal fills {:.0%}, previews {:.0%}".format(*shares)]
         return " ".join(said)
 
 
@@ -163,10 +166,10 @@ def watch(site: Site, store: Store, beds: list[Bed]) -> None:
             next_s = time.time() + 1
             until_s = np.inf if waiting else time.time() + 40 + SETTLING_S + MEASURED_S
         with store.reading() as db:
-            statuses = device_statuses(db)
+            statuses, sliced_bytes = device_statuses(db), dict(db.execute(SLICED).all())
         for status in statuses:
             if bed := by_patient.get(status.patient_id):
-                bed.look(site, status)
+                bed.look(site, status, sliced_bytes.get(status.device.id, 0))
         time.sleep(0.1)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import groupby
 
 import sqlalchemy as sa
@@ -12,7 +12,7 @@ from leadwire.codecs.dicom.rejection import write_rejection
 from leadwire.codecs.fhir import retraction
 from leadwire.codecs.hl7.er7 import parse
 from leadwire.codecs.hl7.outgoing import withdrawal
-from leadwire.codecs.recording import Patient
+from leadwire.codecs.recording import SEGMENT_S, Patient
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.clinical.words import count
 from leadwire.node.hospital.outbound.bundles import bundle_for
@@ -20,6 +20,7 @@ from leadwire.node.store import (
     alarms,
     audit,
     filings,
+    intake,
     moves,
     objects,
     orders,
@@ -87,6 +88,19 @@ def move(
     for id_ in filter(None, (former_id, patient.id)):
         audit.record(db, by, "move", f"recording {run.id}, {times}, from {old} to {new}", id_)
     return Moved(replace(run, patient=patient, conflict=doubt), former_id, tuple(kept), *counts)
+
+
+def hold_stream(db: sa.Connection, device_id: str, stream: str, since: datetime, why: str) -> None:
+    """Leave it to a person whose a stream's live signal is, from when it was acquired `since`."""
+    for run in intake.runs_not_in_doubt(db, device_id, stream, since):
+        moment = run.end_at - (run.acquired_at - since)
+        if moment - run.start_at < timedelta(seconds=2 * SEGMENT_S):  # it began with the doubt
+            moment = run.start_at
+        seam = moves.nearest_seam(db, run, sample_at(db, run, moment))
+        if moves.has_signal(db, run, seam, run.stop_sample):
+            by = Actor("receiver", device_id)
+            held = move(db, run.id, "", by, moment, doubt=why).run if run.patient.id else run
+            intake.put_in_doubt(db, held, why)
 
 
 def refile_under_other_orders(db: sa.Connection, run_id: int, order_ids: Collection[int]) -> None:

@@ -16,6 +16,7 @@ from leadwire.codecs.wire.messages import Flags, Name, Receipt, Sending, Verdict
 from leadwire.codecs.wire.notices import Notice
 from leadwire.codecs.wire.preview import RATE_HZ, preview_length
 from leadwire.node.clinical.alarm_kinds import KINDS
+from leadwire.node.hospital.correction import hold_stream
 from leadwire.node.receiver import attribution
 from leadwire.node.receiver.inbox import Frame
 from leadwire.node.receiver.parcels import Contents, Parcel, read_whole, reason_for
@@ -23,7 +24,7 @@ from leadwire.node.store import directives, erased, streams, tallies
 from leadwire.node.store.alarms import Sighting, sight
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import Histories
-from leadwire.node.store.intake import Arrival, Intake, Wearer, hold_runs, whose
+from leadwire.node.store.intake import Arrival, Intake, Wearer, whose
 from leadwire.node.store.inventory import look_up
 from leadwire.node.store.quarantine import set_aside
 from leadwire.node.store.reported import has_news, take_reported
@@ -296,17 +297,18 @@ class _Batch:
 
     def _note_live(self, stream: Stream, end: Dated, duration_s: float) -> None:
         siblings = self._streams[stream.device_id].values()
-        innocent = {each.name for each in siblings if not each.cloned}
+        before = {each.name: each.cloned[0] if each.cloned else math.inf for each in siblings}
         for twin in attribution.note_live(stream, siblings, end, duration_s):
             self._changed[twin.device_id, twin.name] = twin
             assert stream.cloned is not None
             began_s, last_s = stream.cloned
-            for name in innocent & {stream.name, twin.name}:
-                since = _moment(began_s - 2 * SEGMENT_S)
-                self._flush()
-                hold_runs(self._db, stream.device_id, name, since, attribution.CLONED)
-                self._intake = Intake(self._db)  # the old one knows the runs as they were
-            if innocent & {stream.name, twin.name}:
+            for each in (stream, twin):
+                if each.cloned and each.cloned[0] < before[each.name]:  # a backlog reaches back
+                    self._flush()
+                    since = _moment(each.cloned[0])
+                    hold_stream(self._db, each.device_id, each.name, since, attribution.CLONED)
+                    self._intake = Intake(self._db)  # the old one knows the runs as they were
+            if math.inf in (before[stream.name], before[twin.name]):
                 log.error("device %s: %s", stream.device_id, attribution.CLONED)
             assigned = attribution.in_force(self._histories.since(stream.device_id, last_s), last_s)
             bed = stream.device_id, Wearer.in_doubt(assigned.id, "").assignment_id, ""

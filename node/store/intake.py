@@ -323,17 +323,21 @@ def whose(stated: Patient, wearer: Wearer) -> tuple[Patient, str]:
     return Patient(), f"the edge names patient {stated.id}, but was assigned to {assigned}"
 
 
-def hold_runs(db: sa.Connection, device_id: str, stream: str, since: datetime, why: str) -> None:
-    """Leave it to a person whose a stream's live runs are, if they began since a time."""
+def runs_not_in_doubt(db: sa.Connection, device_id: str, stream: str, since: datetime) -> list[Run]:
+    """A stream's live runs that reach past a time, and were filed by who wore the device."""
     its = sa.select(segments.c.run_id).filter_by(device_id=device_id, stream=stream)
-    query = sa.select(runs).where(runs.c.id.in_(its), runs.c.live, runs.c.assignment_id >= 0)
-    for run in map(Run.from_row, db.execute(query).all()):
-        if run.acquired_at - (run.end_at - run.start_at) < since:
-            continue
-        held = {"device_id": device_id, "token": run.token, "assignment_id": -1 - run.assignment_id}
-        nobody = {"patient_id": "", "patient_name": "", "birth_date": None, "sex": ""}
-        key = {} if db.execute(_RUN, held).first() else {"assignment_id": held["assignment_id"]}
-        db.execute(_GROW_RUN, {"run_id": run.id, "conflict": why, **nobody, **key})
+    query = sa.select(runs).where(
+        runs.c.id.in_(its), runs.c.live, runs.c.assignment_id >= 0, runs.c.acquired_at > since
+    )
+    return [Run.from_row(row) for row in db.execute(query)]
+
+
+def put_in_doubt(db: sa.Connection, run: Run, why: str) -> None:
+    """Let what is held from now on join this run, unless another run has begun to take it."""
+    held = Wearer.in_doubt(run.assignment_id, why).assignment_id
+    key = {"device_id": run.device_id, "token": run.token, "assignment_id": held}
+    joined = {} if db.execute(_RUN, key).first() else {"assignment_id": held}
+    db.execute(_GROW_RUN, {"run_id": run.id, "conflict": why, **joined})
 
 
 def _correct_clock(db: sa.Connection, run: Run, arrival: Arrival) -> Run:

@@ -10,6 +10,7 @@ from leadwire.codecs.recording import Lead, Patient
 from leadwire.codecs.wire.notices import Notice
 from leadwire.codecs.wire.preview import preview_length
 from leadwire.node.receiver.attribution import CLONED
+from leadwire.node.store import audit
 from leadwire.node.store.alarms import find_alarms
 from leadwire.node.store.database import Store
 from leadwire.node.store.devices import assign
@@ -182,6 +183,28 @@ def test_a_clone_is_held_and_alarmed_on_and_none_of_it_is_lost(world, state, bed
     assert seconds_under(world, "A") + seconds_under(world, "") == 90
     assert [each.patient_id for each in alarms(world, "asystole")] == [""]
     assert alarms(world, "cloned")
+
+
+def test_a_clone_that_covered_for_an_outage_is_taken_back_from_the_patient(
+    world, state, bed, tmp_path
+):
+    shutil.copytree(state, tmp_path / "clone")
+    own = SimulatedEdge(world, state, unnamed(70))
+    own.link.connected = False
+    world.run(20)
+    SimulatedEdge(world, tmp_path / "clone", unnamed(50, seed=1), boot="another")
+    world.run(40)
+    assert seconds_under(world, "A") > 30
+    own.link.connected = True
+    own.events.append(Connected())
+    world.run(30)
+    with world.store.reading() as db:
+        for run in stored_runs(world.store, patient_id="A"):
+            kept = read_signal(db, run, run.first_sample, run.stop_sample)
+            assert kept.same_signal(unnamed(70).cut(run.first_sample, run.stop_sample))
+        assert "move" in {entry.action for entry in audit.find_entries(db, limit=9)}
+    assert 15 <= seconds_under(world, "A") <= 20
+    assert seconds_under(world, "A") + seconds_under(world, "") == 120
 
 
 def test_a_restored_backup_is_no_clone(world, state, bed, tmp_path):
