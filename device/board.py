@@ -4,12 +4,12 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
-from typing import Self
+from typing import Any, Literal, Self
 
 from leadwire.device.port import Port, Received, is_port
 from leadwire.device.reader.acquisition import Acquisition
 from leadwire.device.reader.chunks import TOP_OUTPUT_HZ, Chunk, joined
-from leadwire.dsp.errors import LeadwireError
+from leadwire.device.reader.identity import Identity
 
 __all__ = ["Board", "Chunk", "is_port"]
 
@@ -24,7 +24,8 @@ class Board:
     board that can change its rate, and believed of one that cannot; without it the first is
     steered by the rate controller, if `adaptive`, and the second is timed. `gain` is in counts
     per mV. Signal above `top_hz` is decimated. Start times are on the clock `now`. `columns`
-    picks one of several numbers on a line, by label or from 0.
+    picks one of several numbers on a line, by label or from 0, or channels of a packet. Only the
+    board that `identity` admits is read. `reset`, `connect` and `wait` are as for a `Port`.
     """
 
     def __init__(
@@ -39,22 +40,42 @@ class Board:
         now: Callable[[], datetime] = lambda: datetime.now(UTC),
         adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
+        identity: Identity | None = None,
+        reset: bool = True,
+        connect: Callable[[], Any] | None = None,
+        wait: bool = False,
     ) -> None:
-        if len(lead_names) > 1 or len(columns) > 1:
-            flag = "--column" if len(columns) > 1 else "--lead-name"
-            raise LeadwireError(f"a board has one lead: give {flag} once")
-        name = lead_names[0] if lead_names else "ECG"
+        self.url, self.identity, self._listening = url, identity or Identity(), False
         self._now, self._round_s, self._top_hz = now, SEARCH_S, top_hz
         self._acquisition = Acquisition(
             baud=baud,
             rate_hz=rate_hz,
             gain=gain,
-            lead_name=name,
+            lead_names=lead_names,
             columns=columns,
             adaptive=adaptive,
             top_hz=top_hz,
+            identity=self.identity,
         )
-        self._port = Port(url, self._acquisition.baud, self._now_s)
+        self._port = Port(
+            url, self._acquisition.baud, self._now_s, reset=reset, connect=connect, wait=wait
+        )
+
+    @property
+    def refusal(self) -> str:
+        """Why the port has not been opened yet, if it has not."""
+        return self._port.refusal
+
+    @property
+    def fault(self) -> Literal["no_board", "wrong_board"] | None:
+        if self.identity.wrong:
+            return "wrong_board"
+        return "no_board" if self.refusal or self._acquisition.gives_no_ecg else None
+
+    @property
+    def trouble(self) -> str:
+        """In words, why nothing is read, if nothing is."""
+        return self.identity.wrong or self._acquisition.trouble
 
     def __enter__(self) -> Self:
         return self
@@ -73,7 +94,7 @@ class Board:
             time.sleep(min(max(deadline - time.monotonic(), 0), self._round_s))
             if chunks := self._digest():
                 self._round_s = BATCH_S
-            self._port.baud = self._acquisition.baud
+            self._port.baud, self._port.unwanted = self._acquisition.baud, bool(self.identity.wrong)
             if command := self._acquisition.command(self._now_s()):
                 self._port.send(command)
             if chunks or time.monotonic() >= deadline:
@@ -89,6 +110,11 @@ class Board:
 
     def _digest(self) -> list[Chunk]:
         now_s = self._now_s()
+        if self.refusal:
+            return []
+        if not self._listening:  # silence counts from now: no baud rate was tried before
+            self._listening = True
+            self._acquisition.wait(now_s)
         if not (batches := _batches(self._port.take())):
             return self._acquisition.wait(now_s)
         chunks = []

@@ -34,6 +34,7 @@ POLL_S, KEEN_POLL_S, SHORTEST_POLL_S = 0.06, 0.015, 0.001
 KEEN_POLLS, POLL_BYTES = 300, 1024
 REOPEN_S = 0.25
 DEAD_S = 5.0  # of silence on a TCP connection, after which it is made afresh
+UNWANTED_S = 3.0  # for which another's board is heard out, and then left to its own edge
 READ_BYTES = 1 << 16
 QUEUED_READS = 3000  # a minute's worth; beyond that the port's own buffer has to do
 PORT_NAME = re.compile(
@@ -90,7 +91,8 @@ class Port:
     """Opens `url` now, and again whenever it goes away. Set `baud` to have it changed.
 
     Unless it may `reset` the board, it keeps DTR and RTS off. `connect` opens a stream that
-    pyserial does not know, and returns what can `read`, `write` and `close` as a port can.
+    pyserial does not know, and returns what can `read`, `write` and `close` as a port can. With
+    `wait`, a port that cannot be opened now is waited for, and `refusal` says why meanwhile.
     """
 
     def __init__(
@@ -101,14 +103,18 @@ class Port:
         *,
         reset: bool = True,
         connect: Callable[[], Any] | None = None,
+        wait: bool = False,
     ) -> None:
         self.url, self.baud, self._now_s = url, baud, now_s
         self._reset, self._open = reset, connect or self._open_serial
         self._usable_baud = baud  # the last that the adapter took
+        self.refusal, self.unwanted, port = "", False, None
         try:
             port = self._open()
-        except BAD_ADDRESSES as error:
-            raise LeadwireError(_explain(url, baud, error)) from error
+        except (*BAD_ADDRESSES, LeadwireError) as error:
+            self.refusal = _explain(url, baud, error)
+            if not wait:
+                raise LeadwireError(self.refusal) from error
         self._received: queue.Queue[Received] = queue.Queue()
         self._commands: queue.SimpleQueue[bytes] = queue.SimpleQueue()
         self._closing = threading.Event()
@@ -143,24 +149,31 @@ class Port:
         return port
 
     def _run(self, port: Any) -> None:
-        while port:
+        while port := port or self._reopen():
             try:
                 self._serve(port)
             except OSError:
                 gone = "does not answer" if "://" in self.url else "is unplugged"
                 log.warning("%s %s; waiting for it to come back.", self.url, gone)
-                self._received.put(Received(None, self._now_s(), self.baud))
             with contextlib.suppress(OSError):
                 port.close()
             port = None
-            while not port and not self._closing.wait(REOPEN_S):
-                with contextlib.suppress(*REFUSALS, LeadwireError):
-                    port = self._open()
+            if not self._closing.is_set():
+                self._received.put(Received(None, self._now_s(), self.baud))
+
+    def _reopen(self) -> Any:
+        """None once it is being closed."""
+        while not self._closing.wait(UNWANTED_S if self.unwanted else REOPEN_S):
+            with contextlib.suppress(*BAD_ADDRESSES, LeadwireError):
+                port, self.refusal = self._open(), ""
+                if not self.unwanted:
                     log.info("%s is back.", self.url)
+                return port
+        return None
 
     def _serve(self, port: Any) -> None:
         baud, closing, keen_polls, pause_s = self._usable_baud, False, KEEN_POLLS, KEEN_POLL_S
-        quiet_s = 0.0
+        quiet_s = unwanted_s = 0.0
         while not closing:
             closing = self._closing.wait(pause_s)
             data = bytearray()
@@ -178,6 +191,9 @@ class Port:
             quiet_s = 0.0 if data or self._received.qsize() >= QUEUED_READS else quiet_s + pause_s
             if quiet_s > DEAD_S and is_tcp(self.url):
                 raise TimeoutError
+            # A board serves one edge at a time, so holding on to it would starve its own.
+            unwanted_s = unwanted_s + pause_s if self.unwanted else 0.0
+            closing |= unwanted_s > UNWANTED_S and is_tcp(self.url)
             keen_polls -= bool(data)
             filling_s = pause_s * POLL_BYTES / max(len(data), 1)
             pause_s = min(filling_s, 2 * pause_s, KEEN_POLL_S if keen_polls > 0 else POLL_S)
@@ -194,6 +210,8 @@ class Port:
 
 
 def _explain(url: str, baud: int, error: Exception) -> str:
+    if isinstance(error, LeadwireError):
+        return str(error)
     code = getattr(error, "errno", None)
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return f"there is no port {url}: plug the board in, and see `leadwire device list`"

@@ -232,11 +232,6 @@ class Outbox:
             return Bookmark(source, run, position, datetime.fromisoformat(start))
         return None
 
-    @_mending
-    def keep_bookmark(self, mark: Bookmark) -> None:
-        with self._writing():
-            self._put_bookmark(mark)
-
     @property
     def _is_on_disk(self) -> bool:
         return bool(self._db.execute("PRAGMA database_list").fetchone()[2])
@@ -278,15 +273,12 @@ class Outbox:
                 row = era.began_s, era.ended_s, *(astuple(era.offset) if era.offset else [None] * 3)
                 self._db.execute("INSERT INTO eras VALUES (?, ?, ?, ?, ?)", row)
 
-    def _put_bookmark(self, mark: Bookmark) -> None:
-        values = mark.source, mark.run, mark.position, mark.start.isoformat()
-        self._db.execute("REPLACE INTO bookmarks VALUES (?, ?, ?, ?)", values)
-
     def _insert(self, row: tuple[object, ...], mark: Bookmark | None) -> None:
         with self._writing() as db:
             db.execute("INSERT INTO segments VALUES (?, ?, ?, ?, ?, ?, ?)", row)
             if mark:
-                self._put_bookmark(mark)
+                values = mark.source, mark.run, mark.position, mark.start.isoformat()
+                db.execute("REPLACE INTO bookmarks VALUES (?, ?, ?, ?)", values)
 
     def _free_settled(self, before_s: float = math.inf) -> int:
         oldest = self._select(
@@ -328,8 +320,9 @@ def waiting(name: Name, size: int, acquired_s: float, flags: Flags) -> Waiting:
 
 def tally(path: Path) -> dict[State, Tally]:
     """What an outbox holds. This needs no key, and works while the edge runs."""
-    with closing(open_file(path)) as db, explained(path):
-        return _tally(db)
+    with closing(open_file(path, reading=True)) as db, explained(path):
+        begun = db.execute("PRAGMA user_version").fetchone()[0]
+        return _tally(db) if begun else dict.fromkeys(State, Tally())
 
 
 def _tally(db: sqlite3.Connection) -> dict[State, Tally]:

@@ -59,12 +59,15 @@ class OutboxDamaged(LeadwireError):
     pass
 
 
-def open_file(path: Path) -> sqlite3.Connection:
-    """On a full disk there is no room for the index that lets others read along, so none can."""
+def open_file(path: Path, *, reading: bool = False) -> sqlite3.Connection:
+    """On a full disk there is no room for the index that lets others read along, so none can.
+
+    One who is only `reading` does not wait long, and does not upgrade the file under an older edge.
+    """
     try:
-        return _open(path, "NORMAL")
+        return _open(path, "NORMAL", reading)
     except DiskFull:
-        return _open(path, "EXCLUSIVE")
+        return _open(path, "EXCLUSIVE", reading)
 
 
 def stand_in() -> sqlite3.Connection:
@@ -115,14 +118,16 @@ def explained(path: Path) -> Iterator[None]:
         raise LeadwireError(f"cannot use {path}: {error}") from None
 
 
-def _open(path: Path, locking: str) -> sqlite3.Connection:
+def _open(path: Path, locking: str, reading: bool) -> sqlite3.Connection:
     with explained(path):
-        db = sqlite3.connect(path, timeout=30, check_same_thread=False)
+        db = sqlite3.connect(path, timeout=2 if reading else 30, check_same_thread=False)
         try:
             db.execute(f"PRAGMA locking_mode = {locking}")
             (version,) = db.execute("PRAGMA user_version").fetchone()
             if version > VERSION:
                 raise LeadwireError(f"{path} was written by a newer leadwire; upgrade this one")
+            if reading:
+                return db
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")
             db.execute("PRAGMA secure_delete = ON")

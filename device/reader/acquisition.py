@@ -37,6 +37,7 @@ NOT_AN_ECG = "no ECG; upload a sketch that prints every sample"
 NOISE_BYTES = 2000  # more than a board sends while it boots at another baud rate
 SLOWEST_HZ = 8.0  # a slower stream has a line for each beat, or for each second
 NO_SIGNAL_S = 8.0  # longer than a boot and one round of baud rates
+GONE_S = 4.0  # of silence from a board that has sent samples; longer than its reset
 OVERLAP_S = 1.0  # a run that seems to begin so little before the last one ended follows it
 
 
@@ -52,7 +53,7 @@ class Acquisition:
         baud: int | None = None,
         rate_hz: float | None = None,
         gain: float | None = None,
-        lead_name: str = "ECG",
+        lead_names: Sequence[str] = (),
         columns: Sequence[str] = (),
         adaptive: bool = True,
         top_hz: float = TOP_OUTPUT_HZ,
@@ -62,7 +63,7 @@ class Acquisition:
         self.trouble = NO_SAMPLES  # why nothing is read, if nothing is
         self._rate_hz = rate_hz
         self._adaptive = adaptive and not rate_hz
-        self._lead_names, self._gain = [lead_name] * (lead_name != "ECG"), gain
+        self._lead_names, self._gain = lead_names, gain
         self._search = BaudSearch(baud)
         self._columns = columns
         self._frames, self._lines = FrameParser(), LineParser(columns)
@@ -81,7 +82,7 @@ class Acquisition:
         self._asked: tuple[int, float] | None = None
         self._heard_s: float | None = None
         self._first_s: float | None = None  # when the first frame of a run came
-        self._complained = False
+        self._complained = self._too_slow = False
         self._board_rate_hz = 0.0
         self._end_s = self._ahead_s = self._now_s = 0.0
 
@@ -89,6 +90,12 @@ class Acquisition:
     def baud(self) -> int:
         """The rate that the port should listen at."""
         return self._search.baud
+
+    @property
+    def gives_no_ecg(self) -> bool:
+        """Whether no samples have come for too long. Word that the leads are off counts as one."""
+        silent_s = 0.0 if self._heard_s is None else self._now_s - self._heard_s
+        return self._too_slow or silent_s >= (GONE_S if self._board_rate_hz else NO_SIGNAL_S)
 
     def feed(self, data: bytes, now_s: float, baud: int | None = None) -> list[Chunk]:
         """Take the bytes that had come by `now_s`, received at `baud` if that is known."""
@@ -259,7 +266,8 @@ class Acquisition:
         def is_slow(piece: Placed) -> bool:
             return piece.pace < SLOWEST_HZ and not (self._line_pace.stated or piece.block.missing)
 
-        if any(map(is_slow, placed)) and NOT_AN_ECG not in self.trouble:
+        self._too_slow = any(map(is_slow, placed)) if placed else self._too_slow
+        if placed and self._too_slow and NOT_AN_ECG not in self.trouble:
             self.trouble = (
                 f"it prints {placed[-1].pace:.2g} numbers a second, which is {NOT_AN_ECG}"
             )

@@ -90,3 +90,14 @@ PatientId = Annotated[
     str | None,
     typer.Option("--patient-id", metavar="ID", callback=_patient_id, help="The patient's ID."),
 ]
+BoardId = Annotated[
+    str | None,
+    typer.Option(
+        "--board",
+        metavar="ID|any",
+        help="Read only the board with this identity.  [default: over TCP, the first that answers]",
+    ),
+]
+Reset = Annotated[
+    bool, typer.Option(help="Raise DTR and RTS on opening a port, which resets most boards.")
+]

@@ -18,6 +18,7 @@ from leadwire.node.edge.alarms import Shown
 from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.buzzer import Buzzer
 from leadwire.node.edge.cutter import Piece
+from leadwire.node.edge.overview import NOTE_EVERY_S, leave_note
 from leadwire.node.edge.sources import Source
 from leadwire.node.store.folder import private_file
 
@@ -40,6 +41,7 @@ class Attendant:
         self._marks_s: deque[float] = deque()  # that no signal carries yet
         self._latest: tuple[Piece, ...] = ()
         self._arrest_saved: tuple[str, float] = ("", 0.0)
+        self._noted_s = 0.0
 
     def pieces(self, bedside: Bedside) -> Iterator[Piece | None]:
         self._resume_arrest(bedside)
@@ -81,6 +83,10 @@ class Attendant:
                     self.mark()
             with suppress(OSError):  # a full disk must not stop the alarms
                 self._save_arrest(bedside.alarms.shown(), bedside.clock.seconds())
+            if (now_s := bedside.clock.seconds()) - self._noted_s >= NOTE_EVERY_S:
+                self._noted_s = now_s
+                with suppress(OSError):
+                    leave_note(self._state, bedside)
 
     def mark(self) -> None:
         """The patient feels something. The hospital hears of it at once, even with no signal."""

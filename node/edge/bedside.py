@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from leadwire.codecs.wire.notices import Notice
+from leadwire.node.clinical import words
 from leadwire.node.edge.alarms import REFRESH_S, BedsideAlarms
 from leadwire.node.edge.clock import SteadyClock
 from leadwire.node.edge.directives import Directives
@@ -24,6 +25,23 @@ class LinkView:
     choked: bool = False  # the link carries less than the signal needs
     lasts_s: float | None = None  # until the outbox is full, if it is filling
     received: frozenset[int] = frozenset()  # the numbers of notices that the hospital has
+
+    def in_words(self) -> str:
+        if not self.connected:
+            parts = ["Link down"]
+        elif not self.answering:
+            parts = ["Link up, but the hospital does not answer"]
+        else:
+            parts = ["Link too slow for the signal" if self.choked else "Link up"]
+            if self.bit_per_s:
+                parts.append(f"{self.bit_per_s / 1000:.1f} kbit/s")
+        if self.backlog:
+            parts.append(f"{words.count(self.backlog, 'segment')} waiting")
+        if self.behind_s is not None:
+            parts.append(f"exact signal {words.duration(round(self.behind_s))} behind")
+        if self.lasts_s is not None:
+            parts.append(f"the outbox lasts {words.duration(self.lasts_s)}")
+        return ", ".join(parts)
 
 
 @dataclass

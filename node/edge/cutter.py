@@ -11,7 +11,9 @@ from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.watch import Report, Watch
 from leadwire.transport.outbox import Bookmark
 
-MAX_SEGMENT_BYTES = 2**18  # of raw samples; even unpackable and stored twice they fit a frame
+# Of raw samples. A released receiver takes only whole segments, and even noise that cannot be
+# packed then passes the 128 kB of the strictest known broker.
+MAX_SEGMENT_BYTES = 120_000
 LOOK_EVERY_S = 1.0
 IDLE_READS = 4  # after this many empty ones, what is held goes to the outbox
 

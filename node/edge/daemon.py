@@ -26,7 +26,7 @@ from leadwire.node.edge.previewer import Previewer
 from leadwire.node.edge.sources import Source
 from leadwire.node.edge.spool import Spool
 from leadwire.node.edge.uplink import Event, Traffic, Uplink
-from leadwire.node.store.folder import OUTBOX, private_file
+from leadwire.node.store.folder import EDGE_LOCK, OUTBOX, private_file
 from leadwire.transport import watchdog
 from leadwire.transport.dating import Dating
 from leadwire.transport.link import Deliver, Link
@@ -215,7 +215,7 @@ def _keys_for(settings: EdgeSettings) -> tuple[Keys, bool]:
 @contextmanager
 def _alone_in(state: Path) -> Iterator[None]:
     """Hold a lock that ends with the process. SQLite's works alike on every system."""
-    with closing(sqlite3.connect(private_file(state / "edge.lock"), timeout=1)) as lock:
+    with closing(sqlite3.connect(private_file(state / EDGE_LOCK), timeout=1)) as lock:
         try:
             lock.execute("PRAGMA journal_mode = OFF")
             lock.execute("BEGIN EXCLUSIVE")

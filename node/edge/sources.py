@@ -7,7 +7,6 @@ import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from threading import Event
 from typing import Protocol
 
 import numpy as np
@@ -15,7 +14,9 @@ import numpy as np
 from leadwire.codecs.recording import Patient, Recording
 from leadwire.codecs.wire.messages import TOKEN_BYTES, Flags
 from leadwire.device.board import Board, Chunk
+from leadwire.dsp.errors import LeadwireError
 from leadwire.node.edge.bedside import Bedside
+from leadwire.node.edge.boards import KnownBoards
 from leadwire.node.edge.cutter import Piece, segment_samples
 from leadwire.transport.outbox import Bookmark
 
@@ -27,6 +28,16 @@ STEP_S = 0.5  # how much signal is taken at a time when it comes in real time
 class Source(Protocol):
     def pieces(self, bedside: Bedside) -> Iterator[Piece | None]:
         """The signal until it ends or the edge stops. None says that nothing came for a while."""
+
+
+@dataclass(frozen=True)
+class FailedSource:
+    """One that could not be opened. The edge delivers what it has, and then ends with the error."""
+
+    error: Exception
+
+    def pieces(self, bedside: Bedside) -> Iterator[Piece | None]:
+        raise self.error
 
 
 @dataclass(frozen=True)
@@ -77,16 +88,20 @@ class FileSource:
 
 @dataclass(frozen=True)
 class BoardSource:
-    """Reads an open board until the edge stops, or for so many seconds of signal."""
+    """Reads a board until the edge stops, or for so many seconds of signal.
+
+    A port that is not there is waited for if it is `known`, and else only while segments wait.
+    """
 
     board: Board
     patient: Patient
     seconds: float = math.inf
     tap: Callable[[Chunk], object] = lambda chunk: None  # sees all that is acquired
+    known: KnownBoards | None = None
 
     def pieces(self, bedside: Bedside) -> Iterator[Piece | None]:
         run, position, left_s = _new_run(), 0, self.seconds
-        for chunk in self._chunks(bedside.stop):
+        for chunk in self._chunks(bedside):
             link = bedside.link()
             self.board.spare_link(link.choked or (link.answering and link.behind))
             if chunk is None:
@@ -94,6 +109,8 @@ class BoardSource:
                 continue
             if not chunk.continues:
                 run, position = _new_run(), 0
+                if self.known:
+                    self.known.remember(self.board.url, self.board.identity.expected)
             recording, flags = chunk.recording, Flags.LIVE | Flags.EDGE_CLOCK
             if recording.duration_s + 0.5 / recording.rate_hz >= left_s:
                 recording = recording.cut(0, max(1, round(left_s * recording.rate_hz)))
@@ -106,9 +123,17 @@ class BoardSource:
                 return
             position, left_s = position + recording.length, left_s - recording.duration_s
 
-    def _chunks(self, stop: Event) -> Iterator[Chunk | None]:
-        while not stop.is_set():
-            chunks = self.board.read(STEP_S)
+    def _chunks(self, bedside: Bedside) -> Iterator[Chunk | None]:
+        board = self.board
+        used_before = self.known and board.url in self.known.identities()
+        if board.refusal and (used_before or bedside.outbox.unsettled_bytes):
+            log.warning("no board: %s. Delivering the outbox, and waiting for it", board.refusal)
+        while not bedside.stop.is_set():
+            if (refusal := board.refusal) and not (used_before or bedside.outbox.unsettled_bytes):
+                raise LeadwireError(refusal)
+            chunks, fault = board.read(STEP_S), board.fault
+            for kind in ("no_board", "wrong_board"):
+                bedside.condition(kind, fault == kind)
             yield from chunks
             if not chunks:
                 yield None

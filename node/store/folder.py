@@ -8,6 +8,7 @@ from platformdirs import user_data_path
 from leadwire.dsp.errors import LeadwireError
 
 EDGE_KEYS = "edge-keys.json"
+EDGE_LOCK = "edge.lock"
 OUTBOX = "outbox.db"
 RECEIVER_DATABASE = "receiver.db"
 RECEIVER_CONFIG = "receiver.toml"

@@ -114,7 +114,7 @@ def test_zeros_are_signal_where_they_are_brief_or_the_baseline():
 def test_every_channel_with_heartbeats_is_read_and_kept_through_an_arrest():
     arrest = np.r_[ECG[:2500], NOISE[0, 2500:]]
     data = chords(NOISE[1], arrest, NOISE[2], 1023 - arrest)
-    (got,) = runs(evenly(data, 30, lead_name="II")[1])
+    (got,) = runs(evenly(data, 30, lead_names=["II"])[1])
     assert [lead.name for lead in got.leads] == ["II", "ECG4"]
     assert got.samples.tolist() == [arrest[:-1].tolist(), (1023 - arrest[:-1]).tolist()]
     (picked,) = runs(evenly(data, 30, columns=["2"])[1])

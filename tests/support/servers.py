@@ -54,11 +54,13 @@ def daemon(*arguments, log, **options):
 
 
 @contextmanager
-def mosquitto(folder, port=None):
+def mosquitto(folder, port=None, settings=""):
     """Debian's Mosquitto; yields its URL."""
     port = port or free_port()
     config = Path(folder) / "mosquitto.conf"
-    config.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+    config.write_text(
+        f"{settings}\nlistener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+    )
     with Process([program("mosquitto"), "-c", config], Path(folder) / "mosquitto.log"):
         wait_until(lambda: listening(port), "Mosquitto")
         yield f"mqtt://127.0.0.1:{port}"

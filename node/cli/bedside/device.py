@@ -11,7 +11,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from leadwire.node.cli.options import Columns, Gain, Json, LeadNames, Rate, Seed, positive
+from leadwire.node.cli.options import (
+    BoardId,
+    Columns,
+    Gain,
+    Json,
+    LeadNames,
+    Rate,
+    Reset,
+    Seed,
+    positive,
+)
 
 if TYPE_CHECKING:
     from leadwire.codecs.recording import Recording
@@ -49,7 +59,9 @@ def capture(
     port: Annotated[
         str | None,
         typer.Argument(
-            metavar="[PORT]", help="A serial port or pyserial URL.  [default: the only one on USB]"
+            metavar="[PORT]",
+            help="A serial port, tcp://HOST, mqtt://HOST/TOPIC or a pyserial URL.  "
+            "[default: the only port on USB]",
         ),
     ] = None,
     out: Annotated[
@@ -81,6 +93,8 @@ def capture(
             help="Which of several numbers on a line is the ECG, from 0.  [default: detected]",
         ),
     ] = None,
+    board_id: BoardId = None,
+    reset: Reset = True,
     as_json: Json = False,
 ) -> None:
     """Watch a board's ECG and heart rate, and save it. Ctrl-C stops and saves."""
@@ -89,9 +103,10 @@ def capture(
     from leadwire.device.journal import Journal
     from leadwire.device.port import only_usb_port
     from leadwire.dsp.errors import LeadwireError
+    from leadwire.node.edge.boards import identity_at, reach
 
     path = _capture_path(out)
-    port = port or only_usb_port()
+    port, connect = reach(port or only_usb_port())
     stopping = _stop_signals()
     journal = Journal(path)
     captured = Capture(journal)
@@ -105,6 +120,9 @@ def capture(
         now=lambda: datetime.now().astimezone(),
         adaptive=False,
         top_hz=float("inf"),
+        identity=identity_at(port, board_id),
+        reset=reset,
+        connect=connect,
     )
     try:
         # The port is being read while the analysis loads.
@@ -126,7 +144,7 @@ def capture(
         saved = [(save(part, path), part) for part in captured.recordings(seconds)]
         journal.discard()
     if not saved:
-        raise LeadwireError(f"no samples came from {port}: check the board's sketch and --baud")
+        raise LeadwireError(f"no samples came from {port}: {board.trouble}")
     for file, part in saved:
         bpm = heart_rate_bpm(part.cut(part.length - round(SUMMARY_S * part.rate_hz), part.length))
         _report(file, part, bpm, as_json)

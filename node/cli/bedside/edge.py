@@ -4,7 +4,7 @@ import json
 import logging
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict, dataclass, replace
 from datetime import timedelta
 from pathlib import Path
@@ -22,6 +22,7 @@ from leadwire.node.cli.modem_options import LinkOptions, ModemOptions
 
 if TYPE_CHECKING:
     from leadwire.codecs.recording import Patient
+    from leadwire.node.edge.boards import KnownBoards
     from leadwire.node.edge.clock import SteadyClock
     from leadwire.node.edge.sources import Source
 
@@ -31,7 +32,11 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class SourceOptions:
     source: Annotated[
-        str, typer.Option(metavar="SRC", help="A serial port, a pyserial URL or a file.")
+        str,
+        typer.Option(
+            metavar="SRC",
+            help="A serial port, tcp://HOST, mqtt://HOST/TOPIC, a pyserial URL or a file.",
+        ),
     ]
     patient_id: options.PatientId = None
     patient_name: Annotated[
@@ -47,6 +52,8 @@ class SourceOptions:
     baud: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Baud rate, to skip finding it.")
     ] = None
+    board: options.BoardId = None
+    reset: options.Reset = True
     rate: options.Rate = None
     gain: options.Gain = None
     lead_name: options.LeadNames = None
@@ -57,38 +64,68 @@ class SourceOptions:
     ] = None
 
     @contextmanager
-    def open(self, clock: "SteadyClock") -> Iterator["Source"]:
+    def open(self, clock: "SteadyClock", state: Path) -> Iterator["Source"]:
+        """Whatever is wrong with the source, an outbox that is there gets delivered."""
+        from leadwire.dsp.errors import LeadwireError
+        from leadwire.node.edge.boards import KnownBoards
+        from leadwire.node.edge.sources import FailedSource
+        from leadwire.node.store.folder import OUTBOX
+
+        known, has_outbox = KnownBoards(state), (state / OUTBOX).exists()
+        with ExitStack() as stack:
+            try:
+                if known.is_board(self.source):
+                    source = self._board(stack, clock, known, wait=has_outbox)
+                else:
+                    source = self._file()
+            except (LeadwireError, OSError) as error:
+                if not has_outbox:
+                    raise
+                source = FailedSource(error)
+            yield source
+
+    def _board(
+        self, stack: ExitStack, clock: "SteadyClock", known: "KnownBoards", *, wait: bool
+    ) -> "Source":
+        from leadwire.codecs.recording import Patient
+        from leadwire.device.board import Board
+        from leadwire.node.edge.boards import identity_at, reach
+        from leadwire.node.edge.sources import BoardSource
+
+        address, connect = reach(self.source)
+        board = Board(
+            address,
+            baud=self.baud,
+            rate_hz=self.rate,
+            gain=self.gain,
+            lead_names=tuple(self.lead_name or ()),
+            columns=tuple(self.column or ()),
+            now=clock.now,
+            identity=identity_at(address, self.board, known.identities().get(address, "")),
+            reset=self.reset,
+            connect=connect,
+            wait=wait,
+        )
+        stack.enter_context(board)
+        return BoardSource(board, self._patient(Patient()), self.seconds or math.inf, known=known)
+
+    def _file(self) -> "Source":
         from leadwire.codecs import files
         from leadwire.codecs.files.names import with_ecg_named
-        from leadwire.codecs.recording import Patient
-        from leadwire.device.board import Board, is_port
-        from leadwire.node.edge.sources import BoardSource, FileSource
+        from leadwire.node.edge.sources import FileSource
 
-        names = tuple(self.lead_name or ())
-        if is_port(self.source):
-            with Board(
-                self.source,
-                baud=self.baud,
-                rate_hz=self.rate,
-                gain=self.gain,
-                lead_names=names,
-                columns=tuple(self.column or ()),
-                now=clock.now,
-            ) as board:
-                yield BoardSource(board, self._patient(Patient()), self.seconds or math.inf)
-            return
         recording = files.read(
             Path(self.source),
             rate_hz=self.rate,
             gain=self.gain,
-            lead_names=names,
+            lead_names=tuple(self.lead_name or ()),
             columns=tuple(self.column or ()),
             kind=self.kind,
         )
         recording = with_ecg_named(recording)
         if self.seconds:
             recording = recording.cut(0, math.ceil(self.seconds * recording.rate_hz))
-        yield FileSource(replace(recording, patient=self._patient(recording.patient)), self.fast)
+        return FileSource(replace(recording, patient=self._patient(recording.patient)), self.fast)
 
     def _patient(self, in_file: "Patient") -> "Patient":
         """The flags win, and another patient's details are never mixed in."""
@@ -148,7 +185,8 @@ def edge(
         link=(lambda _, deliver: address.link(deliver, upward=True)) if address else None,
     )
     settings = pairing.apply(settings, broker)
-    with signal.open(clock) as opened, bedside.attend(opened, settings.state) as source:
+    folder = settings.state
+    with signal.open(clock, folder) as opened, bedside.attend(opened, folder) as source:
         outcome = Edge(settings, clock).run(source, stop)
     if as_json:
         extra = {"modem": noisy_link.stats.as_dict()} if noisy_link else {}

@@ -42,7 +42,7 @@ def screen(attendant: Attendant, width: int, height: int) -> Text:
     if attendant.marked_s and now_s - attendant.marked_s < MARK_SHOWN_S:
         received = alarms.number_of("symptom") in link.received
         lines.append(Text(f"{WORDS['symptom']}; {_delivery(received)}", "bold"))
-    return Text("\n").join([*lines, Text(_link(link)), Text(KEYS, "dim")])
+    return Text("\n").join([*lines, Text(link.in_words()), Text(KEYS, "dim")])
 
 
 def _alarm(alarm: Shown, link: LinkView, now_s: float) -> str:
@@ -55,21 +55,3 @@ def _alarm(alarm: Shown, link: LinkView, now_s: float) -> str:
 
 def _delivery(received: bool) -> str:
     return "the hospital has received it" if received else "NOT known to have reached the hospital"
-
-
-def _link(link: LinkView) -> str:
-    if not link.connected:
-        parts = ["Link down"]
-    elif not link.answering:
-        parts = ["Link up, but the hospital does not answer"]
-    else:
-        parts = ["Link too slow for the signal" if link.choked else "Link up"]
-        if link.bit_per_s:
-            parts.append(f"{link.bit_per_s / 1000:.1f} kbit/s")
-    if link.backlog:
-        parts.append(f"{words.count(link.backlog, 'segment')} waiting")
-    if link.behind_s is not None:
-        parts.append(f"exact signal {words.duration(round(link.behind_s))} behind")
-    if link.lasts_s is not None:
-        parts.append(f"the outbox lasts {words.duration(link.lasts_s)}")
-    return ", ".join(parts)
