@@ -2,6 +2,7 @@
 
 import hmac
 import json
+import logging
 import os
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,12 +17,14 @@ from leadwire.dsp.errors import LeadwireError
 from leadwire.node.store.folder import EDGE_KEYS, OUTBOX, private_file
 from leadwire.transport.pairing import Attempt, device_id_of
 
+log = logging.getLogger(__name__)
+
 VERSION = 1
 
 
 @dataclass(frozen=True, repr=False)
 class Keys:
-    """Each method that returns new `Keys` has saved them first."""
+    """Each method that returns new `Keys` has saved them first, or said that it could not."""
 
     path: Path
     own_secret: bytes
@@ -63,7 +66,12 @@ class Keys:
 
     def paired(self, shared_secret: bytes) -> "Keys":
         used = (*self.used_codes, str(self.attempt_code))
-        return _saved(Keys(self.path, self.own_secret, shared_secret, used))
+        keys = Keys(self.path, self.own_secret, shared_secret, used)
+        try:
+            _saved(keys)
+        except OSError as error:  # a full disk must not keep the signal from going
+            log.error("the pairing is not saved (%s); give the code again at the next start", error)
+        return keys
 
 
 def load_keys(folder: Path) -> Keys:
