@@ -1,171 +1,150 @@
 """The receiver under a hospital's load, and its top speed beside Orthanc's.
 
-    python benchmarks/node_load.py ward 500 2000    # so many devices, each a segment every 5 s
+    python benchmarks/node_load.py ward 2000 [--postgresql] [--minutes 10]
     python benchmarks/node_load.py speed
 
-Devices are simulated from one connection, with frames that the edge's own code made beforehand.
 The broker, the databases and this script share the receiver's cores.
 """
 
-import base64
+import argparse
 import os
 import subprocess
-import sys
-import threading
 import time
-from dataclasses import replace
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does
 
 import numpy as np
-from node_rig import Site, dated, enter_own_network, first_lead, site_on_mosquitto
+import psutil
+import sqlalchemy as sa
+from node_fleet import Fleet
+from node_rig import Site, enter_own_network, site_on_mosquitto
 
+from leadwire.codecs.recording import SEGMENT_S
 from leadwire.codecs.wire.bundle import unpack_bundle
-from leadwire.codecs.wire.envelope import Kind, Session
-from leadwire.codecs.wire.messages import Flags, Segment, Sending, decode_receipts
-from leadwire.dsp.ecg import Limits
-from leadwire.node.edge.cutter import Piece, cut
-from leadwire.node.edge.documents import Stream
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, open_store
-from leadwire.node.store.tables.devices import devices
 from leadwire.node.store.tables.signal import segments, unanalysed
-from leadwire.transport.mqtt.address import Broker, up_topic
-from leadwire.transport.mqtt.link import Link, Message
-from support import wait_until
 from support.hospital import Orthanc
 from support.servers import postgres
 
-WARD_S = 240
 BURST = 3000  # segments for each figure of top speed
-IN_FLIGHT = 400
 BURST_DEVICES = 100
+BURSTS = 11
+PARTS = {"mosquitto": "broker", "postgres": "database", "Orthanc": "Orthanc"}
 
 
-class Fleet:
-    """Paired devices that publish prepared segments and time their receipts."""
+@contextmanager
+def hospital(postgresql: bool) -> Iterator[tuple[Site, Store]]:
+    with ExitStack() as stack:
+        url = stack.enter_context(postgres())() if postgresql else None
+        site = stack.enter_context(site_on_mosquitto())
+        site.hospital += ["--db", url] if url else []
+        yield site, stack.enter_context(open_store(site.folder / "hospital", url))
 
-    def __init__(self, site: Site, store: Store, count: int) -> None:
-        secret = os.urandom(32)
-        names = [base64.b32encode(os.urandom(10)).decode().lower() for _ in range(count)]
-        with store.writing() as db:
-            paired = {"label": "", "secret": secret, "paired_at": now()}
-            db.execute(devices.insert(), [{"id": name, **paired} for name in names])
-        self.sessions = {name: Session.keyed(secret, name) for name in names}
-        self.unanswered: dict[tuple[str, object], float] = {}
-        self.waits_s: list[float] = []
-        self.room = threading.Semaphore(IN_FLIGHT)
-        self.link = site.enter_context(
-            Link(Broker.parse(site.broker), "leadwire/v1/+/down", self.hear)
-        )
-        wait_until(lambda: self.link.connected)
 
-    def prepare(self, each: int) -> list[tuple[str, Segment]]:
-        """So many segments for every device, in the order in which they would be sent."""
-        signal = dated(first_lead("mitdb/119", 0, 5 * each))
-        cuts = list(cut([Piece(signal, b"", 0, 0, Flags.LIVE)], Limits()))
-        streams = {name: (Stream(name), os.urandom(8)) for name in self.sessions}
-        return [
-            (name, stream.compose(replace(piece, run=run), report))
-            for piece, report in cuts
-            for name, (stream, run) in streams.items()
-        ]
-
-    def send(self, name: str, segment: Segment) -> None:
-        frame = self.sessions[name].up.seal(Kind.SEGMENT, Sending(segment, 0, 0).encode())
-        self.unanswered[name, segment.name] = time.monotonic()
-        self.link.publish(up_topic(name), frame)
-
-    def hear(self, event: object) -> None:
-        if isinstance(event, Message) and (name := event.topic.split("/")[2]) in self.sessions:
-            kind, body = self.sessions[name].down.open(event.payload)
-            for receipt in decode_receipts(body) if kind == Kind.RECEIPTS else []:
-                assert not receipt.verdict
-                self.waits_s.append(time.monotonic() - self.unanswered.pop((name, receipt.name)))
-                self.room.release()
-
-    def burst(self, prepared: list[tuple[str, Segment]]) -> float:
-        """Segments a second, sent as fast as they are answered."""
-        began = time.monotonic()
-        for name, segment in prepared:
-            assert self.room.acquire(timeout=60)
-            self.send(name, segment)
-        wait_until(lambda: not self.unanswered)
-        return len(prepared) / (time.monotonic() - began)
+def usage() -> tuple[Counter[str], Counter[str]]:
+    """Seconds of CPU and MB of memory by part. SQLite's count under those who call it."""
+    me, cpu_s, memory_mb = psutil.Process(), Counter[str](), Counter[str]()
+    cpu_s["this script"] = time.process_time()
+    for each in me.children(recursive=True):
+        with suppress(psutil.Error):
+            part = PARTS.get(each.name()) or ("receiver" if each.ppid() == me.pid else "analysis")
+            cpu_s[part] += sum(each.cpu_times()[:4])
+            memory_mb[part] += each.memory_full_info().pss / 1e6
+    return cpu_s, memory_mb
 
 
 def analysis_lag_s(store: Store) -> float:
-    waiting = segments.select().join(unanalysed, unanalysed.c.segment_id == segments.c.id)
+    oldest = sa.select(sa.func.min(unanalysed.c.segment_id)).scalar_subquery()
     with store.reading() as db:
-        oldest = db.execute(waiting.order_by(unanalysed.c.segment_id).limit(1)).first()
-    return (now() - oldest.received_at).total_seconds() if oldest else 0.0
+        since = db.scalar(sa.select(segments.c.received_at).where(segments.c.id == oldest))
+    return (now() - since).total_seconds() if since else 0.0
 
 
-def ward(count: int) -> None:
-    with site_on_mosquitto() as site, open_store(site.folder / "hospital") as store:
-        fleet = Fleet(site, store, count)
-        prepared, lags = fleet.prepare(WARD_S // 5), []
+def ward(count: int, minutes: int, postgresql: bool) -> None:
+    each = round(60 * minutes / SEGMENT_S)
+    with hospital(postgresql) as (site, store):
+        fleet, lags_s = Fleet(site, store, count, each), []
         site.receiver()
-        began = time.monotonic()
-        for number, (name, segment) in enumerate(prepared, 1):
-            time.sleep(max(0.0, began + number * 5 / count - time.monotonic()))
-            fleet.send(name, segment)
-            if number % (6 * count) == 0:
-                lags.append(f"{analysis_lag_s(store):.0f}")
+        time.sleep(5)  # for analysis to load
+        before, began_s = usage()[0], time.monotonic()
+        for turn in range(count * each):
+            time.sleep(max(0.0, began_s + turn * SEGMENT_S / count - time.monotonic()))
+            fleet.send(*fleet.frame(turn, time.time()))
+            if turn % count == count - 1:
+                lags_s.append(analysis_lag_s(store))
+        (after, memory_mb), took_s = usage(), time.monotonic() - began_s
         time.sleep(5)
-        median_s, p99_s = np.percentile(fleet.waits_s, [50, 99])
-        print(
-            f"{count} devices: receipt after {median_s:.3f} s, p99 {p99_s:.3f} s, "
-            f"{len(fleet.unanswered)} unanswered; analysis behind by {', '.join(lags)} s "
-            "(every 30 s)"
-        )
+    median_s, p99_s = np.percentile(fleet.waits_s, [50, 99])
+    worst = (f"{max(part):.0f}" for part in np.array_split(lags_s, minutes))
+    print(
+        f"{count} patients on {store.engine.dialect.name} for {took_s:.0f} s: receipt after "
+        f"{median_s:.3f} s, p99 {p99_s:.3f} s, {len(fleet.unanswered)} unanswered\n"
+        f"analysis behind by at most {', '.join(worst)} s, minute by minute"
+    )
+    for part, cpu_s in (after - before).items():
+        cores = cpu_s / (60 * minutes) * 1000 / count
+        print(f"  {part}: {cores:.3f} cores for 1,000 patients; {memory_mb[part]:.0f} MB")
 
 
 def speed() -> None:
-    each = BURST // BURST_DEVICES
-    with site_on_mosquitto() as site, open_store(site.folder / "hospital") as store:
-        fleet = Fleet(site, store, BURST_DEVICES)
-        first, *filling, last = (fleet.prepare(each) for _ in range(11))
-        for senders in (1, 4):
-            rate = orthanc(site, [segment for _, segment in first], senders)
-            print(f"Orthanc, {senders} storescu at once: {rate:.0f} objects/s", flush=True)
-        site.receiver()
-        print(f"SQLite, empty: {fleet.burst(first):.0f} segments/s", flush=True)
-        for prepared in filling:
-            fleet.burst(prepared)
-        print(f"SQLite, holding ten times that: {fleet.burst(last):.0f} segments/s", flush=True)
-    for count in (1, 2):
-        with (
-            postgres() as new_database,
-            site_on_mosquitto() as site,
-            Store(new_database()) as store,
-        ):
-            fleet = Fleet(site, store, BURST_DEVICES)
-            prepared = fleet.prepare(each)
-            for _ in range(count):
-                site.receiver("--db", store.url)
-            print(
-                f"PostgreSQL, {count} receivers: {fleet.burst(prepared):.0f} segments/s", flush=True
-            )
+    each = BURST * BURSTS // BURST_DEVICES
+    peer = 0.0
+    for postgresql, receivers in ((False, 1), (True, 1), (True, 2)):
+        with hospital(postgresql) as (site, store):
+            fleet = Fleet(site, store, BURST_DEVICES, each)
+            if not peer:
+                _, peer = (orthanc(site, fleet, senders) for senders in (1, 4))
+            for _ in range(receivers):
+                site.receiver()
+            time.sleep(5)
+            began_s = time.time() - each * SEGMENT_S
+            for number in range(BURSTS if receivers == 1 else 1):
+                before = usage()[0]
+                rate = fleet.burst(range(number * BURST, (number + 1) * BURST), began_s)
+                if number in (0, BURSTS - 1):
+                    print(
+                        f"{store.engine.dialect.name}, {receivers} receivers, holding "
+                        f"{number * BURST}: {rate:.0f} segments/s, {rate / peer:.2f} times Orthanc "
+                        f"with four senders; {cost(before)}",
+                        flush=True,
+                    )
 
 
-def orthanc(site: Site, sent: list[Segment], senders: int) -> float:
+def cost(before: Counter[str]) -> str:
+    parts = (f"{part} {1e3 * s / BURST:.2f}" for part, s in (usage()[0] - before).items())
+    return f"ms of CPU for each: {', '.join(parts)}"
+
+
+def orthanc(site: Site, fleet: Fleet, senders: int) -> float:
     folder = site.folder / f"orthanc-{senders}"
     folder.mkdir()
-    paths = [folder / f"{number}.dcm" for number in range(len(sent))]
-    for path, segment in zip(paths, sent, strict=True):
-        path.write_bytes(unpack_bundle(segment.bundle)[0])
+    paths = [folder / f"{turn}.dcm" for turn in range(BURST)]
+    for turn, path in enumerate(paths):
+        path.write_bytes(unpack_bundle(fleet.segment(turn).bundle)[0])
     os.environ["TCP_NODELAY"] = "1"  # DCMTK reads it, in Orthanc and in storescu
     with Orthanc(folder):
-        began = time.monotonic()
+        before, began_s = usage()[0], time.monotonic()
         command = ["/usr/bin/storescu", "-R", "127.0.0.1", "4242"]
         for sender in [subprocess.Popen([*command, *paths[n::senders]]) for n in range(senders)]:
             assert sender.wait() == 0
-        return len(sent) / (time.monotonic() - began)
+        rate = BURST / (time.monotonic() - began_s)
+        print(f"Orthanc, {senders} storescu: {rate:.0f} objects/s; {cost(before)}", flush=True)
+    return rate
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("what", choices=["ward", "speed"])
+    parser.add_argument("patients", type=int, nargs="*")
+    parser.add_argument("--minutes", type=int, default=10)
+    parser.add_argument("--postgresql", action="store_true")
+    given = parser.parse_args()
     enter_own_network()
-    if sys.argv[1:2] == ["ward"]:
-        for number in sys.argv[2:]:
-            ward(int(number))
-    else:
+    if given.what == "speed":
         speed()
+    for patients in given.patients:
+        ward(patients, given.minutes, given.postgresql)
