@@ -65,6 +65,11 @@ class VirtualBoard:
             self._thread.join()
             os.close(self._master)
 
+    @property
+    def frames(self) -> list[Frame]:
+        """All that it has sent, if it was made with `keep`."""
+        return self._kept[:]
+
     def now(self) -> datetime:
         """The time in the board's world, which passes `speed` times faster than ours."""
         if self._speed == 1:
@@ -86,7 +91,7 @@ class VirtualBoard:
             raise SignalError("the virtual board kept nothing: make it with keep=True")
         values = np.full(chunk.recording.length, np.nan)
         numbers = chunk.first + np.arange(len(values))
-        for (rate_hz, off), group in groupby(self._kept[:], lambda f: (f.rate_hz, f.leads_off)):
+        for (rate_hz, off), group in groupby(self.frames, lambda f: (f.rate_hz, f.leads_off)):
             if rate_hz == chunk.board_rate_hz and not off:
                 stretch = [*group]
                 samples = np.concatenate([frame.samples for frame in stretch])

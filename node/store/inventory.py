@@ -1,6 +1,6 @@
 """Comparing what an edge believes delivered with what is really here."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import sqlalchemy as sa
@@ -65,6 +65,13 @@ def expired_ranges(db: sa.Connection, device_id: str, stream: str) -> list[tuple
     """The first and last number of each stretch of a stream that retention has deleted."""
     rows = db.execute(_EXPIRED, {"device_id": device_id, "stream": stream})
     return [(first, last) for first, last in rows]
+
+
+def places(db: sa.Connection, run_id: int) -> Sequence[sa.Row[Any]]:
+    """The name, bounds and time of arrival of each segment of a run, in the order of the signal."""
+    wanted = segments.c["stream", "number", "first_sample", "stop_sample", "received_at"]
+    query = sa.select(wanted).filter_by(run_id=run_id).order_by(segments.c.first_sample)
+    return db.execute(query).all()
 
 
 def note_expired(db: sa.Connection, device_id: str, stream: str, numbers: Iterable[int]) -> None:

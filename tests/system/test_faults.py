@@ -43,6 +43,22 @@ def test_a_short_soak_loses_nothing():
     assert result["databases_sound"]
 
 
+def test_a_soak_with_bad_pages_a_frozen_process_and_no_board_loses_only_the_damaged_rows():
+    flags = ["--kills", 0, "--seconds", 300, "--preset", "clean"]
+    flags += ["--freezes", 1, "--damages", 2, "--unplugs", 1]
+    result = json.loads(leadwire("link", "soak", "--json", *flags, check=False).stdout)
+    assert 2 <= result["damaged_rows"] <= 8
+    assert result["lost_samples"] <= result["damaged_samples"]
+    assert result["altered_samples"] == result["duplicated_samples"] == 0
+    assert result["board_samples"] > 2500
+    assert result["board_lost_samples"] == result["board_altered_samples"] == 0
+    assert result["databases_sound"]
+    assert {each["what"] for each in result["stalls"] if each["reported_s"]} == {
+        "analysis frozen",
+        "board unplugged, edge restarted",
+    }
+
+
 def test_an_edge_that_starts_before_everything_else_says_so_once_and_waits(tmp_path):
     port, ecg = free_port(), heartbeat(30)
     with Site(tmp_path, f"mqtt://127.0.0.1:{port}") as site:

@@ -1,6 +1,7 @@
 """`leadwire link soak`."""
 
 import json
+import sys
 from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -27,6 +28,15 @@ def soak(
         typer.Option(help="The kind of link. The last two, named by their bit/s, are --live."),
     ] = "3g",
     kills: Annotated[int, typer.Option(min=0, metavar="N", help="How many kill -9s.")] = 6,
+    freezes: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Freeze analysis, an edge, receiver, broker.")
+    ] = 0,
+    damages: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Zero a page of the outbox, then of the store.")
+    ] = 0,
+    unplugs: Annotated[
+        int, typer.Option(min=0, metavar="N", help="Unplug a second edge's virtual board.")
+    ] = 0,
     source: Annotated[
         Path | None, typer.Option(metavar="FILE", help="What to send.  [default: a generated ECG]")
     ] = None,
@@ -82,14 +92,19 @@ def soak(
         signal = signal.cut(0, round(seconds * signal.rate_hz)) if seconds else signal
     else:
         signal = _generated(seconds or (LIVE_SECONDS if live else SECONDS), seed, live)
-    result, latencies_s = trial.soak(trial.Plan(signal, faults, kills, live, seed), stop)
+    plan = trial.Plan(signal, faults, kills, live, seed, freezes, damages, unplugs)
+    if plan.has_bed and sys.platform != "linux":
+        raise typer.BadParameter("--freezes, --damages and --unplugs need Linux")
+    result, latencies_s = trial.soak(plan, stop)
     print(json.dumps(asdict(result)) if as_json else _table(result))
     if plot:
         from leadwire.node.lab.plots.soak import plot_latency
 
         plot_latency(latencies_s, plot)
-    if not result.passed:
+    if not result.is_whole:
         raise LeadwireError("what was stored differs from the source")
+    if late := [stall.what for stall in result.stalls if not stall.in_time]:
+        raise LeadwireError(f"not reported in time: {'; '.join(late)}")
 
 
 def _generated(seconds: float, seed: int, with_asystoles: bool) -> "Recording":
@@ -122,6 +137,18 @@ def _table(result: "Result") -> str:
         "Latency": _spread(result.latency_s),
         "On the wire": f"{result.bytes_up:,} bytes up, {result.bytes_down:,} down",
     }
+    if result.damaged_rows:
+        rows["Damaged"] = (
+            f"{result.damaged_rows} rows, with up to {result.damaged_samples:,} samples"
+        )
+    if result.board_samples:
+        harm = f"{result.board_lost_samples:,} lost, {result.board_altered_samples:,} altered"
+        rows["Board"] = f"{result.board_samples:,} samples, {harm}"
+    if result.stalls:
+        rows["Reported"] = f"\n{'':<13}".join(
+            f"{each.what}: {'NEVER' if each.reported_s is None else f'after {each.reported_s:g} s'}"
+            for each in result.stalls
+        )
     if result.alarms_sounded:
         rows["Alarms"] = f"{result.alarms_arrived} of {result.alarms_sounded} arrived"
     if result.alarm_delay_s:

@@ -5,13 +5,14 @@ from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
-import sqlalchemy as sa
 
 from leadwire.codecs.recording import Recording
 from leadwire.node.store.database import Store
+from leadwire.node.store.inventory import places
 from leadwire.node.store.runs import find_runs
 from leadwire.node.store.signal import read_signal
-from leadwire.node.store.tables.signal import segments
+
+PATIENT_ID = "SOAK"  # of the file
 
 
 class Stopwatch:
@@ -34,28 +35,28 @@ class Stopwatch:
         return max(self._acquired_s.values(), default=0.0)
 
     def latencies_s(self, store: Store) -> list[float]:
-        column = segments.c
-        query = sa.select(column.stream, column.number, column.received_at)
         with store.reading() as db:
-            rows = db.execute(query.order_by(column.first_sample)).all()
+            rows = [
+                row for run in find_runs(db, patient_id=PATIENT_ID) for row in places(db, run.id)
+            ]
         return [
-            received_at.timestamp() - self._acquired_s[stream, number]
-            for stream, number, received_at in rows
-            if (stream, number) in self._acquired_s
+            row.received_at.timestamp() - self._acquired_s[row.stream, row.number]
+            for row in rows
+            if (row.stream, row.number) in self._acquired_s
         ]
 
 
 def compare(store: Store, source: Recording) -> tuple[int, int, int]:
     """Instants of the source that are lost, altered, and stored more than once."""
     with store.reading() as db:
-        runs = find_runs(db)
+        runs = find_runs(db, patient_id=PATIENT_ID)
         if not runs:
             return source.length, 0, 0
         arrived = read_signal(db, runs[0], 0, source.length)
-        spans = db.execute(sa.select(segments.c.first_sample, segments.c.stop_sample)).all()
+        spans = [row for run in runs for row in places(db, run.id)]
     copies = np.zeros(source.length, int)
-    for first, stop in spans:
-        copies[first:stop] += 1
+    for span in spans:
+        copies[span.first_sample : span.stop_sample] += 1
     differs = np.zeros(source.length, bool)
     for lead in range(len(source.leads)):
         here, there = source.physical(lead), arrived.physical(lead)
@@ -72,13 +73,15 @@ def is_sound(path: Path) -> bool:
 def zero_page_holding(path: Path, table: str, column: str, place: int) -> int:
     """Zero the page with one row's value in an idle SQLite file. Returns the rows that it took.
 
-    `place` counts the rows as a list's index does.
+    `place` counts the rows round and round.
     """
     with closing(sqlite3.connect(path)) as db:
         db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
         (size,) = db.execute("PRAGMA page_size").fetchone()
         rows = db.execute(f"SELECT rowid, {column} FROM {table} ORDER BY rowid").fetchall()
-    content, mark = bytearray(path.read_bytes()), rows[place][1][:16]
+    if not rows:
+        return 0
+    content, mark = bytearray(path.read_bytes()), rows[place % len(rows)][1][:16]
     while (at := content.find(mark)) >= 0:  # a free page may hold an old copy
         content[at - at % size : at - at % size + size] = bytes(size)
     path.write_bytes(content)

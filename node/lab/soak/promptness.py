@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from leadwire.node.clinical.alarms import AROUND, SAME_EPISODE
+from leadwire.node.lab.soak import bed
 from leadwire.node.receiver.status import device_statuses
 from leadwire.node.store.alarms import find_alarms
 from leadwire.node.store.clock import now
@@ -35,7 +36,8 @@ class Watcher:
             with self._store.writing() as db:
                 note_watched(db, now() + timedelta(seconds=WATCH_S))
         with self._store.reading() as db:
-            ages_s = [status.live_behind_s for status in device_statuses(db)]
+            statuses = device_statuses(db)
+        ages_s = [each.live_behind_s for each in statuses if each.patient_id != bed.PATIENT_ID]
         self._ages_s += [(now_s, age_s) for age_s in ages_s if age_s is not None]
 
     def ages_s(self, until_s: float) -> list[float]:
