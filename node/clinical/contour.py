@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from leadwire.dsp.ecg.twelve import CHEST, LEADS, LIMB, LeadWaves, Resting
 from leadwire.node.clinical import words
 from leadwire.node.clinical.statements import Statement
@@ -24,10 +26,13 @@ STATED_FROM = {
     "infarction": 0.5,
     "st_t": 0.45,
 }
-BORNE_OUT_FROM = 0.15  # a bundle branch block by the rule needs only this chance
+# A bundle branch block by the rule needs only this chance. A false left one would hide an infarct.
+BORNE_OUT_FROM = {"lbbb": 0.2, "rbbb": 0.1}
 LIKELY = 0.55  # below this a learned finding is called possible
-WIDE_MS = 120
-SHORT_PR_MS, LONG_PR_MS, BLOCKED_PR_MS = 110, 200, 215  # between the last two, readers differ
+WIDE_MS, NEARLY_WIDE_MS = 120, 115  # the second is within the error of measuring
+SHORT_PR_MS, LONG_PR_MS = 110, 200
+# The PR shortens as the rate rises, so a slow heart is allowed more before its block is certain.
+BLOCKED_PR = (60, 100), (220, 201)  # bpm, and ms
 LONG_QTC_MS, VERY_LONG_QTC_MS, SHORT_QTC_MS = {"M": 460, "F": 470}, 500, 330
 LEFT_AXIS_DEG, RIGHT_AXIS_DEG = -30, 90
 ELEVATION_MV, DEPRESSION_MV, INVERSION_MV = 0.1, 0.05, 0.1
@@ -69,7 +74,7 @@ def timing(ecg: Contour) -> Iterator[Statement]:
     """What the PR and QT intervals say. It needs no gain."""
     pr_ms, qt_ms, qtc_ms = (ecg.measurements[key] for key in ("pr_ms", "qt_ms", "qtc_ms"))
     qrs_ms = ecg.ecg.bounds.qrs_ms
-    if pr_ms and pr_ms >= BLOCKED_PR_MS:
+    if pr_ms and pr_ms >= np.interp(ecg.measurements["heart_rate_bpm"] or 0, *BLOCKED_PR):
         yield Statement("av_block_1", "First-degree AV block", f"PR {pr_ms} ms")
     elif pr_ms and pr_ms > LONG_PR_MS:
         yield Statement("long_pr", "Borderline first-degree AV block", f"PR {pr_ms} ms")
@@ -92,11 +97,12 @@ def timing(ecg: Contour) -> Iterator[Statement]:
 
 def bundle_block(ecg: Contour) -> str | None:
     """Which bundle branch is blocked, as "lbbb" or "rbbb"."""
-    if ecg.ecg.bounds.qrs_ms < WIDE_MS or not ecg.has(["V1"]):
+    qrs_ms = ecg.ecg.bounds.qrs_ms
+    if qrs_ms < NEARLY_WIDE_MS or not ecg.has(["V1"]):
         return None
     kind = max(("lbbb", "rbbb"), key=ecg.ecg.chances.__getitem__)
-    by_rule = meets_block_rule(kind, ecg.leads) and ecg.ecg.chances[kind] >= BORNE_OUT_FROM
-    return kind if by_rule or ecg.says(kind) else None
+    by_rule = meets_block_rule(kind, ecg.leads) and ecg.ecg.chances[kind] >= BORNE_OUT_FROM[kind]
+    return kind if (by_rule and qrs_ms >= WIDE_MS) or ecg.says(kind) else None
 
 
 def meets_block_rule(kind: str, leads: Mapping[str, LeadWaves]) -> bool:

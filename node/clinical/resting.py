@@ -19,6 +19,7 @@ NORMAL_FROM, INFARCT_UNDER = 0.55, 0.2  # the chances that "normal" needs
 AF_FROM, FLUTTER_FROM, SECONDED = 0.55, 0.25, 0.2  # an AF episode adds the last to the chance
 VERY_SLOW_BPM, NORMAL_FROM_BPM, SLOW_BPM, FAST_BPM, VERY_FAST_BPM = 45, 50, 60, 100, 130
 STEADY_P = 0.3
+CROWDED_RR_MS = 500  # this fast, a "P wave" over half an RR before the QRS may be the T wave
 SINUS_AXIS_DEG = (-30, 110)
 HARMLESS = {"sinus_rhythm", "sinus_bradycardia"}
 
@@ -107,7 +108,8 @@ def atrial_rhythm(ecg: Resting, findings: Findings) -> str | None:
 
 def _measurements(ecg: Resting, findings: Findings, has_p: bool) -> dict[str, float | None]:
     bounds, rr_ms = ecg.bounds, findings.measurements.rr_ms
-    has_p = has_p and bounds.pr_ms is not None and ecg.p_steadiness >= STEADY_P
+    is_crowded = (rr_ms or 0) < min(CROWDED_RR_MS, 2 * (bounds.pr_ms or 0))
+    has_p = has_p and bounds.pr_ms is not None and ecg.p_steadiness >= STEADY_P and not is_crowded
     axes = (ecg.axes_deg[0] if has_p else None, *ecg.axes_deg[1:])
     return {
         "heart_rate_bpm": findings.measurements.heart_rate_bpm,

@@ -29,7 +29,7 @@ FLAT_SHARE = 0.035  # of the typical lead's swing
 TYPICAL_MV = 1.2  # that swing, to which a signal of unknown gain is scaled
 PLAUSIBLE_MV = (0.12, 12.0)
 MISFIT = 0.15  # of the limb leads, that Einthoven's law may leave unexplained
-REVERSED_FROM = 0.6
+REVERSED_FROM, CONDUCTED_SHARE = 0.6, 0.25
 # What leads I and II become when two electrodes change places. Doing it again undoes it.
 SWAPS = {
     "right arm and left arm": np.array([[-1, 0], [-1, 1]]),
@@ -104,7 +104,10 @@ def examine(
     narrow, rr_s = features.narrowed(medians.beats_mv, bounds), np.diff(beats) / rate_hz
     seen = {"limbs": features.limbs(narrow, bounds)}
     swaps = model.chances(model.load("limbs"), seen["limbs"])
-    if good[0] and not reversal and sum(swaps.values()) >= REVERSED_FROM:
+    spikes = measure.spikes(medians.sharpness_mv, bounds)
+    # A paced or ventricular beat may point anywhere, with every electrode in its place.
+    is_conducted = usual.mean() >= CONDUCTED_SHARE and not spikes[1]
+    if good[0] and is_conducted and not reversal and sum(swaps.values()) >= REVERSED_FROM:
         reversal = max(swaps, key=swaps.__getitem__)
         narrow = swapped(narrow, reversal)
     seen["contour"] = features.contour(narrow, bounds, rr_s)
@@ -113,7 +116,6 @@ def examine(
     for name in ("contour", "rhythm"):
         chances |= model.chances(model.load(name), seen[name])
 
-    spikes = measure.spikes(medians.sharpness_mv, bounds)
     beats_mv = measure.levelled(medians.beats_mv, bounds, paced=spikes[1])
     waves = measure.lead_waves(beats_mv, bounds)
     has_axes = good[0] and limbs_agree and not reversal

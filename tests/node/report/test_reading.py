@@ -115,6 +115,22 @@ def test_reversed_arms_do_not_hide_an_anterior_infarct():
     assert kinds(interpret(recording_of(eight)))[:2] == ["st_elevation", "leads_reversed"]
 
 
+@pytest.mark.parametrize(("bpm", "kind"), [(55, "long_pr"), (90, "av_block_1")])
+def test_a_pr_just_over_200_ms_is_judged_by_the_rate(bpm, kind):
+    t_wave = [(at - 0.04, *rest) for at, *rest in T]
+    assert kind in kinds(interpret(resting([(-0.203, *P[0][1:]), *QRS, *t_wave], bpm=bpm)))
+
+
+def test_the_t_wave_of_a_tachycardia_is_not_taken_for_a_p_wave():
+    reading = interpret(public("ptbxl/01299_lr"))
+    assert "narrow_tachycardia" in kinds(reading)
+    assert reading.measurements["pr_ms"] is None
+
+
+def test_a_paced_axis_is_no_sign_of_reversed_electrodes():
+    assert kinds(interpret(public("ptbxl/01674_lr"))) == ["paced"]
+
+
 def test_complete_heart_block_gets_no_pr_interval():
     eight = waves_at(np.arange(0.6, 10, 1.55), QRS + T) + waves_at(np.arange(0.2, 10, 0.71), P)
     reading = interpret(recording_of(eight))
