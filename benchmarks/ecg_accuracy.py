@@ -1,6 +1,6 @@
 """Accuracy of the ECG analysis on the labelled public records.
 
-    python benchmarks/ecg_accuracy.py [beats waves af alarms watch delay] [--folds FOLDS] [--each]
+    python benchmarks/ecg_accuracy.py [beats waves af alarms icu handheld live] [--folds FOLDS]
 
 The models that ship were trained on these records. With --folds (see `ecg_train.py`) each patient
 is analysed by models that never saw them, which is the figure to expect on new patients.
@@ -17,24 +17,41 @@ import numpy as np
 from ecg_training.records import CLASSES, FOLDS, match, records, using_weights, wave_labels
 
 from leadwire.dsp.arrays import spans
-from leadwire.dsp.ecg import WATCH_S, analyze
+from leadwire.dsp.ecg import Channel, Limits, Stream, advance, analyze_leads, best_lead
 from leadwire.dsp.ecg.waves.points import P_PEAK, POINTS
 
 WINDOW_S = 0.15
-LONG_VF_S = 10
+LONG_S = 10  # an arrest of this length must be caught
 HARMFUL = ("VF", "VFL", "VFIB", "VT", "ASYS", "NOISE")  # an alarm in these is not a false one
+ALARM_S = 16  # an intensive-care alarm stands if its kind, or a kindred one, is found this late
+KINDRED = {
+    "Asystole": {"asystole", "vf"},
+    "Bradycardia": {"bradycardia", "asystole"},
+    "Tachycardia": {"tachycardia", "vt"},
+    "Ventricular_Tachycardia": {"vt", "vf"},
+    "Ventricular_Flutter_Fib": {"vf", "vt"},
+}
 
 
-def run(record, signal, **options):
-    with using_weights(args.folds / str(record.fold)) if args.folds else nullcontext():
-        return analyze(
-            signal, record.rate_hz, detector=args.detector, delineator=args.delineator, **options
-        )
+def models_for(record):
+    return using_weights(args.folds / str(record.fold)) if args.folds else nullcontext()
+
+
+def leads_of(record):
+    """The leads to read, and which of them is the main one."""
+    if record.folder == "ludb":
+        return record.read()[1:2], 0  # lead II
+    if record.folder == "cinc2015" or (args.all_leads and record.folder != "qtdb"):
+        return record.read(), best_lead(record.header.sig_name)
+    return record.read()[:1], 0
 
 
 @cache
 def findings(record):
-    return run(record, record.leads[int(record.folder == "ludb")])  # lead II, else the first
+    leads, main = leads_of(record)
+    methods = {"detector": args.detector, "delineator": args.delineator}
+    with models_for(record):
+        return analyze_leads([*map(Channel, leads)], record.rate_hz, main=main, **methods)
 
 
 def chosen(folder):
@@ -73,7 +90,8 @@ def beats():
         rows = [(len(i), len(at) - len(i), len(kept) - len(i))]
         for kind in map(CLASSES.index, "VS"):
             called = truth[i][labels[j] == kind]
-            hit, excused = (called == kind).sum(), (called >= CLASSES.index("F")).sum()
+            hit = (called == kind).sum()
+            excused = (called >= CLASSES.index("F")).sum() if CLASSES[kind] == "V" else 0  # EC57
             rows.append((hit, (truth == kind).sum() - hit, (labels == kind).sum() - hit - excused))
         return rows
 
@@ -119,15 +137,17 @@ def af():
         print(f"AF {folder}: {rates(hit, missed, false)}  specificity {specificity:.2f}")
 
 
-def alarms(mask_of=covered):
+def alarms():
     def count(record):
         excused = record.rhythm(*HARMFUL) | record.fibrillation
-        long = [
-            (a, b) for a, b in spans(record.fibrillation) if b - a >= LONG_VF_S * record.rate_hz
-        ]
-        raised = mask_of(record, "vf", "vt")
+        long = [(a, b) for a, b in spans(record.fibrillation) if b - a >= LONG_S * record.rate_hz]
+        if record.folder != "vfdb":  # so long between labelled beats is a true standstill
+            at = record.beats[0]
+            for index in np.flatnonzero(np.diff(at) > 3.5 * record.rate_hz):
+                excused[at[index] : at[index + 1]] = True
+        raised = covered(record, "vf", "vt")
         false = [
-            sum(not excused[a:b].any() for a, b in spans(mask_of(record, kind)))
+            sum(not excused[a:b].any() for a, b in spans(covered(record, kind)))
             for kind in ("vf", "asystole", "vt")
         ]
         hours = (~excused).sum() / record.rate_hz / 3600
@@ -142,61 +162,87 @@ def alarms(mask_of=covered):
         )
 
 
-def watch_window(record, now_s):
-    """What the edge sees at `now_s`: the kind, start and end of each episode in its window."""
-    from_s = max(now_s - WATCH_S, 0)
-    signal = record.leads[0][int(from_s * record.rate_hz) : int(now_s * record.rate_hz)]
-    episodes = run(record, signal, waves=False).episodes
-    return [(each.kind, from_s + each.start_s, from_s + each.end_s) for each in episodes]
+def kinds(record, since_s=0):
+    return {each.kind for each in findings(record).episodes if each.end_s > since_s}
 
 
-@cache
-def watched(record):
-    times_s = range(args.every, int(record.header.sig_len / record.rate_hz), args.every)
-    return [episode for now_s in times_s for episode in watch_window(record, now_s)]
+def agreement(pairs):
+    _, false, missed, hit = np.bincount([2 * truth + found for truth, found in pairs], minlength=4)
+    return rates(hit, missed, false)
 
 
-def watch():
-    """The alarms again, from a trailing window."""
+def icu():
+    """The 2015 challenge, whose score counts a missed alarm five times."""
+    tables = defaultdict(lambda: np.zeros(4, int))
+    for record in chosen("cinc2015"):
+        alarm, true = record.label["alarm"], int(record.label["true"])
+        late = kinds(record, record.header.sig_len / record.rate_hz - ALARM_S)
+        raised = bool(late & KINDRED[alarm])
+        if args.each and raised != true:
+            print(f"    {record.name}: {'missed' if true else 'false'}; found {sorted(late)}")
+        for name in "all", alarm:
+            tables[name][2 * true + raised] += 1
+    for name, (clear, false, missed, hit) in tables.items():
+        print(
+            f"icu {name}: caught {hit} of {hit + missed}, suppressed {clear} of {clear + false},"
+            f" score {100 * (hit + clear) / (hit + clear + false + 5 * missed):.1f}"
+        )
 
-    def ever_covered(record, *kinds):
-        mask = np.zeros(record.header.sig_len, bool)
-        for kind, start_s, end_s in watched(record):
-            mask[int(start_s * record.rate_hz) : int(end_s * record.rate_hz)] |= kind in kinds
-        return mask
 
-    alarms(ever_covered)
+def handheld():
+    """The 2017 challenge. Unreadable is no rate, or over half noise and leads off."""
+
+    def unreadable(record):
+        no_rate = findings(record).measurements.heart_rate_bpm is None
+        return bool(no_rate or covered(record, "noise", "leads_off").mean() > 0.5)
+
+    every = [(record.label["label"], record) for record in chosen("cinc2017")]
+    print("AF cinc2017:", agreement((label == "A", "af" in kinds(r)) for label, r in every))
+    print("unreadable cinc2017:", agreement((label == "~", unreadable(r)) for label, r in every))
+    harmless = [record for label, record in every if label in "N~"]
+    false = {r.name: found for r in harmless if (found := kinds(r) & {"vt", "vf", "asystole"})}
+    hours = sum(record.header.sig_len / record.rate_hz for record in harmless) / 3600
+    print(
+        f"false VT, VF or asystole an hour, cinc2017: {len(false) / hours:.2f}",
+        false if args.each else "",
+    )
 
 
-def delay():
-    """How long fibrillation takes to raise `vf` or `vt`, when looked for each second."""
+def live():
+    """How long each labelled arrest takes to be seen, when the stream is read each second."""
 
-    def delay_s(record, start_s):
+    def delay_s(record, start, wanted):
+        (leads, main), second = leads_of(record), round(record.rate_hz)
+        stream = Stream(record.rate_hz, [True] * len(leads), main, max(start - 60 * second, 0))
         for waited_s in range(1, 60):
-            seen = watch_window(record, start_s + waited_s)
-            if any(kind in ("vf", "vt") and end_s > start_s for kind, _, end_s in seen):
+            stream.feed(leads[:, stream.stop : start + waited_s * second])
+            with models_for(record):
+                advance([stream])
+            found = stream.read(Limits()).stretches
+            if any((found[kind][:, 1] > start).any() for kind in wanted):
                 return waited_s
         return np.inf
 
-    delays_s = [
-        delay_s(record, start_s)
-        for record in chosen("vfdb") + chosen("cudb")
-        for start_s, stop_s in spans(record.fibrillation) / record.rate_hz
-        if stop_s - start_s >= LONG_VF_S
-    ]
-    print(f"VF alarm after, in s: {sorted(delays_s)}")
+    for name, wanted in ("VF", ("vf", "vt")), ("asystole", ("asystole", "vf")):
+        delays_s = {
+            f"{record.name} at {start / record.rate_hz:.0f}": delay_s(record, start, wanted)
+            for record in chosen("vfdb") + chosen("cudb")
+            for start, stop in spans(record.fibrillation if name == "VF" else record.rhythm("ASYS"))
+            if stop - start >= LONG_S * record.rate_hz
+        }
+        print(f"{name} seen after, in s: {delays_s if args.each else sorted(delays_s.values())}")
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (beats, waves, af, alarms, watch, delay)}
+    parts = {part.__name__: part for part in (beats, waves, af, alarms, icu, handheld, live)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; watch is slow")
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--folds", type=Path, help="the models of each fold")
     parser.add_argument("--fold", type=int, choices=range(FOLDS), help="only this fold's patients")
     parser.add_argument("--detector", default="default", help="or swt")
     parser.add_argument("--delineator", default="default", help="or cwt")
-    parser.add_argument("--every", type=int, default=1, help="seconds between watch windows")
+    parser.add_argument("--all-leads", action="store_true", help="not only the first")
     parser.add_argument("--each", action="store_true", help="also print each record's counts")
     args = parser.parse_args()
-    for name in args.parts or ["beats", "waves", "af", "alarms"]:
+    for name in args.parts or parts:
         parts[name]()

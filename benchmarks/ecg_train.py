@@ -1,12 +1,12 @@
 """Train a model of the ECG analysis. Needs PyTorch and SleepECG.
 
-    python benchmarks/ecg_train.py beats|waves|af FOLDS/0 --hold-out 0    # and folds 1 and 2
-    python benchmarks/ecg_train.py classes FOLDS/0 --hold-out 0 --folds FOLDS
-    python benchmarks/ecg_train.py beats|waves dsp/ecg/weights --resume FOLDS/1/MODEL.npz
-    python benchmarks/ecg_train.py af dsp/ecg/weights
-    python benchmarks/ecg_train.py classes dsp/ecg/weights --folds FOLDS
+    python benchmarks/ecg_train.py beats|waves FOLDS/0 --hold-out 0       # and folds 1 and 2
+    python benchmarks/ecg_train.py rhythm FOLDS/0 --hold-out 0 --folds FOLDS    # likewise
+    python benchmarks/ecg_train.py beats dsp/ecg/weights --resume FOLDS/1/beats.npz --steps 9000
+    python benchmarks/ecg_train.py waves dsp/ecg/weights --resume FOLDS/1/waves.npz
+    python benchmarks/ecg_train.py rhythm dsp/ecg/weights --folds FOLDS
 
-`classes` learns from what the beat networks of all three folds report, so those come first.
+`rhythm` learns from what the beat networks of all three folds report, so those come first.
 `ecg_accuracy.py --folds FOLDS` scores each patient with the models that never saw them.
 """
 
@@ -21,11 +21,11 @@ from ecg_training.records import FOLDS
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("model", choices=["beats", "waves", "classes", "af"])
+    parser.add_argument("model", choices=["beats", "waves", "rhythm"])
     parser.add_argument("folder", type=Path, help="where the weights go")
     parser.add_argument("--hold-out", type=int, choices=range(FOLDS), help="a fold to leave out")
     parser.add_argument("--steps", type=int, help="train for longer or shorter")
-    parser.add_argument("--folds", type=Path, help="for `classes`: the models of each fold")
+    parser.add_argument("--folds", type=Path, help="for `rhythm`: the models of each fold")
     parser.add_argument(
         "--resume", type=Path, help="for `beats` and `waves`: weights to go on from"
     )
@@ -33,10 +33,10 @@ def main():
     torch.manual_seed(0)
     torch.set_num_threads(1)
     module = importlib.import_module(f"ecg_training.{args.model}")
-    inputs = {"classes": [args.folds], "af": []}.get(args.model, [args.resume])
-    if args.model == "classes" and not args.folds:
-        parser.error("`classes` needs --folds, with a beat network for each fold")
-    weights = module.train(args.hold_out, args.steps or module.STEPS, *inputs)
+    inputs = args.folds if args.model == "rhythm" else args.resume
+    if args.model == "rhythm" and not args.folds:
+        parser.error("`rhythm` needs --folds, with a beat network for each fold")
+    weights = module.train(args.hold_out, args.steps or module.STEPS, inputs)
     args.folder.mkdir(parents=True, exist_ok=True)
     np.savez_compressed(args.folder / f"{args.model}.npz", **weights)
 

@@ -32,6 +32,7 @@ class Beat:
     t_on: int | None = None
     t_peak: int | None = None
     t_off: int | None = None
+    paced: bool = False  # its label is then Q, as AAMI has it
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import nn
 
-from leadwire.dsp.ecg.network import FRAME, LEVELS
+from leadwire.dsp.ecg.network import DILATIONS, FRAME, LEVELS
 
 
 class UNet(nn.ModuleDict):
@@ -52,6 +52,22 @@ class Perceptron(nn.ModuleDict):
         return self["head"](self["second"](self["first"](rows).relu()).relu()).float()
 
 
+class Sequence(nn.ModuleDict):
+    def __init__(self, inputs, width, outputs):
+        wide = {f"wide{depth}": nn.Linear(3 * width, width) for depth in range(len(DILATIONS))}
+        super().__init__(
+            {"first": nn.Linear(inputs, width), **wide, "head": nn.Linear(width, outputs)}
+        )
+
+    def forward(self, rows, first, last):
+        index, state = np.arange(len(rows)), self["first"](rows).relu()
+        for depth, dilation in enumerate(DILATIONS):
+            before = state.roll(dilation, 0) * torch.from_numpy(index - dilation >= first)[:, None]
+            after = state.roll(-dilation, 0) * torch.from_numpy(index + dilation <= last)[:, None]
+            state = (state + self[f"wide{depth}"](torch.cat([before, state, after], 1))).relu()
+        return self["head"](state)
+
+
 def fit(model, losses, steps, rate=0.01, decay=0.03):
     """Minimise the sum of `losses(model)`: Muon on the hidden layers, AdamW on the rest."""
     named = dict(model.to(memory_format=torch.channels_last).named_parameters())
@@ -62,8 +78,7 @@ def fit(model, losses, steps, rate=0.01, decay=0.03):
     recent = []
     for step in range(steps):
         pace = rate * min((step + 1) / 50, 1, 1.5 * (1 - step / steps))
-        with torch.autocast("cpu", torch.bfloat16):
-            parts = torch.stack(losses(model))
+        parts = torch.stack(losses(model))
         model.zero_grad()
         parts.sum().backward()
         nn.utils.clip_grad_norm_(model.parameters(), 2.0, foreach=True)

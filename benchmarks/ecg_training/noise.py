@@ -53,6 +53,22 @@ def jolts(rng, length, rate_hz):
     return np.convolve(kicks, decay)[:length]
 
 
+def tremor(rng, length, rate_hz):
+    """Shivering, or the brushing of teeth: a wavering tone of about unit power."""
+    waver = [
+        np.interp(np.arange(length), np.linspace(0, length, 16), rng.normal(size=16)) for _ in "fa"
+    ]
+    phase = np.cumsum(rng.uniform(2.5, 9) * (1 + 0.12 * waver[0])) * 2 * np.pi / rate_hz
+    tone = np.sin(phase) + rng.uniform(0, 0.5) * np.sin(2 * phase + rng.uniform(0, 6))
+    return 1.3 * tone * np.exp(0.3 * waver[1])
+
+
+def thrashing(rng, length, rate_hz):
+    """A loose electrode, which throws the amplifier from one limit to the other."""
+    swings = coloured(rng, length, rate_hz, log_uniform(rng, 1, 25)) * log_uniform(rng, 1, 10)
+    return np.convolve(swings.clip(-1, 1), [0.25, 0.5, 0.25], "same")
+
+
 def impulses(rng, length):
     """Sparse spikes of unit power, as from a bad contact or a converter's flickering last bit."""
     fine = 3 * length

@@ -1,8 +1,11 @@
 """The labelled public records, and their split by patient."""
 
+import csv
+import pickle
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, cached_property
+from pathlib import Path
 from unittest.mock import patch
 
 import numpy as np
@@ -16,6 +19,7 @@ CLASSES = "NSVFQ"
 SYMBOLS = ("NLRBejn", "AaJS", "VEr", "F", "/fQ?")  # of each AAMI class
 CLASS_OF = {symbol: index for index, symbols in enumerate(SYMBOLS) for symbol in symbols}
 FOLDS = 3
+CACHE = Path(__file__).resolve().parents[2] / "build" / "ecg_training"
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,9 @@ class Record:
 
     @cached_property
     def leads(self):
+        return self.read()
+
+    def read(self):
         """One row a lead, in mV, with NaN where the converter overflowed."""
         return np.ascontiguousarray(wfdb.rdrecord(self.path).p_signal.T, np.float32)
 
@@ -55,12 +62,25 @@ class Record:
     def patient(self):
         if self.folder == "nstdb":
             return "mitdb", self.name[:3]
+        if self.folder == "ptbxl":
+            return self.folder, self.label["patient"]
         return self.folder, self.name.split("_")[1] if self.folder == "cpsc2021" else self.name
 
     @property
     def fold(self):
         folder, name = self.patient
-        return sorted({record.patient[1] for record in records(folder)}).index(name) % FOLDS
+        return _patients(folder)[name] % FOLDS
+
+    @property
+    def label(self):
+        """Its row of labels.csv, in the sets that label whole records."""
+        return _labels(self.folder)[self.name]
+
+    @property
+    def codes(self):
+        """What was said of a resting ECG, in the words of its own set."""
+        fields = ("scp_codes", "rhythm", "conditions")
+        return set(" ".join(self.label.get(field, "") for field in fields).split())
 
     def rhythm_changes(self):
         marks = zip(self.notes.sample, self.notes.aux_note, strict=True)
@@ -90,6 +110,27 @@ def records(*folders):
     if len(folders) > 1:
         return [record for folder in folders for record in records(folder)]
     return [Record(folders[0], path.stem) for path in sorted((DATA / folders[0]).glob("*.hea"))]
+
+
+@cache
+def _patients(folder):
+    names = sorted({record.patient[1] for record in records(folder)})
+    return {name: number for number, name in enumerate(names)}
+
+
+@cache
+def _labels(folder):
+    with open(DATA / folder / "labels.csv") as file:
+        return {row["record"]: row for row in csv.DictReader(file)}
+
+
+def cached(name, make):
+    """What `make()` gives, kept in build/ for the next run. Delete the file to make it afresh."""
+    path = CACHE / f"{name}.pickle"
+    if not path.exists():
+        CACHE.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(pickle.dumps(make()))
+    return pickle.loads(path.read_bytes())
 
 
 def training(held_out, *folders):
@@ -127,8 +168,14 @@ def match(truth, found, window):
 
 @contextmanager
 def using_weights(folder):
-    """Run the analysis on the models in `folder` in place of those that ship."""
-    with patch.object(network, "load", lambda name: _weights(folder / f"{name}.npz")):
+    """Run the analysis on the models in `folder`, where it has them, in place of those that ship."""
+    shipped = network.load
+
+    def load(name):
+        path = folder / f"{name}.npz"
+        return _weights(path) if path.exists() else shipped(name)
+
+    with patch.object(network, "load", load):
         yield
 
 

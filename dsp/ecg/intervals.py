@@ -9,6 +9,8 @@ NONE: Integers = np.empty((0, 2), np.int64)
 
 def union(*sets: Integers, bridging: float = 0) -> Integers:
     """All of them, with those no more than `bridging` apart made one."""
+    if not any(map(len, sets)):
+        return NONE
     rows = np.concatenate([NONE, *sets])
     if len(rows) < 2:
         return rows
@@ -28,10 +30,12 @@ def without(rows: Integers, holes: Integers) -> Integers:
 
 
 def lasting(rows: Integers, shortest: float) -> Integers:
-    return rows[rows[:, 1] - rows[:, 0] >= shortest]
+    return rows[rows[:, 1] - rows[:, 0] >= shortest] if len(rows) else rows
 
 
 def overlaps(starts: Integers | Floats, stops: Integers | Floats, rows: Integers) -> Mask:
     """Whether each `[start, stop)` meets one of `rows`, which must not overlap each other."""
+    if not len(rows):
+        return np.zeros(np.shape(starts), bool)
     meets: Mask = np.searchsorted(rows[:, 0], stops) > np.searchsorted(rows[:, 1], starts, "right")
     return meets

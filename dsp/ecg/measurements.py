@@ -1,23 +1,18 @@
 """Rate, intervals and ST level, each as one figure for the whole signal."""
 
 from collections.abc import Sequence
+from statistics import median
 
 import numpy as np
 
 from leadwire.dsp.arrays import Floats, Integers, Mask
 from leadwire.dsp.ecg import intervals
-from leadwire.dsp.ecg.source import Source
-from leadwire.dsp.ecg.waves import windows
 from leadwire.dsp.ecg.waves.points import P_ON, POINTS, QRS_OFF, QRS_ON, T_OFF
 from leadwire.dsp.findings import Beat, Episode, Measurements
 
 FEWEST = 2  # intervals or waves behind a figure
 LEAST_SHARE = 0.3  # of the beats must show a wave for it to be typical of them
 BREAK_RATIO = 3.5  # an interval this many times the median is taken for missing signal
-ST_AFTER_J_S = 0.06
-ST_BEATS = 300  # spread over the signal; more would not move their median
-ISOELECTRIC_S = 0.012  # before the QRS begins
-_LEVEL_COLUMNS = np.arange(-2, 3)  # 20 ms are averaged for each level
 UNREADABLE = ("vf", "asystole", "leads_off", "noise")
 
 
@@ -56,9 +51,9 @@ def typical_beats(normal: Mask) -> Mask:
 
 
 def summarise(
-    beats: Integers, points: Floats, whole: Mask, rate_hz: float, st_mv: float | None = None
+    beats: Integers, points: Floats, whole: Mask, rate_hz: float, st_mv: Floats | None = None
 ) -> Measurements:
-    """`whole` marks the true RR intervals, and `points` are those of the typical beats."""
+    """`whole` marks the true RR intervals, and `points` and `st_mv` are the typical beats'."""
     if whole.sum() < FEWEST:
         return Measurements()
     rr_s = float(np.diff(beats)[whole].mean()) / rate_hz
@@ -72,6 +67,7 @@ def summarise(
         middle = np.sort(lengths)[len(lengths) // 4 : len(lengths) - len(lengths) // 4]
         return round(1000 * float(middle.mean()) / rate_hz)
 
+    levels = [] if st_mv is None else st_mv[~np.isnan(st_mv)].tolist()
     qt_ms = interval_ms(QRS_ON, T_OFF)
     return Measurements(
         heart_rate_bpm=round(60 / rr_s, 1),
@@ -80,24 +76,5 @@ def summarise(
         qrs_ms=interval_ms(QRS_ON, QRS_OFF),
         qt_ms=qt_ms,
         qtc_ms=qt_ms and round(qt_ms / rr_s ** (1 / 3)),  # Fridericia
-        st_mv=st_mv,
+        st_mv=round(median(levels), 3) + 0.0 if len(levels) >= FEWEST else None,
     )
-
-
-def st_level(source: Source, beats: Integers, points: Floats) -> float | None:
-    """The median height above the PR segment, 60 ms after the end of the QRS."""
-    known = np.flatnonzero(~np.isnan(points[:, QRS_ON]))
-    if len(known) < FEWEST:
-        return None
-    known = known[:: 1 + len(known) // ST_BEATS]
-    beats, points = beats[known], points[known]
-    offsets_s = (points[:, [QRS_ON, QRS_OFF]] - beats[:, None]) / source.rate_hz
-    offsets_s += (-ISOELECTRIC_S, ST_AFTER_J_S)
-    columns = np.round(windows.ANCHOR + offsets_s * windows.RATE_HZ).astype(int)
-    columns = (columns[..., None] + _LEVEL_COLUMNS).clip(0, windows.LENGTH - 1)
-    heights = []
-    for batch, _ in windows.batches(beats, source.rate_hz, 0):
-        rows = windows.cut(source, beats[batch])[:, None]
-        before, after = np.take_along_axis(rows, columns[batch], axis=2).mean(axis=2).T
-        heights.append(after - before)
-    return round(float(np.median(np.concatenate(heights))), 3) + 0.0

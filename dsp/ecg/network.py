@@ -7,13 +7,15 @@ from importlib.resources import files
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from leadwire.dsp.arrays import Floats
+from leadwire.dsp.arrays import Floats, Integers
 
 Weights = Mapping[str, Floats]
 
 FRAME = 4  # input samples for each frame of a U-Net's output
 LEVELS = 3  # times that it halves the frames
 GRAIN = FRAME << LEVELS  # so its input must be a multiple of this long
+FEW_ITEMS = 8  # fewer signals than this are run one by one, which is quicker
+DILATIONS = (1, 1, 2, 4, 8)  # of the layers of a sequence network
 
 
 @cache
@@ -39,8 +41,25 @@ def perceptron(weights: Weights, rows: Floats) -> Floats:
     return _convolve(weights["head"], state)[:, :, 0]
 
 
+def sequence(weights: Weights, rows: Floats, first: Integers, last: Integers) -> Floats:
+    """A row of logits for each row, read with its neighbours from its `first` to its `last`."""
+    index, first, last = np.arange(len(rows))[:, None], first[:, None], last[:, None]
+    state = np.zeros((len(rows) + 1, len(weights["first"])), np.float32)  # the last row stays 0
+    state[:-1] = _dense(weights["first"], rows)
+    for depth, dilation in enumerate(DILATIONS):
+        np.maximum(state, np.zeros(state.shape[1], np.float32), out=state)
+        taps = index + (-dilation, 0, dilation)
+        taps[(taps < first) | (taps > last)] = -1
+        state[:-1] += _dense(
+            weights[f"wide{depth}"], state.take(taps, axis=0).reshape(len(rows), -1)
+        )
+    return _dense(weights["head"], np.maximum(state[:-1], 0))
+
+
 def unet(weights: Weights, batch: Floats) -> Floats:
     """Logits, as (frame, output, item), for a batch of signals, as (sample, channel, item)."""
+    if 1 < batch.shape[2] < FEW_ITEMS:
+        return np.dstack([unet(weights, batch[..., item, None]) for item in range(batch.shape[2])])
     state = _rectify(_convolve(weights["stem"], batch, stride=FRAME))
     skips = []
     for level in range(LEVELS):
@@ -64,6 +83,12 @@ def softmax(logits: Floats, axis: int = -1) -> Floats:
     odds: Floats = np.exp(logits - logits.max(axis=axis, keepdims=True))
     odds /= odds.sum(axis=axis, keepdims=True)
     return odds
+
+
+def _dense(matrix: Floats, rows: Floats) -> Floats:
+    product: Floats = rows @ matrix[:, :-1].T
+    product += matrix[:, -1]
+    return product
 
 
 def _refine(matrix: Floats, state: Floats, dilation: int = 1) -> Floats:

@@ -63,7 +63,7 @@ def cut(
             continue
         if piece.run != held.run:
             yield from held.release()
-            held = _Held(piece.run, Watch(alarms))
+            held = _Held(piece.run, Watch(alarms, piece.first_sample))
         full = segment_samples(piece.recording)
         while piece.recording.length > full - held.length:
             head, piece = piece.split(full - held.length)

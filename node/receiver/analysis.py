@@ -1,154 +1,259 @@
 """Analysing stored segments, in whatever order they came.
 
-A new segment changes the context of its neighbours, so they are analysed again with it. Each beat
-is kept with the segment that holds it, and so is neither lost nor doubled at a seam. Under load
-several segments of a run gather between its turns, and then share the cost of one context.
+Each run has a stream in memory, which its next segment goes on with, and the runs of a turn go
+through the networks together. A late segment changes the context of its neighbours, so a stored
+stretch round it is analysed again; so is the past of a run whose stream is not in memory. Each
+beat is kept with the segment that holds it, and so is neither lost nor doubled at a seam.
 """
 
 import logging
-from bisect import bisect_left
-from dataclasses import dataclass
-from datetime import timedelta
+from collections import deque
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Any
 
 import sqlalchemy as sa
 
 from leadwire.codecs.recording import Recording
 from leadwire.dsp import ecg
-from leadwire.dsp.findings import Findings, Measurements
+from leadwire.dsp.findings import Episode, Findings, Measurements
 from leadwire.node.clinical.alarm_kinds import PRIORITIES
-from leadwire.node.clinical.analysis import analyze_recording
-from leadwire.node.clinical.lasting_asystole import continue_asystole
+from leadwire.node.clinical.analysis import DEFAULT_LIMITS, Follower, analyze_recording
+from leadwire.node.store import claims
 from leadwire.node.store.alarms import raise_alarm
+from leadwire.node.store.claims import Place
 from leadwire.node.store.clock import now
-from leadwire.node.store.database import Store, insert
-from leadwire.node.store.findings import findings_row, read_findings
+from leadwire.node.store.database import Store
+from leadwire.node.store.findings import findings_row, read_findings, save_findings
+from leadwire.node.store.limits import limits_of_runs
 from leadwire.node.store.runs import Run, get_run
-from leadwire.node.store.signal import overlapping, read_signal, time_at
-from leadwire.node.store.tables.signal import findings, runs, segments, unanalysed
+from leadwire.node.store.signal import read_segments, read_signal, time_at
 
 log = logging.getLogger(__name__)
 
-MAX_STRETCH_S = 600  # of new signal in one turn, so that other runs get theirs
+TURN_RUNS = 400
+TURN_S = 12_000  # of signal, all leads counted: a few seconds' work, so a claim outlasts it
+MAX_STRETCH_S = 600  # of one run's new signal in a turn, so that other runs get theirs
 BREATH_CONTEXT_S = 30  # four breaths at the slowest rate
+REVISED_S = 30  # new signal may change the findings this far back
 MEASURE_S = 10  # a segment's measurements come from the beats of this long, up to its end
-CLAIM = timedelta(seconds=15)  # if the receiver that claimed a run dies, another waits this long
-CANDIDATES = 64
-DEFAULT_LIMITS = ecg.Limits()
+CLAIM = timedelta(
+    seconds=8
+)  # longer than a segment, so a run stays with the receiver that knows it
+REMEMBERED = timedelta(minutes=2)  # a stream that gets no signal is dropped after this
 
 
-@dataclass(frozen=True)
-class _Turn:
+@dataclass
+class _Known:
+    """A run's stream, which has been fed all that was analysed of the run's end."""
+
+    follower: Follower
+    homes: list[Place]  # the segments whose findings may yet change
+    found: ecg.Rhythm | None = None
+    claim: datetime | None = None
+
+
+@dataclass
+class _Job:
     run: Run
-    new_ids: list[int]
-    homes: list[tuple[int, int, int]]  # the ID, first and stop sample of each segment to rewrite
+    new: list[Place]
+    homes: list[Place]  # the segments to write findings for, if they have changed
     origin: int  # the run's sample at which `signal` starts
     signal: Recording
-    opens_in_asystole: bool
+    known: _Known | None  # None if it is no ECG
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    alarms: list[tuple[str, int, int]] = field(default_factory=list)  # kind, start and stop
+
+
+class Analyst:
+    """Takes turns at whatever awaits analysis. Its memory only saves work, and may be lost."""
+
+    def __init__(self, store: Store, limits: ecg.Limits = DEFAULT_LIMITS) -> None:
+        self._store, self._limits = store, limits
+        self._known: dict[int, _Known] = {}  # by run, the longest unused first
+        self._claims: deque[datetime] = deque()  # those that have not run out
+        self._suspects = 0  # so many runs take their turns alone, as one of them broke a turn
+        self.behind = False  # whether the last turn left signal waiting
+
+    def turn(self) -> bool:
+        """Analyse the runs that have waited longest. False if none waits."""
+        claim, most = now() + CLAIM, 1 if self._suspects else TURN_RUNS
+        self._forget(claim - CLAIM)
+        with self._store.reading() as db:
+            waiting = claims.waiting_runs(db, self._claims, most)
+        if not waiting:
+            return False
+        with self._store.writing(durable=False) as db:
+            claimed = claims.claim_runs(db, waiting, self._claims, claim)
+        self._claims.append(claim)
+        for run, before in claimed:
+            known = self._known.pop(run.id, None)
+            if known and known.claim == before:  # or another receiver has been at it since
+                known.claim, self._known[run.id] = claim, known
+        with self._store.reading() as db:
+            jobs = self._plan(db, [run for run, _ in claimed], claim)
+            limits = limits_of_runs(db, [job.run for job in jobs], self._limits)
+        self.behind |= len(waiting) == most
+        try:
+            _analyse(jobs, limits)
+            self._suspects = max(self._suspects - 1, 0)
+        except Exception:  # or one run would hold up all the others for ever
+            for job in jobs:
+                self._known.pop(job.run.id, None)
+            self._suspects = len(jobs) if len(jobs) > 1 else 0
+            if self._suspects:
+                return True
+            log.exception(
+                "analysis of run %d failed; its signal is stored without findings", jobs[0].run.id
+            )
+        self._save(jobs, claim)
+        return True
+
+    def close(self) -> None:
+        """Let another receiver have our runs at once."""
+        if self._claims:
+            with self._store.writing(durable=False) as db:
+                claims.release_runs(db, self._claims)
+
+    def _forget(self, moment: datetime) -> None:
+        while self._claims and self._claims[0] < moment:
+            self._claims.popleft()
+        while self._known:
+            run_id, known = next(iter(self._known.items()))
+            if known.claim and known.claim > moment - REMEMBERED:
+                break
+            del self._known[run_id]
+
+    def _plan(self, db: sa.Connection, runs: list[Run], claim: datetime) -> list[_Job]:
+        waiting = claims.waiting_segments(db, runs, MAX_STRETCH_S // 5)
+        onward: list[tuple[Run, list[Place], _Known]] = []
+        jobs, left_s = [], float(TURN_S)
+        self.behind = False
+        for run in runs:
+            if not (places := waiting.get(run.id)) or left_s < 0:
+                self.behind |= left_s < 0
+                continue
+            known, reach = self._known.get(run.id), MAX_STRETCH_S * run.rate_hz
+            new = [each for each in places if 0 <= each.start - places[0].start < reach]
+            self.behind |= len(new) < len(places) or len(places) >= MAX_STRETCH_S // 5
+            if known and 0 <= new[0].start - known.follower.stop < ecg.CONTEXT_S * run.rate_hz:
+                onward.append((run, sorted(new, key=lambda each: each.start), known))
+                left_s -= len(run.leads) * (new[-1].stop - known.follower.stop) / run.rate_hz
+            else:
+                jobs.append(self._from_store(db, run, new, places, claim))
+                left_s -= len(run.leads) * jobs[-1].signal.duration_s
+        wanted = [
+            (run, known.follower.stop, [each.id for each in new]) for run, new, known in onward
+        ]
+        for (run, new, known), signal in zip(onward, read_segments(db, wanted), strict=True):
+            recent = known.follower.stop - REVISED_S * run.rate_hz
+            known.homes = [each for each in known.homes if each.stop > recent] + new
+            jobs.append(_Job(run, new, known.homes, known.follower.stop, signal, known))
+        return jobs
+
+    def _from_store(
+        self, db: sa.Connection, run: Run, new: list[Place], waiting: list[Place], claim: datetime
+    ) -> _Job:
+        context_s = {"ecg": ecg.CONTEXT_S, "breath": BREATH_CONTEXT_S, "eeg": 0}[run.kind]
+        context = round(context_s * run.rate_hz)
+        homes = claims.places(
+            db, run, new[0].start - context, max(each.stop for each in new) + context
+        )
+        start = max(run.first_sample, homes[0].start - context)
+        end = max(each.stop for each in homes)
+        # With nothing analysed beyond it, this is the run's end for now, and a stream can go on.
+        at_end = not claims.analysed_after(db, run, end)
+        stop = end if at_end else min(run.stop_sample, end + context)
+        signal, known = read_signal(db, run, start, stop), None
+        if Follower.can_follow(signal):
+            opening = [each.kind for each in read_findings(db, run, start, start + 1).episodes]
+            known = _Known(Follower(signal, start, opening), homes, claim=claim)
+            older = self._known.get(run.id)
+            if older and (at_end or end > older.follower.stream.start):
+                del self._known[run.id]  # it remembers a gap where this signal lies
+            if at_end:
+                self._known[run.id] = known
+        done = set(homes)
+        return _Job(run, [each for each in waiting if each in done], homes, start, signal, known)
+
+    def _save(self, jobs: list[_Job], claim: datetime) -> None:
+        while jobs:
+            with self._store.writing(durable=False) as db:
+                # First, as it locks the runs: ingest raises its alarms under the same locks.
+                locked, ours = claims.lock_runs(db, [job.run.id for job in jobs], claim)
+                now_due = [job for job in jobs if job.run.id in ours]
+                moved = save_findings(db, [row for job in now_due for row in job.rows])
+                for job in now_due:
+                    if job.run.id in moved:  # to another patient, or deleted, while we worked
+                        self._known.pop(job.run.id, None)
+                        continue
+                    for kind, *ends in job.alarms:
+                        run = get_run(db, job.run.id) or job.run  # its patient may be known by now
+                        start_at, end_at = (time_at(db, run, sample) for sample in ends)
+                        raise_alarm(db, run, kind, start_at, end_at)
+                done = [job for job in now_due if job.run.id not in moved]
+                claims.mark_analysed(db, [each.id for job in done for each in job.new])
+            jobs = [job for job in jobs if job.run.id not in locked]
 
 
 def analyse_pending(store: Store, limits: ecg.Limits = DEFAULT_LIMITS) -> bool:
-    """Give one turn to the run that has waited longest. False if none waits."""
-    run_id = _claim(store)
-    if run_id is None:
-        return False
-    with store.reading() as db:
-        turn = _prepare(db, run_id)
-    found = _analyse(turn, limits) if turn else Findings()
-    rows = _rows(turn, found) if turn else []
-    with store.writing(durable=False) as db:
-        # First, as it locks the run: ingest raises its alarms under the same lock.
-        db.execute(runs.update().where(runs.c.id == run_id).values(claimed_until=None))
-        if turn and (run := get_run(db, run_id)):
-            _save(db, rows)
-            _raise_alarms(db, run, turn, found)
-            db.execute(unanalysed.delete().where(unanalysed.c.segment_id.in_(turn.new_ids)))
-    return True
+    """One turn, by an analyst that remembers nothing. False if no signal waits."""
+    analyst = Analyst(store, limits)
+    try:
+        return analyst.turn()
+    finally:
+        analyst.close()
 
 
 def awaits_analysis(store: Store) -> bool:
     with store.reading() as db:
-        return db.execute(sa.select(unanalysed).limit(1)).first() is not None
+        return claims.any_waits(db)
 
 
-def _claim(store: Store) -> int | None:
-    free = runs.c.claimed_until.is_(None) | (runs.c.claimed_until < now())
-    is_free = sa.exists().where(runs.c.id == unanalysed.c.run_id, free)
-    oldest = sa.select(unanalysed.c.run_id).where(is_free).order_by(unanalysed.c.segment_id)
-    with store.reading() as db:
-        candidates = dict.fromkeys(db.scalars(oldest.limit(CANDIDATES)))
-    for run_id in candidates:
-        claim = runs.update().where(runs.c.id == run_id, free).values(claimed_until=now() + CLAIM)
-        with store.writing(durable=False) as db:
-            if db.execute(claim).rowcount:
-                return int(run_id)
-    return None
+def _analyse(jobs: list[_Job], limits: dict[int, ecg.Limits]) -> None:
+    settled = []
+    for job in jobs:
+        settled.append(job.known.follower.stream.settled if job.known else 0)
+        if job.known:
+            job.known.follower.feed(job.signal)
+    ecg.advance(job.known.follower.stream for job in jobs if job.known)
+    for job, since in zip(jobs, settled, strict=True):
+        if job.known:
+            _read_stream(job, job.known, since, limits[job.run.id])
+        else:
+            found = analyze_recording(job.signal) if job.run.kind == "breath" else Findings()
+            for home in job.homes:
+                _add_row(job, home, found, found.measurements, job.origin)
+            _note_alarms(job, found.episodes, job.homes, job.origin)
 
 
-def _prepare(db: sa.Connection, run_id: int) -> _Turn | None:
-    run = get_run(db, run_id)
-    places = sa.select(segments.c.id, segments.c.first_sample, segments.c.stop_sample)
-    waiting = db.execute(
-        places.join(unanalysed, unanalysed.c.segment_id == segments.c.id)
-        .where(unanalysed.c.run_id == run_id)
-        .order_by(unanalysed.c.segment_id)
-        .limit(1000)
-    ).all()
-    if not (run and waiting):
-        return None
-    reach = MAX_STRETCH_S * run.rate_hz
-    new = [row for row in waiting if 0 <= row.first_sample - waiting[0].first_sample < reach]
-    context_s = {"ecg": ecg.CONTEXT_S, "breath": BREATH_CONTEXT_S, "eeg": 0}[run.kind]
-    context = round(context_s * run.rate_hz)
-    start, stop = new[0].first_sample - context, max(row.stop_sample for row in new) + context
-    homes = [(*row,) for row in db.execute(places.where(overlapping(segments, run, start, stop)))]
-    start = max(run.first_sample, min(first for _, first, _ in homes) - context)
-    stop = min(run.stop_sample, max(last for _, _, last in homes) + context)
-    signal, opening = read_signal(db, run, start, stop), read_findings(db, run, start, start + 1)
-    in_asystole = any(episode.kind == "asystole" for episode in opening.episodes)
-    return _Turn(run, [row.id for row in new], homes, start, signal, in_asystole)
-
-
-def _analyse(turn: _Turn, limits: ecg.Limits) -> Findings:
-    lead = ecg.best_lead([lead.name for lead in turn.run.leads])
-    try:
-        found = analyze_recording(turn.signal, lead, limits=limits)
-    except Exception:  # or this run would hold up all the others for ever
-        log.exception(
-            "analysis of run %d failed; its signal is stored without findings", turn.run.id
+def _read_stream(job: _Job, known: _Known, settled: int, limits: ecg.Limits) -> None:
+    rate_hz, homes = job.run.rate_hz, job.homes
+    older, known.found = known.found, (found := known.follower.stream.read(limits))
+    if older:
+        changed = found.differs_from(older, job.origin - round(REVISED_S * rate_hz))
+        # The waves of the last settled beat end where the next beat's begin.
+        homes = [each for each in homes if each.stop > min(changed, settled - rate_hz)]
+    shown = Findings(found.beats(min(each.start for each in homes)), found.episodes())
+    for home in homes:
+        _add_row(
+            job, home, shown, found.measure(home.stop - round(MEASURE_S * rate_hz), home.stop), 0
         )
-        return Findings()
-    return continue_asystole(found, turn.signal) if turn.opens_in_asystole else found
+    _note_alarms(job, shown.episodes, homes, 0)
 
 
-def _rows(turn: _Turn, found: Findings) -> list[dict[str, Any]]:
-    rate_hz, rows = turn.run.rate_hz, []
-    for segment_id, first, stop in turn.homes:
-        low, high = first - turn.origin, stop - turn.origin
-        measured = _measure(found, rate_hz, high) if turn.run.kind == "ecg" else found.measurements
-        place = {"run_id": turn.run.id, "first_sample": first, "stop_sample": stop}
-        rows.append(
-            {"segment_id": segment_id, **place, **findings_row(found, measured, rate_hz, low, high)}
-        )
-    return rows
+def _add_row(job: _Job, home: Place, found: Findings, measured: Measurements, origin: int) -> None:
+    row = findings_row(found, measured, job.run.rate_hz, home.start - origin, home.stop - origin)
+    place = {"run_id": job.run.id, "first_sample": home.start, "stop_sample": home.stop}
+    job.rows.append({"segment_id": home.id, **place, **row})
 
 
-def _measure(found: Findings, rate_hz: float, until: int) -> Measurements:
-    ends = until - MEASURE_S * rate_hz, until
-    low, high = (bisect_left(found.beats, at, key=lambda beat: beat.sample) for at in ends)
-    return ecg.measure(found.beats[low:high], rate_hz, found.episodes)
-
-
-def _save(db: sa.Connection, rows: list[dict[str, Any]]) -> None:
-    upsert = insert(db, findings)
-    fresh = {name: upsert.excluded[name] for name in rows[0] if name != "segment_id"}
-    db.execute(upsert.on_conflict_do_update(index_elements=["segment_id"], set_=fresh), rows)
-
-
-def _raise_alarms(db: sa.Connection, run: Run, turn: _Turn, found: Findings) -> None:
-    low, high = min(home[1] for home in turn.homes), max(home[2] for home in turn.homes)
-    for episode in found.episodes:
-        ends_s = episode.start_s, episode.end_s
-        start, stop = (turn.origin + round(at_s * run.rate_hz) for at_s in ends_s)
-        if episode.kind in PRIORITIES and start < high and stop > low:
-            raise_alarm(db, run, episode.kind, time_at(db, run, start), time_at(db, run, stop))
+def _note_alarms(job: _Job, episodes: tuple[Episode, ...], homes: list[Place], origin: int) -> None:
+    for episode in episodes:
+        if episode.kind in PRIORITIES:
+            ends_s = episode.start_s, episode.end_s
+            start, stop = (origin + round(at_s * job.run.rate_hz) for at_s in ends_s)
+            if start < max(each.stop for each in homes) and stop > min(
+                each.start for each in homes
+            ):
+                job.alarms.append((episode.kind, start, stop))

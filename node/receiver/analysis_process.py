@@ -140,23 +140,23 @@ class _Worker:
         if hasattr(os, "nice"):
             os.nice(NICENESS)
         threading.Thread(target=self._report, daemon=True).start()
-        from leadwire.node.receiver.analysis import analyse_pending
+        from leadwire.node.receiver.analysis import Analyst
         from leadwire.node.store.database import DAEMON_PATIENCE_S, Store, StoreUnavailable
 
         url, limits = pickle.load(sys.stdin.buffer)
         logging.root.addHandler(_Relay())
         logging.captureWarnings(True)
         logging.getLogger("leadwire").setLevel(logging.INFO)
-        store = None
+        analyst = None
         while True:
             self._turn_began_s = time.monotonic()
             try:
-                store = store or Store(url, DAEMON_PATIENCE_S)
-                busy = analyse_pending(store, limits)
+                analyst = analyst or Analyst(Store(url, DAEMON_PATIENCE_S), limits)
+                busy = analyst.turn() and analyst.behind
             except StoreUnavailable as error:
                 self._fault, self._fault_at_s, busy = error.cause, time.monotonic(), False
             self._turns += 1
-            if not busy:
+            if not busy:  # runs gather meanwhile, and many together cost far less each
                 time.sleep(IDLE_S)
 
     def _report(self) -> None:

@@ -5,6 +5,7 @@ import struct
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
+from operator import attrgetter
 from statistics import median
 from typing import Any
 
@@ -14,6 +15,7 @@ from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
 from leadwire.node.clinical.review import corrected_beats, corrected_episodes
 from leadwire.node.store.corrections import corrections_in
+from leadwire.node.store.database import insert
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import overlapping
 from leadwire.node.store.tables.signal import findings, segments, unanalysed
@@ -22,7 +24,10 @@ POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_o
 BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample
 ABSENT = -(2**31)
 FIGURES = tuple(field.name for field in fields(Measurements))
+PACED = b"P"  # in place of a label
 
+_FOUND = ("heart_rate_bpm", "episodes", "measurements", "beats")
+_POINTS_OF = attrgetter(*POINTS)
 _NEW_ROW = findings.insert()
 _NEWEST_RATE = (
     sa.select(findings.c.stop_sample, findings.c.heart_rate_bpm)
@@ -58,6 +63,19 @@ def findings_row(
         "measurements": json.dumps(figures, separators=(",", ":")),
         "beats": b"".join(_pack_beat(beat, start) for beat in found.beats[low:high]),
     }
+
+
+def save_findings(db: sa.Connection, rows: Sequence[dict[str, Any]]) -> set[int]:
+    """Write the rows, but none of a run that has lost one of these segments. Gives such runs."""
+    homes = sa.select(segments.c.id, segments.c.run_id)
+    homes = homes.where(segments.c.id.in_([row["segment_id"] for row in rows]))
+    run_of = {segment_id: run_id for segment_id, run_id in db.execute(homes)}
+    moved = {row["run_id"] for row in rows if run_of.get(row["segment_id"]) != row["run_id"]}
+    if rows := [row for row in rows if row["run_id"] not in moved]:
+        upsert = insert(db, findings)
+        fresh = {name: upsert.excluded[name] for name in _FOUND}
+        db.execute(upsert.on_conflict_do_update(index_elements=["segment_id"], set_=fresh), rows)
+    return moved
 
 
 def add_reported(
@@ -159,12 +177,12 @@ def _episodes(
 
 
 def _pack_beat(beat: Beat, origin: int) -> bytes:
-    points = (getattr(beat, name) for name in POINTS)
-    offsets = (ABSENT if point is None else point - beat.sample for point in points)
-    return BEAT.pack(beat.sample - origin, beat.label.encode(), *offsets)
+    offsets = [ABSENT if point is None else point - beat.sample for point in _POINTS_OF(beat)]
+    return BEAT.pack(beat.sample - origin, PACED if beat.paced else beat.label.encode(), *offsets)
 
 
 def _unpack_beats(packed: bytes, origin: int) -> Iterable[Beat]:
     for sample, label, *offsets in BEAT.iter_unpack(packed):
         at = origin + sample
-        yield Beat(at, label.decode(), *(None if by == ABSENT else at + by for by in offsets))
+        points: list[Any] = [None if by == ABSENT else at + by for by in offsets]
+        yield Beat(at, "Q" if label == PACED else label.decode(), *points, label == PACED)

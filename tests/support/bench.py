@@ -36,7 +36,7 @@ def heartbeat(seconds, rate_hz=250, seed=0, **changes):
 
 class PairedDevice:
     def __init__(self, store, name="a"):
-        self.store, self.id, self.secret = store, name * 16, os.urandom(32)
+        self.store, self.id, self.secret = store, (name * 16)[:16], os.urandom(32)
         self.session = Session.keyed(self.secret, self.id)
         with store.writing() as db:
             db.execute(

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from leadwire.dsp.arrays import Floats
+from leadwire.dsp.arrays import Floats, Integers
 from leadwire.dsp.ecg.network import GRAIN
 from leadwire.dsp.ecg.resample import Resampler, low_pass
 
@@ -13,8 +13,13 @@ RATE_HZ = 125.0
 CUTOFF_HZ = 40.0  # keeps the QRS, and nothing of either mains frequency
 BASELINE_GRAINS = np.array([1, 2, 2, 2, 1], np.float32) / 8  # a second: slower waves are wander
 HEIGHT_GRAINS = 25  # 6.4 s, which holds a few beats at any living rate
+HEIGHT_AHEAD = 3  # of them lie ahead
+MEMORY_LAGS = np.arange(8, 96, 8)  # the heights of so many grains ago are remembered
+MEMORY_SHARE = 0.5  # of their median is the least height, so that P waves stay small in standstill
+HISTORY = int(MEMORY_LAGS[-1]) + HEIGHT_GRAINS  # all the grains that a height looks back on
 HEIGHT_RANK = 21  # the fourth tallest grain of those: a beat or its T wave, but no lone spike
 _RAMP = (np.arange(GRAIN, dtype=np.float32) + 0.5) / GRAIN
+_GLIDE = np.stack([1 - _RAMP, np.ones_like(_RAMP), _RAMP]) / 2
 
 
 def grain_samples(rate_hz: float) -> int:
@@ -22,38 +27,48 @@ def grain_samples(rate_hz: float) -> int:
     return round(GRAIN * rate_hz / RATE_HZ)
 
 
-@lru_cache(maxsize=8)
-def resampler(rate_hz: float) -> Resampler:
-    """Turns the samples that follow an anchor into one grain."""
-    return low_pass(rate_hz, np.arange(GRAIN) * grain_samples(rate_hz) / GRAIN, CUTOFF_HZ)
+@lru_cache(maxsize=32)
+def resampler(size: int) -> Resampler:
+    """Turns the `size` samples that follow an anchor into one grain."""
+    return low_pass(RATE_HZ * size / GRAIN, np.arange(GRAIN) * size / GRAIN, CUTOFF_HZ)
 
 
 def level(grains: Floats) -> Floats:
-    """Consecutive grains, one a row, less their baseline."""
-    means = _mirror(grains @ np.full(GRAIN, 1 / GRAIN, np.float32), len(BASELINE_GRAINS) // 2)
-    return grains - _glide(np.convolve(means, BASELINE_GRAINS, "valid"))
+    """Consecutive grains, as (lead, grain, sample), less their baseline."""
+    means, reach = grains @ np.full(GRAIN, 1 / GRAIN, np.float32), len(BASELINE_GRAINS) // 2
+    return grains - _glide(_around(means, reach, reach) @ BASELINE_GRAINS)
 
 
-def normalise(grains: Floats, least: float = 1e-20) -> Floats:
-    """Levelled grains over the height of the beats nearby, with outliers compressed.
-
-    No height is taken to be under `least`.
-    """
-    peaks = _mirror(np.abs(grains.T, order="C").max(axis=0), HEIGHT_GRAINS // 2)
-    ranked = np.sort(sliding_window_view(peaks, HEIGHT_GRAINS), axis=1)
+def heights(peaks: Floats) -> Floats:
+    """How tall the beats are at each grain, from the greatest size in each, as (lead, grain)."""
+    ranked = np.sort(_around(peaks, HEIGHT_GRAINS - HEIGHT_AHEAD - 1, HEIGHT_AHEAD), axis=2)
     # Beside a silence the floor keeps what little is there from being blown up to a beat.
-    heights = np.maximum(ranked[:, HEIGHT_RANK], 0.15 * ranked[:, -1]) + np.float32(least)
-    scaled = grains / _glide(heights)
+    recent = np.maximum(ranked[..., HEIGHT_RANK], 0.15 * ranked[..., -1])
+    earlier = recent[:, np.maximum(np.arange(peaks.shape[1])[:, None] - MEMORY_LAGS, 0)]
+    remembered = np.sort(earlier, axis=2)[..., len(MEMORY_LAGS) // 2]
+    tall: Floats = np.maximum(recent, MEMORY_SHARE * remembered)
+    return tall
+
+
+def normalise(grains: Floats, tall: Floats) -> Floats:
+    """Levelled grains over their heights, with outliers compressed."""
+    scaled = grains / _glide(tall + np.float32(1e-20))
     compressed: Floats = 2 * scaled / np.sqrt(0.5 + np.abs(scaled))
     return compressed
 
 
-def _mirror(values: Floats, count: int) -> Floats:
-    return np.pad(values, count, "symmetric")
+def _around(values: Floats, before: int, after: int) -> Floats:
+    """The neighbours of each value of each row, mirrored at the row's ends."""
+    return values[:, _mirrored(values.shape[1], before, after)]
+
+
+@lru_cache(maxsize=64)
+def _mirrored(count: int, before: int, after: int) -> Integers:
+    padded = np.pad(np.arange(count), (before, after), "symmetric")
+    return sliding_window_view(padded, before + after + 1)
 
 
 def _glide(values: Floats) -> Floats:
     """One value a grain, spread over its samples with no step between grains."""
-    edges = np.concatenate([values[:1], (values[1:] + values[:-1]) / 2, values[-1:]])
-    spread: Floats = np.stack([edges[:-1], edges[1:]], axis=1) @ np.stack([1 - _RAMP, _RAMP])
+    spread: Floats = _around(values, 1, 1) @ _GLIDE
     return spread

@@ -24,7 +24,7 @@ def fast(beats: Integers, unbroken: Mask, rate_hz: float, limits: Limits) -> Int
 
 def _sustained(beats: Integers, excess: Floats, count: int, rate_hz: float) -> Integers:
     """Where `count` intervals pass the limit on average and in the main: one pause does not."""
-    if len(excess) < count:
+    if len(excess) < count or np.count_nonzero(excess > 0) <= count / 2:
         return intervals.NONE
     rows = sliding_window_view(excess, count)
     past = (rows.sum(axis=1) > 0) & ((rows > 0).sum(axis=1) > count / 2)

@@ -8,17 +8,18 @@ import numpy as np
 
 from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.ecg import intervals
-from leadwire.dsp.ecg.beats.scan import Scan, Table
 from leadwire.dsp.ecg.limits import Limits
-from leadwire.dsp.ecg.quality import QUIET, SMALLEST_QRS_MV
-from leadwire.dsp.ecg.source import Source
+from leadwire.dsp.ecg.quality import MEMORY_BEATS, NOISE_GOES_ON, QUIET, SMALLEST_QRS_MV
+from leadwire.dsp.ecg.tables import Seen, Table
 
 Cause = Literal["asystole", "pause", "leads_off", "noise"]
 
 SHORTEST_S = 1.5  # a shorter silence is just a slow heart
-REFERENCE_S = 5.0  # of the signal beside a silence, which says how tall its beats are
+HIDDEN_S = 6.0  # noise or a rail may delay the alarm for a heart that is not seen, but by no more
 T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this far in
 HIDDEN_BEATS_PER_S = 0.25  # the network's summed doubt, above which the beats only shrank
+NOISY = 0.2
+FEWEST_BEATS = 3  # show that the heart was beating; fewer may be the knocks of putting a lead on
 RAIL_DISTANCE, FAR_RAIL_DISTANCE = 0.3, 1.5  # from the baseline, in the ECG's whole range
 RAIL_RIPPLE, FAR_RAIL_RIPPLE = 0.02, 0.2
 RAIL_S = 1.0  # movement may touch a rail, but only for less than this
@@ -26,128 +27,152 @@ NO_RAIL_MV = 0.3  # no amplifier saturates this near to zero
 # An overloaded amplifier is deaf while it drifts back. Both are shares of the beats' height.
 OVERLOAD_DISTANCE, OVERLOAD_DRIFT = 0.6, 0.3
 RECOVERY_GRAINS = 9
-BLOCK_GRAINS = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class _Silence:
-    start: int
-    stop: int
-    edges: Integers  # of its grains
-    grains: Table
-    low: Floats  # the lowest raw sample of each grain
+class _Ecg:
+    """What each lead looked like while the heart beat."""
+
+    height: Floats
+    level: Floats
+    low: Floats
     high: Floats
-    ecg: Floats  # raw samples from beside it
-    height: float  # of the beats there
+    witness: Mask  # it showed the beats clearly, so it can tell that they have stopped
 
 
 def explain(
-    source: Source,
-    scan: Scan,
-    beats: Table,
-    vf: Integers,
-    blind: Integers,
-    limits: Limits,
-    in_mv: bool,
+    seen: Seen, beats: Table, vf: Integers, absurd: Integers, limits: Limits
 ) -> dict[Cause, Integers]:
-    """The `[start, stop)` of each silence, by cause. None is timed across what is `blind`."""
-    active = intervals.union(np.column_stack([beats["sample"], beats["sample"] + 1]), vf)
-    silent = np.concatenate([[0], active.ravel(), [len(source)]]).reshape(-1, 2)
-    shortest = min(SHORTEST_S, limits.pause_s) * source.rate_hz - 1
+    """The `[start, stop)` of each silence, by cause. None is timed across a gap, nor across
+    `absurd` signal, which cannot have come from electrodes on a patient."""
+    at = beats["sample"]
     found: dict[Cause, list[Integers]] = {cause: [] for cause in get_args(Cause)}
+    active = (
+        intervals.union(at[at >= seen.start, None] + (0, 1), vf)
+        if len(vf)
+        else at[at >= seen.start, None] + (0, 1)
+    )
+    silent = np.concatenate([[seen.start], active.ravel(), [seen.stop]]).reshape(-1, 2)
+    shortest = min(SHORTEST_S, limits.pause_s) * seen.rate_hz - 1
     for start, stop in intervals.lasting(silent, shortest).tolist():
-        silence = _look(source, scan, beats, start, stop)
-        for cause, stretches in _causes(silence, source, blind, limits, in_mv):
+        for cause, stretches in _causes(seen, beats, start, stop, vf, absurd, limits):
             found[cause].append(stretches)
     return {cause: intervals.union(*stretches) for cause, stretches in found.items()}
 
 
 def _causes(
-    silence: _Silence, source: Source, blind: Integers, limits: Limits, in_mv: bool
+    seen: Seen, beats: Table, start: int, stop: int, vf: Integers, absurd: Integers, limits: Limits
 ) -> Iterator[tuple[Cause, Integers]]:
-    rate_hz, edges, whole = source.rate_hz, silence.edges, np.array([[silence.start, silence.stop]])
-    railed = intervals.lasting(edges[spans(_on_rail(silence, in_mv))], RAIL_S * rate_hz)
+    rate_hz, whole = seen.rate_hz, np.array([[start, stop]])
+    unseen = intervals.union(seen.blind, absurd)
+    if start == seen.start and seen.opening == "asystole":
+        # Only a beat ends an asystole, however the line looks by now.
+        end = unseen[unseen[:, 1] > start, 0].min(initial=stop)
+        if end > start:
+            yield "asystole", np.array([[start, end]])
+    first, last = np.searchsorted(seen.edges, [start, stop])
+    edges = seen.edges[first : last + 1].clip(max=stop)
+    grains, ecg = seen.grains[first:last], _beside(seen, beats, start)
+    earlier = beats["sample"][beats["sample"] < start]
+    after_vf = bool((vf[:, 0] < start).any())
+    after_beat, before_beat = start > seen.start, stop < seen.stop
+    inner = edges[:-1] >= start + after_beat * T_WAVE_S * rate_hz
+    inner &= edges[1:] <= stop - before_beat * P_WAVE_S * rate_hz
+
+    measured = ~np.isnan(grains["low"])
+    witness = (
+        np.where((measured & ecg.witness).any(axis=1, keepdims=True), ecg.witness, True) & measured
+    )
+    on_rail = _on_rail(grains, ecg, seen.in_mv)
+    railed = edges[spans((on_rail | ~witness).all(axis=1) & measured.any(axis=1))]
+    railed = intervals.lasting(railed, RAIL_S * rate_hz)
     yield "leads_off", railed
 
-    after_beat, before_beat = silence.start > 0, silence.stop < len(source)
-    inner = edges[:-1] >= silence.start + after_beat * T_WAVE_S * rate_hz
-    inner &= edges[1:] <= silence.stop - before_beat * P_WAVE_S * rate_hz
-    quiet = max(QUIET * silence.height, SMALLEST_QRS_MV * in_mv)
-    loud = inner & (silence.grains["swing"] > quiet) & (silence.high > silence.low)
-    loud |= _recovering(silence, inner)
-    noisy = intervals.union(edges[spans(loud)], bridging=SHORTEST_S * rate_hz)
-    yield "noise", noisy
-    if not after_beat:  # the heart was never seen to beat, so it was not seen to stop
-        return
+    loud = grains["swing"] > np.maximum(QUIET * ecg.height, SMALLEST_QRS_MV * seen.in_mv)
+    # Tall P waves and a pacemaker's spikes are loud too, but the network sees no noise in them.
+    loud &= (grains["noise"] > NOISY)[:, None]
+    loud = (loud & inner[:, None] & (grains["high"] > grains["low"])) | _recovering(
+        grains, ecg, inner
+    )
+    # One quiet lead that showed the beats is enough: a shaken one beside it changes nothing.
+    quiet = []
+    for lead in np.flatnonzero(witness.any(axis=0)):
+        shaken = intervals.union(edges[spans(loud[:, lead])], bridging=SHORTEST_S * rate_hz)
+        stuck = intervals.lasting(
+            edges[spans(on_rail[:, lead] | ~witness[:, lead])], RAIL_S * rate_hz
+        )
+        quiet.append(intervals.without(whole, intervals.union(shaken, stuck, unseen)))
+    yield "noise", intervals.without(whole, intervals.union(*quiet, railed, unseen))
+    if not (len(earlier) >= FEWEST_BEATS or after_vf or seen.opening):
+        return  # the heart was never seen to beat, so it was not seen to stop
 
-    unseen = blind[intervals.overlaps(blind[:, 0], blind[:, 1], whole)]
-    still = intervals.without(whole, intervals.union(noisy, railed, unseen))
-    for stretch in intervals.lasting(still, limits.pause_s * rate_hz - 1)[:, None]:
-        start, stop = stretch[0]
-        grains = silence.grains[inner & (edges[:-1] >= start) & (edges[1:] <= stop)]
-        doubt = grains["beat"] @ (1 - grains["noise"])
-        if doubt > HIDDEN_BEATS_PER_S * (stop - start) / rate_hz:
+    still = intervals.union(
+        *(intervals.lasting(each, limits.pause_s * rate_hz - 1) for each in quiet)
+    )
+    for stretch in still[:, None]:
+        low, high = stretch[0]
+        within = grains[inner & (edges[:-1] >= low) & (edges[1:] <= high)]
+        if within["beat"] @ (1 - within["noise"]) > HIDDEN_BEATS_PER_S * (high - low) / rate_hz:
             yield "noise", stretch
-        elif stop - start + 1 >= limits.asystole_s * rate_hz:
+        elif high - low + 1 >= limits.asystole_s * rate_hz:
             yield "asystole", stretch
-        elif before_beat and np.array_equal(stretch, whole):
+        elif after_beat and before_beat and np.array_equal(stretch, whole):
             yield "pause", stretch
 
-
-def _look(source: Source, scan: Scan, beats: Table, start: int, stop: int) -> _Silence:
-    first, last = np.searchsorted(scan.edges, [start, stop])
-    edges = scan.edges[first : last + 1].clip(max=stop)
-    # The reference stays clear of the nearest beat, which may be only the step to a rail.
-    near, far = round(0.25 * source.rate_hz), round(REFERENCE_S * source.rate_hz)
-    beside = (start - far, start - near) if start > source.rate_hz else (stop + near, stop + far)
-    ecg = source.measured(*beside)
-    heights = beats["height"][slice(*np.searchsorted(beats["sample"], beside))]
-    swings = scan.grains["swing"][slice(*np.searchsorted(scan.edges, beside))]
-    if len(heights):
-        height = np.median(heights)
-    elif len(swings):  # fibrillation, or a lone beat
-        lone = beats["height"][slice(*np.searchsorted(beats["sample"], [start - 1, start]))]
-        height = max([np.quantile(swings, 0.9), *lone])
-    else:
-        height = beats["height"][0] if len(beats) else 0
-    low, high = _extremes(source, edges)
-    grains = scan.grains[first:last]
-    return _Silence(start, stop, edges, grains, low, high, ecg[~np.isnan(ecg)], float(height))
+    # An arrest must not hide behind a technical label. Only the board's word excuses the silence.
+    since = start if after_beat or not len(earlier) else earlier[-1]
+    told = intervals.union(seen.told_off, absurd)
+    end = told[told[:, 1] > since, 0].min(initial=stop)
+    if end > start:
+        hidden = intervals.without(np.array([[start, end]]), unseen)
+        yield "asystole", intervals.lasting(hidden, (limits.asystole_s + HIDDEN_S) * rate_hz)
 
 
-def _on_rail(silence: _Silence, in_mv: bool) -> Mask:
+def _beside(seen: Seen, beats: Table, start: int) -> _Ecg:
+    """From the last beats before a silence; failing those, from fibrillation or the first after."""
+    before = int(np.searchsorted(beats["sample"], start))
+    # The very last may be only the step to a rail.
+    near = (
+        beats[max(before - MEMORY_BEATS - 1, 0) : max(before - 1, 1)]
+        if before
+        else beats[:MEMORY_BEATS]
+    )
+    grains = seen.grains[: np.searchsorted(seen.edges, start)][-20:]
+    if len(near) and (before or not len(grains)):
+        doubt = np.median(near["doubt"], axis=0)
+        sizes = (np.median(near[name], axis=0) for name in ("heights", "level"))
+        witness = doubt <= max(NOISE_GOES_ON, doubt.min())
+        return _Ecg(*sizes, np.fmin.reduce(near["low"]), np.fmax.reduce(near["high"]), witness)
+    unknown = np.full(len(seen.in_mv), np.nan)
+    height = np.quantile(grains["swing"], 0.9, axis=0) if len(grains) else np.zeros(len(unknown))
+    return _Ecg(height, unknown, unknown, unknown, np.ones(len(unknown), bool))
+
+
+def _on_rail(grains: Table, ecg: _Ecg, in_mv: Mask) -> Mask:
     """Which grains stick at a level outside the ECG's, or swing between two such levels."""
-    ecg, low, high = silence.ecg, silence.low, silence.high
-    if not (len(ecg) and silence.height):
-        return np.zeros(len(low), bool)
-    span = max(float(np.ptp(ecg)), silence.height)
+    low, high = grains["low"], grains["high"]
+    span = np.maximum(ecg.high - ecg.low, ecg.height) + 1e-20
     ripple, middle = RAIL_RIPPLE * span, (low + high) / 2
-    distance = np.abs(middle - np.median(ecg)) / span
-    stuck = (high >= ecg.max() - ripple) | (low <= ecg.min() + ripple)
-    stuck &= (distance > RAIL_DISTANCE) & (high - low <= ripple)
-    stuck |= (distance > FAR_RAIL_DISTANCE) & (high - low <= FAR_RAIL_RIPPLE * span)
-    if in_mv:
-        stuck &= np.abs(middle) > NO_RAIL_MV
-    clipped = (np.diff(low) == 0) & (np.diff(high) == 0) & (high - low > 1.2 * span)[1:]
-    railed: Mask = stuck | np.append(clipped, False) | np.append(False, clipped)
+    distance = np.abs(middle - ecg.level)
+    stuck = (high >= ecg.high - ripple) | (low <= ecg.low + ripple)
+    stuck &= (distance > RAIL_DISTANCE * span) & (high - low <= ripple)
+    stuck |= (distance > FAR_RAIL_DISTANCE * span) & (high - low <= FAR_RAIL_RIPPLE * span)
+    stuck &= np.abs(middle) >= NO_RAIL_MV * in_mv
+    clipped = (low[1:] == low[:-1]) & (high[1:] == high[:-1]) & (high - low > 1.2 * span)[1:]
+    stuck[1:] |= clipped
+    stuck[:-1] |= clipped
+    railed: Mask = stuck
     return railed
 
 
-def _recovering(silence: _Silence, inner: Mask) -> Mask:
-    if not len(silence.ecg):
-        return np.zeros_like(inner)
-    level = (silence.low + silence.high) / 2
+def _recovering(grains: Table, ecg: _Ecg, inner: Mask) -> Mask:
+    level = (grains["low"] + grains["high"]) / 2
+    if not inner.any():
+        return np.zeros(level.shape, bool)
     later = level[np.minimum(np.arange(len(level)) + RECOVERY_GRAINS, np.argmax(inner.cumsum()))]
-    overloaded = np.abs(level - np.median(silence.ecg)) > OVERLOAD_DISTANCE * silence.height
-    overloaded &= inner & (np.abs(level - later) > OVERLOAD_DRIFT * silence.height)
-    return np.convolve(overloaded, np.ones(RECOVERY_GRAINS))[: len(level)] > 0
-
-
-def _extremes(source: Source, edges: Integers) -> tuple[Floats, Floats]:
-    lows, highs = [], []
-    for first in range(0, len(edges) - 1, BLOCK_GRAINS):
-        block = edges[first : first + BLOCK_GRAINS + 1]
-        values = source.measured(int(block[0]), int(block[-1]))
-        lows.append(np.fmin.reduceat(values, block[:-1] - block[0]))
-        highs.append(np.fmax.reduceat(values, block[:-1] - block[0]))
-    return np.concatenate(lows), np.concatenate(highs)
+    overloaded = np.abs(level - ecg.level) > OVERLOAD_DISTANCE * ecg.height
+    overloaded &= inner[:, None] & (np.abs(level - later) > OVERLOAD_DRIFT * ecg.height)
+    lately = overloaded.cumsum(axis=0)
+    lately[RECOVERY_GRAINS:] -= lately[:-RECOVERY_GRAINS].copy()
+    deaf: Mask = lately > 0
+    return deaf

@@ -15,34 +15,51 @@ _COLUMNS = np.arange(windows.LENGTH, dtype=np.float32)
 
 
 def delineate(source: Source, beats: Integers) -> Waves:
-    weights = network.load("waves")
     points, p_chance = np.empty((len(beats), len(POINTS))), np.empty(len(beats))
     for batch, core in windows.batches(beats, source.rate_hz, NEIGHBOURS):
-        inputs = network_inputs(windows.cut(source, beats[batch]))[core]
-        columns, chances = _decode(network.unet(weights, inputs.transpose(1, 2, 0).copy()))
-        columns[chances[:, 0] < 0.5, P_WAVE] = np.nan
-        columns[chances[:, 1] < 0.5, T_WAVE] = np.nan
-        offsets = (columns - windows.ANCHOR) * (source.rate_hz / windows.RATE_HZ)
+        columns, chances = read(network_inputs(windows.cut(source, beats[batch]))[core])
+        offsets = (present(columns, chances) - windows.ANCHOR) * (source.rate_hz / windows.RATE_HZ)
         points[batch][core] = beats[batch][core, None] + offsets
         p_chance[batch][core] = chances[:, 0]
     return Waves(points, p_chance)
 
 
 def network_inputs(rows: Floats) -> Floats:
-    """Each window beside the mean of its like neighbours, both with the QRS compressed."""
-    shapes, index = windows.unit_rows(rows[:, QRS]), np.arange(len(rows))
-    likeness = np.square(np.square(np.maximum(shapes @ shapes.T, 0)))
-    likeness *= np.abs(index[:, None] - index) <= NEIGHBOURS
-    own = rows / (np.ptp(rows[:, QRS], axis=1, keepdims=True) + np.float32(1e-20))
-    own = own.clip(-8, 8)
-    usual = likeness @ own / (likeness.sum(axis=1, keepdims=True) + np.float32(1e-20))
+    """Each window beside the mean of its like neighbours."""
+    shapes, index, own = windows.unit_rows(rows[:, QRS]), np.arange(len(rows)), scaled(rows)
+    weights = kinship(shapes @ shapes.T) * (np.abs(index[:, None] - index) <= NEIGHBOURS)
+    return paired(own, weights @ own / (weights.sum(axis=1, keepdims=True) + np.float32(1e-20)))
+
+
+def scaled(rows: Floats) -> Floats:
+    """Windows over the heights of their QRS."""
+    own: Floats = rows / (np.ptp(rows[..., QRS], axis=-1, keepdims=True) + np.float32(1e-20))
+    return own.clip(-8, 8, out=own)
+
+
+def kinship(correlations: Floats) -> Floats:
+    weights: Floats = np.square(np.square(np.maximum(correlations, 0)))
+    return weights
+
+
+def paired(own: Floats, usual: Floats) -> Floats:
+    """Both with the QRS compressed, as (beat, sample, channel)."""
     both = np.stack([own, usual]).transpose(1, 2, 0)
     compressed: Floats = 4 * both / np.sqrt(0.1 + np.abs(both))
     return compressed
 
 
-def _decode(logits: Floats) -> tuple[Floats, Floats]:
+def present(points: Floats, chances: Floats) -> Floats:
+    """The points, with NaN for those of a wave that is unlikely to be there."""
+    points = points.copy()
+    points[chances[:, 0] < 0.5, P_WAVE] = np.nan
+    points[chances[:, 1] < 0.5, T_WAVE] = np.nan
+    return points
+
+
+def read(inputs: Floats) -> tuple[Floats, Floats]:
     """The column of each point, and the chances of a P and a T wave."""
+    logits = network.unet(network.load("waves"), inputs.transpose(1, 2, 0).copy())
     odds = network.softmax(logits[:, 2:].reshape(windows.LENGTH, len(POINTS), -1), axis=0)
     columns = np.tensordot(_COLUMNS, odds, 1)
     # The mean suits a boundary, but would put the peak of a two-humped wave in its valley.

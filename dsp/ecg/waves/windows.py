@@ -25,7 +25,7 @@ def span(start_s: float, stop_s: float, step: int = 1) -> slice:
 
 def cut(source: Source, beats: Integers) -> Floats:
     """One window a row, about its own median."""
-    rows = source.cut(_resampler(source.rate_hz), beats)
+    rows = source.cut(_resampler(round(source.rate_hz)), beats)
     coarse = np.sort(rows[:, ::8], axis=1)
     rows -= coarse[:, coarse.shape[1] // 2, None]
     return rows
@@ -45,12 +45,12 @@ def batches(beats: Integers, rate_hz: float, context: int) -> Iterator[tuple[sli
 
 def unit_rows(rows: Floats) -> Floats:
     """Rows of zero mean and unit length: the product of two is their correlation."""
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    units: Floats = centred / (np.sqrt(np.einsum("ij,ij->i", centred, centred))[:, None] + 1e-20)
+    centred = rows - rows @ np.full((rows.shape[-1], 1), 1 / rows.shape[-1], rows.dtype)
+    units: Floats = centred / (np.sqrt(np.einsum("...d,...d", centred, centred))[..., None] + 1e-20)
     return units
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _resampler(rate_hz: float) -> Resampler:
     """Fits the hum of each window and takes it off, which rings far less than a notch."""
     plain = low_pass(rate_hz, (np.arange(LENGTH) - ANCHOR) * rate_hz / RATE_HZ, CUTOFF_HZ)

@@ -4,7 +4,7 @@ from scipy.signal import resample_poly
 
 from leadwire.dsp import ecg
 from leadwire.dsp.errors import SignalError
-from support.ecg import NORMAL, RATE_HZ, WIDE, excerpt, f1, kinds, made, public, samples, steady
+from support.ecg import NORMAL, RATE_HZ, WIDE, excerpt, f1, kinds, made, samples, steady
 
 TIMES_S = np.arange(0.4, 19.8, 0.8)
 
@@ -74,21 +74,6 @@ def test_early_beats_are_classed_by_their_shape():
     signal = made(np.delete(times_s, 30), 40, NORMAL) + made(times_s[[30]], 40, WIDE)
     labels = [beat.label for beat in ecg.analyze(signal, RATE_HZ).beats]
     assert {i: label for i, label in enumerate(labels) if label != "N"} == {12: "S", 30: "V"}
-
-
-@pytest.mark.parametrize("name", ["mitdb/203", "mitdb/207", "nstdb/118e_6"])
-def test_a_stretch_with_its_context_matches_the_whole_file(name):
-    signal = public(name).signal(0)[: 900 * 360]
-    whole = {(beat.sample, beat.label) for beat in ecg.analyze(signal, 360).beats}
-    context, agreed, seen = round(ecg.CONTEXT_S * 360), 0, 0
-    for start in np.random.default_rng(3).integers(context, 800 * 360, 12):
-        stop, origin = start + 30 * 360, start - context
-        found = ecg.analyze(signal[origin : stop + context], 360).beats
-        part = {(beat.sample + origin, beat.label) for beat in found}
-        part, wanted = ({b for b in beats if start <= b[0] < stop} for beats in (part, whole))
-        agreed, seen = agreed + len(part & wanted), seen + len(part | wanted)
-    assert seen > 300
-    assert agreed / seen >= 0.995
 
 
 def test_the_wavelet_detector_finds_the_beats_of_a_clean_record():

@@ -76,7 +76,7 @@ def test_a_fallen_lead_is_not_asystole_and_a_gap_is_not_a_pause(reason, expected
 
 
 def test_a_fault_in_analysis_costs_no_signal(monkeypatch, caplog):
-    monkeypatch.setattr(watch, "analyze_recording", None)
+    monkeypatch.setattr(watch, "Follower", None)
     assert alarms(heartbeat(12)) == []
     assert caplog.text.count("analysis failed") == 1
 
