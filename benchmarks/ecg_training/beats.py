@@ -19,9 +19,10 @@ from ecg_training.tracks import UNKNOWN
 from leadwire.dsp.ecg.beats import trace
 from leadwire.dsp.ecg.network import FRAME, GRAIN
 
-STEPS = 4500
-BATCH = 12
-FRESH, KEPT = 4, 3000  # a strip costs as much to make as to learn from, so each is used thrice
+STEPS = 4000
+BATCH = 24
+FRESH, KEPT = 4, 4000  # a strip costs more to make than to learn from, so each is used six times
+HALF_PRECISION = torch.backends.cpu.get_cpu_capability() == "AVX512"  # elsewhere it is slower
 WIDTHS = (16, 24, 40, 48)
 FRAMES = strips.LENGTH // FRAME
 
@@ -36,7 +37,8 @@ def train(held_out, steps=STEPS, resume=None):
         examples = [recent[index] for index in rng.integers(len(recent), size=BATCH)]
         leads, *truth = (torch.from_numpy(np.stack(c)) for c in zip(*examples, strict=True))
         signs = torch.where(torch.rand(2 * BATCH, 1, 1) < 0.35, -1.0, 1.0)
-        logits = model(leads.reshape(2 * BATCH, -1, 1) * signs).reshape(BATCH, 2, FRAMES, -1)
+        with torch.autocast("cpu", torch.bfloat16, HALF_PRECISION):
+            logits = model(leads.reshape(2 * BATCH, -1, 1) * signs).reshape(BATCH, 2, FRAMES, -1)
         both = (logits * logits[..., 3:4].softmax(dim=1)).sum(dim=1, keepdim=True)
         return _losses(torch.cat([logits, both], dim=1), *truth)
 

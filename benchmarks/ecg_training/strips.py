@@ -73,7 +73,7 @@ class Strips:
             _fibrillate(rng, strip, self.fibrillating)
         if luck[3] < 0.04:
             _remove_heart(rng, strip)
-        rough = 0.25 if folder.startswith("cinc") else 0.45
+        rough = 0.25 if folder.startswith("cinc") else 0.5
         together = rng.random() < rough  # movement shakes all the electrodes
         for index, lead in enumerate(strip.leads):
             if rng.random() < 0.16:
@@ -333,15 +333,15 @@ def _add_noise(rng, strip, index, heavy):
     if not heavy:
         return
     kind = rng.random()
-    if kind < 0.55:
+    if kind < 0.6:
         added = noise.recorded(rng, "em", LENGTH, RATE_HZ) * log_uniform(rng, 0.14, 1.7)
-    elif kind < 0.68:
+    elif kind < 0.7:
         added = noise.recorded(rng, "ma", LENGTH, RATE_HZ) * log_uniform(rng, 0.1, 1.0)
-    elif kind < 0.73:
+    elif kind < 0.75:
         added = noise.impulses(rng, LENGTH) * log_uniform(rng, 0.02, 0.2)
-    elif kind < 0.8:
+    elif kind < 0.82:
         added = noise.coloured(rng, LENGTH, RATE_HZ, CUTOFF_HZ) * log_uniform(rng, 0.04, 0.4)
-    elif kind < 0.87:
+    elif kind < 0.89:
         added = noise.jolts(rng, LENGTH, RATE_HZ) * log_uniform(rng, 0.1, 3)
     elif kind < 0.95 and len(strip.beats_s) > 5:  # without beats it could be fibrillation
         added = noise.tremor(rng, LENGTH, RATE_HZ) * log_uniform(rng, 0.06, 0.4)
