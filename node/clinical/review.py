@@ -44,7 +44,7 @@ def corrected_beats(
         same = [beat for beat in kept if abs(beat.sample - at) <= reach]
         kept = [beat for beat in kept if abs(beat.sample - at) > reach]
         if correction.label and (same or 0 <= at < stop - start):
-            kept.append(replace(same[0] if same else Beat(at), label=correction.label))
+            kept.append(replace(same[0] if same else Beat(at), label=correction.label, paced=False))
     return tuple(sorted(kept, key=lambda beat: beat.sample))
 
 

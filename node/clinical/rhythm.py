@@ -51,6 +51,8 @@ def rhythm_of(found: Findings, rate_hz: float, watched_s: float) -> Rhythm:
         return Rhythm("Ventricular ectopic beats")
     if "S" in labels:
         return Rhythm("Supraventricular ectopic beats")
+    if any(beat.paced for beat in found.beats):
+        return Rhythm("Paced rhythm")
     if "Q" in labels:
         return Rhythm("Unclassified beats")
     if found.measurements.pr_ms is not None:

@@ -57,7 +57,7 @@ def gravest_first(statements: Iterable[Statement]) -> tuple[Statement, ...]:
 
 def is_paced(findings: Findings) -> bool:
     """Whether most beats are."""
-    return 2 * sum(getattr(beat, "paced", False) for beat in findings.beats) > len(findings.beats)
+    return 2 * sum(beat.paced for beat in findings.beats) > len(findings.beats)
 
 
 def of_rhythm(findings: Findings) -> Iterator[Statement]:
@@ -70,7 +70,7 @@ def of_rhythm(findings: Findings) -> Iterator[Statement]:
             more = f" in all, the longest {words.duration(max(lengths_s))}" * (len(lengths_s) > 1)
             yield Statement(kind, code.meaning, evidence + more)
     counts = Counter[str](beat.label for beat in findings.beats)
-    counts["paced"] = sum(getattr(beat, "paced", False) for beat in findings.beats)
+    counts["paced"] = sum(beat.paced for beat in findings.beats)
     for label, kind, text in (
         ("paced", "paced", "Paced beats"),
         ("V", "ventricular_ectopy", "Ventricular ectopic beats"),

@@ -23,7 +23,7 @@ HOUR_COLUMNS = {
     "beats": "beats", "lowest": "lowest_bpm", "mean": "mean_bpm", "highest": "highest_bpm",
     "V": "v_beats", "S": "s_beats", "pauses": "pauses", "AF, s": "af_s",
 }  # fmt: skip
-CLASS_WORDS = ("normal", "supraventricular", "ventricular", "fusion", "paced or unclassified")
+CLASS_WORDS = ("normal", "supraventricular", "ventricular", "fusion", "unclassified")
 
 
 @dataclass(frozen=True)
@@ -93,9 +93,14 @@ class Summary:
             yield from _under("Reading", (f"{s.text} ({s.evidence})" for s in reading.statements))
         yield "Breathing", _figures(("{:.1f} a minute", m["breathing_rate_per_min"]))
         yield "Heart rate", _figures(("{:.1f} bpm", m["heart_rate_bpm"]))
-        counts = Counter(beat.label for beat in self.findings.beats)
-        classes = zip(get_args(BeatLabel), CLASS_WORDS, strict=True)
-        shares = ", ".join(f"{counts[c]:,} {name} ({c})" for c, name in classes if counts[c])
+        names = dict(zip(get_args(BeatLabel), CLASS_WORDS, strict=True))
+        counts = Counter((beat.label, beat.paced) for beat in self.findings.beats)
+        shares = ", ".join(
+            f"{counts[label, paced]:,} {'paced' if paced else name} ({label})"
+            for label, name in names.items()
+            for paced in (True, False)
+            if counts[label, paced]
+        )
         yield "Beats", shares and f"{counts.total():,}: {shares}"
         yield "Intervals", _intervals(m) + " (Fridericia)" * bool(m["qtc_ms"])
         yield "Axes", _axes(m)

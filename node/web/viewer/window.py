@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from datetime import datetime
+from typing import Any
 
 import numpy as np
 
@@ -114,8 +115,8 @@ def read_timeline(source: Source) -> Timeline:
 
 
 def moved(beat: Beat, by: int) -> Beat:
-    points = (getattr(beat, name) for name in POINTS)
-    return Beat(beat.sample + by, beat.label, *(None if at is None else at + by for at in points))
+    points: dict[str, Any] = {name: getattr(beat, name) for name in ("sample", *POINTS)}
+    return replace(beat, **{name: at + by for name, at in points.items() if at is not None})
 
 
 def _filter_of(stretch: Stretch) -> Filter:

@@ -17,7 +17,7 @@ from support import CASES, data, leadwire
 from support.ecg import RATE_HZ, steady
 from support.twelve import resting
 
-BEAT_KEYS = "sample label p_on p_peak p_off qrs_on qrs_off t_on t_peak t_off"
+BEAT_KEYS = "sample label p_on p_peak p_off qrs_on qrs_off t_on t_peak t_off paced"
 
 
 def recording(signal, **more):

@@ -9,6 +9,7 @@ from leadwire.node.clinical.analysis import Follower, analyze_recording
 from leadwire.node.receiver import analysis
 from leadwire.node.receiver.analysis import Analyst, analyse_pending, awaits_analysis
 from leadwire.node.store.alarms import find_alarms
+from leadwire.node.store.clock import now
 from leadwire.node.store.database import open_store
 from leadwire.node.store.findings import read_findings, read_timeline
 from leadwire.node.store.intake import add_recording
@@ -129,7 +130,7 @@ def test_a_segment_that_has_not_arrived_is_no_pause(store):
 
 
 def test_a_whole_recording_from_a_cart_is_analysed_and_can_raise_an_alarm(store):
-    signal = heartbeat(40)
+    signal = replace(heartbeat(40), start=now() - timedelta(minutes=1))
     signal.samples[0, 15 * 250 : 27 * 250] = signal.samples[0, 15 * 250]
     for _ in range(2):
         with store.writing() as db:
