@@ -43,15 +43,6 @@ class UNet(nn.ModuleDict):
         return (self[name](state) + state).relu_()
 
 
-class Perceptron(nn.ModuleDict):
-    def __init__(self, inputs, width, outputs):
-        sizes = {"first": (inputs, width), "second": (width, width), "head": (width, outputs)}
-        super().__init__({name: nn.Linear(*size) for name, size in sizes.items()})
-
-    def forward(self, rows):
-        return self["head"](self["second"](self["first"](rows).relu()).relu()).float()
-
-
 class Sequence(nn.ModuleDict):
     def __init__(self, inputs, width, outputs):
         wide = {f"wide{depth}": nn.Linear(3 * width, width) for depth in range(len(DILATIONS))}

@@ -5,7 +5,6 @@ from functools import cache
 from importlib.resources import files
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from leadwire.dsp.arrays import Floats, Integers
 
@@ -14,6 +13,7 @@ Weights = Mapping[str, Floats]
 FRAME = 4  # input samples for each frame of a U-Net's output
 LEVELS = 3  # times that it halves the frames
 GRAIN = FRAME << LEVELS  # so its input must be a multiple of this long
+TAPS = {"stem": 4 * FRAME, "encode": 3, "down": 4, "wide": 3, "up": 1, "decode": 3, "head": 1}
 FEW_ITEMS = 8  # fewer signals than this are run one by one, which is quicker
 DILATIONS = (1, 1, 2, 4, 8)  # of the layers of a sequence network
 
@@ -25,20 +25,18 @@ def load(name: str) -> Weights:
 
 
 def prepare(stored: Weights) -> Weights:
-    """One matrix a layer, an output a row, with the bias as its last column."""
-    return {
-        name: np.ascontiguousarray(np.vstack([stored[name], stored[name + "_bias"]]).T, np.float32)
-        for name in stored
-        if not name.endswith("_bias")
-    }
-
-
-def perceptron(weights: Weights, rows: Floats) -> Floats:
-    """A row of logits for each row of features."""
-    state = rows[:, :, None]
-    for name in ("first", "second"):
-        state = _rectify(_convolve(weights[name], state))
-    return _convolve(weights["head"], state)[:, :, 0]
+    """One matrix a layer, an output a row. Its inputs are followed by a 1, for the bias."""
+    weights = {}
+    for name in (each for each in stored if not each.endswith("_bias")):
+        kind, outputs = name.rstrip("0123456789"), stored[name].shape[1]
+        taps = TAPS[kind] if "stem" in stored else 1
+        matrix = stored[name].astype(np.float32).reshape(taps, -1, outputs)
+        if taps == 3:  # such a layer refines its input, which it thus adds to its output
+            matrix[1] += np.eye(outputs)
+        matrix = np.pad(matrix, ((0, 0), (0, 1), (0, 0)))
+        matrix[0, -1] = stored[name + "_bias"]
+        weights[name] = np.ascontiguousarray(matrix.reshape(-1, outputs).T)
+    return weights
 
 
 def sequence(weights: Weights, rows: Floats, first: Integers, last: Integers) -> Floats:
@@ -60,18 +58,20 @@ def unet(weights: Weights, batch: Floats) -> Floats:
     """Logits, as (frame, output, item), for a batch of signals, as (sample, channel, item)."""
     if 1 < batch.shape[2] < FEW_ITEMS:
         return np.dstack([unet(weights, batch[..., item, None]) for item in range(batch.shape[2])])
-    state = _rectify(_convolve(weights["stem"], batch, stride=FRAME))
-    skips = []
+    state = _blank(*batch.shape)
+    state[1:-1, :-1] = batch
+    state, skips = _layer(weights["stem"], state, stride=FRAME), []
     for level in range(LEVELS):
-        skips.append(_refine(weights[f"encode{level}"], state))
-        state = _rectify(_convolve(weights[f"down{level}"], skips[-1], stride=2))
+        skips.append(_layer(weights[f"encode{level}"], state))
+        state = _layer(weights[f"down{level}"], skips[-1], stride=2)
     for depth in range(sum(name.startswith("wide") for name in weights)):
-        state = _refine(weights[f"wide{depth}"], state, dilation=1 << depth)
+        state = _layer(weights[f"wide{depth}"], state, dilation=1 << depth)
     for level in reversed(range(LEVELS)):
         skip = skips.pop()
-        skip += _convolve(weights[f"up{level}"], state).reshape(skip.shape)  # two frames from one
-        state = _refine(weights[f"decode{level}"], skip)
-    return _convolve(weights["head"], state)
+        within = skip[1:-1, :-1]
+        within += _convolve(weights[f"up{level}"], state[1:-1]).reshape(within.shape)  # two a frame
+        state = _layer(weights[f"decode{level}"], skip)
+    return _convolve(weights["head"], state[1:-1])
 
 
 def sigmoid(logits: Floats) -> Floats:
@@ -91,39 +91,41 @@ def _dense(matrix: Floats, rows: Floats) -> Floats:
     return product
 
 
-def _refine(matrix: Floats, state: Floats, dilation: int = 1) -> Floats:
-    refined = _convolve(matrix, state, dilation=dilation)
-    refined += state
-    return _rectify(refined)
+def _blank(frames: int, channels: int, items: int) -> Floats:
+    """Room for a state, with a frame of zeros at either end and a last channel of ones.
+
+    The next layer then needs no copy for its padding, and no pass of its own for its bias.
+    """
+    state = np.empty((frames + 2, channels + 1, items), np.float32)
+    state[0] = state[-1] = 0
+    state[:, -1] = 1
+    return state
 
 
-def _convolve(matrix: Floats, state: Floats, stride: int = 1, dilation: int = 1) -> Floats:
-    """A zero-padded convolution, as matrix products with each frame's taps."""
-    _, channels, items = state.shape
-    windows = _windows(state, (matrix.shape[1] - 1) // channels, stride, dilation)
-    if items > 1:  # a small product for each frame, whose taps lie side by side and need no copy
-        product: Floats = matrix[:, :-1] @ windows
-        product += matrix[:, -1:].repeat(items, axis=1)
-        return product
-    rows = np.empty((len(windows), matrix.shape[1]), np.float32)
-    rows[:, :-1], rows[:, -1] = windows[..., 0], 1
-    return (rows @ matrix.T)[..., None]
-
-
-def _windows(state: Floats, taps: int, stride: int, dilation: int) -> Floats:
-    """What each frame of the output reads, as (frame, tap and channel, item)."""
-    length, channels, items = state.shape
-    if margin := (dilation * (taps - 1) + 1 - stride) // 2:
-        zeros = np.zeros((margin, channels, items), np.float32)
-        state = np.concatenate([zeros, state, zeros], dtype=np.float32)
+def _layer(matrix: Floats, state: Floats, stride: int = 1, dilation: int = 1) -> Floats:
+    """A zero-padded and rectified convolution."""
+    (_, channels, items), frames = state.shape, (len(state) - 2) // stride
+    taps = matrix.shape[1] // channels
+    if more := (dilation * (taps - 1) - 1 - stride) // 2:
+        margin = state[:1].repeat(more, axis=0)
+        state = np.concatenate([margin, state, margin])
     step, *within = state.strides
-    shape = length // stride, taps, channels, items
-    windows = as_strided(state, shape, (stride * step, dilation * step, *within))
-    return windows.reshape(shape[0], taps * channels, items)
-
-
-def _rectify(state: Floats) -> Floats:
+    strides = stride * step, dilation * step, *within
+    windows = np.ndarray((frames, taps, channels, items), np.float32, state, strides=strides)
+    after = _blank(frames, len(matrix), items)
+    _convolve(matrix, windows.reshape(frames, -1, items), after[1:-1, :-1])
     # Against a long row of zeros numpy uses vector instructions; against the number 0 it does not.
-    rows = state.reshape(state.shape[1], -1)
+    rows = after.reshape(len(matrix) + 1, -1)
     np.maximum(rows, np.zeros(rows.shape[1], np.float32), out=rows)
-    return rows.reshape(state.shape)
+    return after
+
+
+def _convolve(matrix: Floats, windows: Floats, out: Floats | None = None) -> Floats:
+    """`windows` holds what each frame reads, as (frame, tap and channel, item)."""
+    if out is None:
+        out = np.empty((len(windows), len(matrix), windows.shape[2]), np.float32)
+    if windows.shape[2] > 1:  # a small product for each frame, whose taps need no copy
+        np.matmul(matrix, windows, out=out)
+    else:
+        np.matmul(np.ascontiguousarray(windows[..., 0]), matrix.T, out=out[..., 0])
+    return out

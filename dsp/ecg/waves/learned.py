@@ -11,7 +11,7 @@ from leadwire.dsp.ecg.waves.points import P_WAVE, POINTS, T_WAVE, Waves
 NEIGHBOURS = 4  # beats either side that show which bumps recur and which are noise
 PEAKS = [POINTS.index("p_peak"), POINTS.index("t_peak")]
 QRS = windows.span(-0.08, 0.08)
-_COLUMNS = np.arange(windows.LENGTH, dtype=np.float32)
+_MOMENTS = np.stack([np.ones(windows.LENGTH), np.arange(windows.LENGTH)], dtype=np.float32)
 
 
 def delineate(source: Source, beats: Integers) -> Waves:
@@ -59,9 +59,12 @@ def present(points: Floats, chances: Floats) -> Floats:
 
 def read(inputs: Floats) -> tuple[Floats, Floats]:
     """The column of each point, and the chances of a P and a T wave."""
-    logits = network.unet(network.load("waves"), inputs.transpose(1, 2, 0).copy())
-    odds = network.softmax(logits[:, 2:].reshape(windows.LENGTH, len(POINTS), -1), axis=0)
-    columns = np.tensordot(_COLUMNS, odds, 1)
+    logits = network.unet(network.load("waves"), inputs.transpose(1, 2, 0))
+    odds = logits[:, 2:].reshape(windows.LENGTH, len(POINTS), -1)
+    odds -= odds.max(axis=0)
+    np.exp(odds, out=odds)
+    total, moment = (_MOMENTS @ odds.reshape(windows.LENGTH, -1)).reshape(2, len(POINTS), -1)
+    columns = moment / total
     # The mean suits a boundary, but would put the peak of a two-humped wave in its valley.
     columns[PEAKS] = odds[:, PEAKS].argmax(axis=0)
     return columns.T, network.sigmoid(logits[windows.ANCHOR // network.FRAME, :2]).T
