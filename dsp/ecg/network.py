@@ -14,7 +14,8 @@ FRAME = 4  # input samples for each frame of a U-Net's output
 LEVELS = 3  # times that it halves the frames
 GRAIN = FRAME << LEVELS  # so its input must be a multiple of this long
 TAPS = {"stem": 4 * FRAME, "encode": 3, "down": 4, "wide": 3, "up": 1, "decode": 3, "head": 1}
-FEW_ITEMS = 8  # fewer signals than this are run one by one, which is quicker
+FEW_ITEMS, FEW_SHORT_ITEMS = 9, 4  # fewer signals than this are quicker run one by one
+SHORT = 512  # samples
 DILATIONS = (1, 1, 2, 4, 8)  # of the layers of a sequence network
 
 
@@ -56,7 +57,7 @@ def sequence(weights: Weights, rows: Floats, first: Integers, last: Integers) ->
 
 def unet(weights: Weights, batch: Floats) -> Floats:
     """Logits, as (frame, output, item), for a batch of signals, as (sample, channel, item)."""
-    if 1 < batch.shape[2] < FEW_ITEMS:
+    if 1 < batch.shape[2] < (FEW_SHORT_ITEMS if len(batch) < SHORT else FEW_ITEMS):
         return np.dstack([unet(weights, batch[..., item, None]) for item in range(batch.shape[2])])
     state = _blank(*batch.shape)
     state[1:-1, :-1] = batch

@@ -12,6 +12,7 @@ HARMLESS_GAP_S = 0.03  # a shorter gap cannot hide a beat
 SMALLEST_QRS_MV, TALLEST_QRS_MV = 0.04, 20.0  # the second is twice what any heart gives
 AMPLIFIED_MV = 200.0  # swings this wide are an amplifier's output, unless true beats say otherwise
 QUIET = 0.4  # of the beats' height: P waves and slight noise stay below it
+HUM_LEFT = 0.005  # of its swing
 MEMORY_BEATS = 5  # that height is the median of so many
 LIKELY = 0.5  # a beat of less chance is a guess
 COMPANY, COMPANY_S = 3, 4.0  # in noise, a beat needs this many likely ones within this of it
@@ -88,6 +89,14 @@ def overdriven(seen: Seen) -> Mask:
     return np.convolve(driven, np.ones(3))[1:-1] > 0
 
 
+def hum_alone(seen: Seen) -> Mask:
+    """The grains of which the filter leaves next to nothing. That trace, enlarged, is no ECG."""
+    grains = seen.grains
+    filtered_away = grains["swing"] < HUM_LEFT * (grains["high"] - grains["low"])
+    humming: Mask = (grains["trust"] * filtered_away).sum(axis=1) > 0.5
+    return humming
+
+
 def believable(seen: Seen) -> Table:
     """The beats less those that are chance shapes in noise, or the steps at a gap or an end."""
     beats, rate_hz = seen.beats, seen.rate_hz
@@ -106,6 +115,10 @@ def believable(seen: Seen) -> Table:
         keep[-1] &= beats["verdict"][-1, classes.Q : classes.PACED + 1].sum() < LIKELY
     noisy = beats["noise"] > NOISE_GOES_ON
     doubtful = noisy | (beats["verdict"][:, classes.UNREADABLE] > UNREADABLE)
+    if (unsure := beats["chance"] < SURE).any():
+        # Alone in a silence, it may be a P wave, which must not end an asystole.
+        sure, reach = at[~unsure], LONE_S * rate_hz
+        doubtful |= sure.searchsorted(at + reach) == sure.searchsorted(at - reach)
     if doubtful.any():
         keep &= ~_hiss(beats, doubtful)
         likely, reach = at[keep & (beats["chance"] > LIKELY)], COMPANY_S * rate_hz

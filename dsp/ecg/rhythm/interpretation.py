@@ -149,7 +149,7 @@ def interpret(seen: Seen, limits: Limits) -> Rhythm:
     rate_hz, step = seen.rate_hz, quality.STEP_S * seen.rate_hz
     overdriven = quality.overdriven(seen)
     absurd = intervals.union(seen.stretches(overdriven), bridging=rate_hz)
-    vf, sustained_vt = ventricular.fibrillation(seen, seen.grains["vf"] * ~overdriven)
+    vf, sustained_vt = ventricular.fibrillation(seen, overdriven)
     vf = intervals.without(vf, seen.told_off)
 
     beats = quality.believable(seen)
@@ -181,13 +181,12 @@ def interpret(seen: Seen, limits: Limits) -> Rhythm:
     labels = verdict[:, classes.CLASSES].argmax(axis=1)
     labels[~quality.clear_of(at, noise) & (beats["chance"] < quality.LIKELY)] = classes.Q
     labels[sustained | intervals.overlaps(at - 1, at + 1, vt)] = classes.V
-    labels[(labels == classes.S) & intervals.overlaps(at - 1, at + 1, af)] = (
-        classes.N
-    )  # none is early in AF
+    # In AF no beat is early.
+    labels[(labels == classes.S) & intervals.overlaps(at - 1, at + 1, af)] = classes.N
     outside_vt = readable & ~intervals.overlaps(at[:-1], at[1:], vt)
     stretches: dict[EpisodeKind, Integers] = {
         "vf": vf,
-        "vt": vt,
+        "vt": ventricular.episodes(vt, beatless, rate_hz),
         "asystole": silences["asystole"],
         "pause": silences["pause"],
         "bradycardia": rate.slow(at, readable, rate_hz, limits),

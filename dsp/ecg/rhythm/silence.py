@@ -16,6 +16,8 @@ Cause = Literal["asystole", "pause", "leads_off", "noise"]
 
 SHORTEST_S = 1.5  # a shorter silence is just a slow heart
 HIDDEN_S = 6.0  # noise or a rail may delay the alarm for a heart that is not seen, but by no more
+# Movement that is as tall as the beats, and full of shapes like them, gets longer: it may hold them.
+MOVEMENT_S, MOVEMENT_BEATS_PER_S = 36.0, 0.12
 T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this far in
 HIDDEN_BEATS_PER_S = 0.25  # the network's summed doubt, above which the beats only shrank
 NOISY = 0.2
@@ -47,11 +49,9 @@ def explain(
     `absurd` signal, which cannot have come from electrodes on a patient."""
     at = beats["sample"]
     found: dict[Cause, list[Integers]] = {cause: [] for cause in get_args(Cause)}
-    active = (
-        intervals.union(at[at >= seen.start, None] + (0, 1), vf)
-        if len(vf)
-        else at[at >= seen.start, None] + (0, 1)
-    )
+    active = at[at >= seen.start, None] + (0, 1)
+    if len(vf):
+        active = intervals.union(active, vf)
     silent = np.concatenate([[seen.start], active.ravel(), [seen.stop]]).reshape(-1, 2)
     shortest = min(SHORTEST_S, limits.pause_s) * seen.rate_hz - 1
     for start, stop in intervals.lasting(silent, shortest).tolist():
@@ -111,7 +111,8 @@ def _causes(
     )
     for stretch in still[:, None]:
         low, high = stretch[0]
-        within = grains[inner & (edges[:-1] >= low) & (edges[1:] <= high)]
+        # What has only just begun may be a pacemaker's spike that no beat will follow.
+        within = grains[inner & (edges[:-1] >= low) & (edges[1:] <= high - P_WAVE_S * rate_hz)]
         if within["beat"] @ (1 - within["noise"]) > HIDDEN_BEATS_PER_S * (high - low) / rate_hz:
             yield "noise", stretch
         elif high - low + 1 >= limits.asystole_s * rate_hz:
@@ -125,7 +126,14 @@ def _causes(
     end = told[told[:, 1] > since, 0].min(initial=stop)
     if end > start:
         hidden = intervals.without(np.array([[start, end]]), unseen)
-        yield "asystole", intervals.lasting(hidden, (limits.asystole_s + HIDDEN_S) * rate_hz)
+        patience_s = MOVEMENT_S if _in_movement(grains, edges / rate_hz, ecg) else HIDDEN_S
+        yield "asystole", intervals.lasting(hidden, (limits.asystole_s + patience_s) * rate_hz)
+
+
+def _in_movement(grains: Table, edges_s: Floats, ecg: _Ecg) -> bool:
+    tall = (grains["swing"] > QUIET * ecg.height)[:, ecg.witness].all(axis=1)
+    likenesses = grains["beat"] @ (tall & (grains["noise"] > NOISY))
+    return bool(likenesses > MOVEMENT_BEATS_PER_S * (edges_s[-1] - edges_s[0]))
 
 
 def _beside(seen: Seen, beats: Table, start: int) -> _Ecg:

@@ -16,14 +16,18 @@ FLUTTER_BPM, SLOWEST_BPM = 220.0, 110.0
 EVEN = 0.12  # the share by which an interval of a tachycardia may differ from the median
 UNEVEN_S = 1.5  # its start and end need not be even
 VT_SURE = 0.5  # mean chance of lying in a ventricular run, over the fewest beats that make one
+VT_BRIDGED_S = 5.0
 VT_GOES_ON = 0.3  # and the chance down to which a beat belongs to it, whatever its own class
 
 
-def fibrillation(seen: Seen, chance: Floats) -> tuple[Integers, Integers]:
+def fibrillation(seen: Seen, overdriven: Mask) -> tuple[Integers, Integers]:
     """The `[start, stop)` of each episode of fibrillation or flutter, and of each look-alike.
 
     A look-alike is too slow and even for either, and so is a sustained tachycardia.
     """
+    chance = seen.grains["vf"] * ~overdriven
+    if chance.max(initial=0) > VF_GOES_ON:
+        chance *= ~quality.hum_alone(seen)
     if seen.opening == "vf":  # what made it sure may be forgotten by now
         chance[:VF_GRAINS] = 1
     likely = quality.convincing(seen, chance, VF_GRAINS, VF_SURE, VF_GOES_ON, VF_BRIDGED_S)
@@ -58,6 +62,12 @@ def tachycardia(
         if (fast & (_means(chance[first : last + 1], fewest) > VT_SURE)).any():
             found.append((first, last))
     return np.array(found, int).reshape(-1, 2)
+
+
+def episodes(runs: Integers, beatless: Integers, rate_hz: float) -> Integers:
+    """Salvos that follow each other closely are one episode, and not an alarm each."""
+    salvos = intervals.union(runs, bridging=VT_BRIDGED_S * rate_hz)
+    return intervals.without(salvos, beatless)
 
 
 def _means(values: Floats, count: int) -> Floats:
