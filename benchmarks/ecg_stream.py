@@ -54,9 +54,8 @@ def main():
                     pass
                 spent_s += time.process_time() - began_s
             each_ms = 1000 * spent_s / len(rounds) / each / args.patients
-            print(
-                f"{each} segments a turn: {each_ms:.2f} ms each, {each_ms / 5:.2f} cores a thousand patients"
-            )
+            cores = f"{each_ms / 5:.2f} cores a thousand patients"
+            print(f"{each} segments a turn: {each_ms:.2f} ms each, {cores}")
 
 
 if __name__ == "__main__":

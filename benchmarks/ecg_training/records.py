@@ -120,7 +120,7 @@ def _patients(folder):
 
 @cache
 def _labels(folder):
-    with open(DATA / folder / "labels.csv") as file:
+    with (DATA / folder / "labels.csv").open() as file:
         return {row["record"]: row for row in csv.DictReader(file)}
 
 
@@ -168,7 +168,7 @@ def match(truth, found, window):
 
 @contextmanager
 def using_weights(folder):
-    """Run the analysis on the models in `folder`, where it has them, in place of those that ship."""
+    """Run the analysis on the models in `folder`, where it has them, not on those that ship."""
     shipped = network.load
 
     def load(name):

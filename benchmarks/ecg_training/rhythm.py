@@ -23,16 +23,20 @@ WIDTH = 40
 CROP = 64  # beats
 # How many crops of a batch come from each kind of record.
 SHARES = {
-    **{
-        "mitdb": 11,
-        "svdb": 7,
-        "cpsc2021": 1,
-        "made-up": 7,
-        "vfdb": 1,
-        "resting": 5,
-        "resting AF": 2,
-    },
-    **{"N": 5, "O": 6, "A": 3, "~": 2, "VT": 1, "no VT": 3, "alarm": 1},
+    "mitdb": 11,
+    "svdb": 7,
+    "cpsc2021": 1,
+    "made-up": 7,
+    "vfdb": 1,
+    "resting": 5,
+    "resting AF": 2,
+    "N": 5,
+    "O": 6,
+    "A": 3,
+    "~": 2,
+    "VT": 1,
+    "no VT": 3,
+    "alarm": 1,
 }
 # Noise on each feature, so that no detail of one patient's shapes is learned. Timing carries over.
 JITTER, PATIENT_JITTER, TIMING_JITTER = 0.25, 0.2, 0.08
@@ -239,6 +243,9 @@ def _intensive_care(lesson, record, at, view):
 
 
 _TEACHERS = {
-    **{"vfdb": _malignant, "cinc2017": _hand_held, "cinc2015": _intensive_care},
-    **{"chapman": _resting, "ptbxl": _resting},
+    "vfdb": _malignant,
+    "cinc2017": _hand_held,
+    "cinc2015": _intensive_care,
+    "chapman": _resting,
+    "ptbxl": _resting,
 }

@@ -15,8 +15,17 @@ LENGTH = 1536  # 12.3 s
 TIME_S = np.arange(LENGTH) / RATE_HZ
 V = CLASSES.index("V")
 SHARES = {
-    **{"mitdb": 28, "svdb": 14, "cpsc2021": 3, "ludb": 6, "qtdb": 4, "cudb": 10, "vfdb": 9},
-    **{"cinc2015": 10, "cinc2017": 8, "ptbxl": 6, "chapman": 2},
+    "mitdb": 28,
+    "svdb": 14,
+    "cpsc2021": 3,
+    "ludb": 6,
+    "qtdb": 4,
+    "cudb": 10,
+    "vfdb": 9,
+    "cinc2015": 10,
+    "cinc2017": 8,
+    "ptbxl": 6,
+    "chapman": 2,
 }
 
 
@@ -235,7 +244,7 @@ def _stop_heart(rng, strip):
         elif kind < 0.7:
             lead += _spikes(rng, strip.beats_s - 0.06)
             strip.classes = np.full(len(strip.classes), UNKNOWN)
-    strip.labelled = strip.labelled | ((TIME_S > start_s) & (TIME_S < stop_s))
+    strip.labelled = strip.labelled | ((start_s < TIME_S) & (stop_s > TIME_S))
     strip.beats_s, strip.classes = strip.beats_s[beating], strip.classes[beating]
 
 

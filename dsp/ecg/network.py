@@ -47,7 +47,7 @@ def sequence(weights: Weights, rows: Floats, first: Integers, last: Integers) ->
     state[:-1] = _dense(weights["first"], rows)
     for depth, dilation in enumerate(DILATIONS):
         np.maximum(state, np.zeros(state.shape[1], np.float32), out=state)
-        taps = index + (-dilation, 0, dilation)
+        taps = index + dilation * np.arange(-1, 2)
         taps[(taps < first) | (taps > last)] = -1
         state[:-1] += _dense(
             weights[f"wide{depth}"], state.take(taps, axis=0).reshape(len(rows), -1)

@@ -74,7 +74,7 @@ def noise(seen: Seen, beats: Table, without_beats: Integers) -> Integers:
 
 
 def overdriven(seen: Seen) -> Mask:
-    """The grains whose trusted leads swing further than a heart can drive electrodes on the skin."""
+    """The grains whose trusted leads swing further than a heart can drive skin electrodes."""
     swing = seen.grains["swing"]
     if swing.max(initial=0) < TALLEST_QRS_MV:
         return np.zeros(len(swing), bool)

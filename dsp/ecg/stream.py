@@ -167,7 +167,7 @@ class Stream:
 
 
 def advance(streams: Iterable[Stream]) -> None:
-    """Run the networks on what these streams were fed. Many together cost far less than each alone."""
+    """Run the networks on what these streams were fed. Together they cost far less than apart."""
     waiting = [(each, each._window()) for each in streams if each.stop > each._scanned]
     for alike in _grouped(waiting, lambda pair: pair[1].shape):
         step = max(1, GROUP_GRAINS // alike[0][1].low.size)

@@ -16,7 +16,7 @@ Cause = Literal["asystole", "pause", "leads_off", "noise"]
 
 SHORTEST_S = 1.5  # a shorter silence is just a slow heart
 HIDDEN_S = 6.0  # noise or a rail may delay the alarm for a heart that is not seen, but by no more
-# Movement that is as tall as the beats, and full of shapes like them, gets longer: it may hold them.
+# Movement as tall as the beats, and full of shapes like them, gets longer: it may hold them.
 MOVEMENT_S, MOVEMENT_BEATS_PER_S = 36.0, 0.12
 T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this far in
 HIDDEN_BEATS_PER_S = 0.25  # the network's summed doubt, above which the beats only shrank
