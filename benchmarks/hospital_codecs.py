@@ -11,10 +11,9 @@ from public_data import DATA
 from leadwire.codecs import files
 from leadwire.codecs.dicom import Identity, derive_uid, read_waveform, write_waveform
 from leadwire.codecs.hl7 import read_oru, write_oru
-from leadwire.codecs.recording import Patient
+from leadwire.codecs.recording import SEGMENT_S, Patient
 from leadwire.dsp.findings import Findings, Measurements
 
-SEGMENT_S = 5
 ROUNDS = 9
 FINDINGS = Findings(measurements=Measurements(heart_rate_bpm=62.1, rr_ms=966))
 IDENTITY = Identity(derive_uid("study"), derive_uid("series"), derive_uid("object"))

@@ -17,13 +17,12 @@ import numpy as np
 from node_rig import cpu_s, first_lead
 from web_rig import receiver_with_page
 
-from leadwire.codecs.recording import Patient
+from leadwire.codecs.recording import SEGMENT_S, Patient
 from leadwire.codecs.wire.messages import Flags
 from leadwire.dsp.filters import choose_filter
 from leadwire.node.edge.watch import Report
 from support.bench import START, PairedDevice
 
-SEGMENT_S = 5
 WARM_UP_S = 20
 MORE_VIEWERS = 19
 SCREEN = {"width": 2560, "height": 1440}  # large enough to show every tile

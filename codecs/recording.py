@@ -72,9 +72,6 @@ class Gap:
     lead: int | None = None
 
 
-SYMPTOM = "symptom"  # the symbol of a mark that the patient made
-
-
 @dataclass(frozen=True)
 class Annotation:
     """A mark that came with a file: a WFDB symbol, a text, or both."""

@@ -24,6 +24,7 @@ TICKS_PER_S = 100
 LONGEST_S = 2**31  # no age or doubt is longer, and no date later than twice this
 MAX_RECORDS = 64
 MAX_TEXT = 64
+RUN_BYTES = 2  # of a run's token, by which a preview names it
 NOTICE, PREVIEW, PIECE, CONFIRMED, PATIENT = range(5)
 STATES = ("", "leads_off", "noisy")
 

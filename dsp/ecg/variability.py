@@ -12,7 +12,7 @@ from leadwire.dsp.findings import Findings
 
 FEWEST_DIFFERENCES = 5
 RESAMPLED_HZ = 4.0
-SEGMENT_S, SHORTEST_SEGMENT_S = 300, 120  # the standard length, and the least that resolves LF
+WINDOW_S, SHORTEST_WINDOW_S = 300, 120  # the standard length, and the least that resolves LF
 LEAST_NORMAL = 0.8  # share of a segment that NN intervals must fill for its spectrum to count
 BANDS_HZ = (0.0033, 0.04, 0.15, 0.4)  # the edges of VLF, LF and HF
 
@@ -66,7 +66,7 @@ def heart_rate_variability(findings: Findings, rate_hz: float, gaps: Gaps = ()) 
 
 def nn_spectrum(times_s: Floats, rr_ms: Floats, nn: Mask) -> tuple[Floats, Floats]:
     """Frequencies and density in ms²/Hz by Welch's method; empty if no segment is fit for it."""
-    if not nn.any() or times_s[-1] - times_s[0] < SHORTEST_SEGMENT_S - 5:
+    if not nn.any() or times_s[-1] - times_s[0] < SHORTEST_WINDOW_S - 5:
         return np.empty(0), np.empty(0)
     from scipy.interpolate import CubicSpline
 
@@ -74,7 +74,7 @@ def nn_spectrum(times_s: Floats, rr_ms: Floats, nn: Mask) -> tuple[Floats, Float
     grid_s = np.arange(times_s[0], times_s[-1], 1 / RESAMPLED_HZ)
     series = CubicSpline(times_s, np.interp(times_s, times_s[nn], rr_ms[nn]))(grid_s)
     normal = nn[np.searchsorted(times_s, grid_s)]
-    size = min(len(series), round(SEGMENT_S * RESAMPLED_HZ))
+    size = min(len(series), round(WINDOW_S * RESAMPLED_HZ))
     taper, densities = np.hanning(size), []
     for start in range(0, len(series) - size + 1, size // 2):
         if normal[start : start + size].mean() >= LEAST_NORMAL:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from leadwire.codecs.wire.layers import MAX_TEXT, Preview
+from leadwire.codecs.wire.layers import MAX_TEXT, RUN_BYTES, Preview
 from leadwire.codecs.wire.messages import Flags
 from leadwire.codecs.wire.preview import GRAIN, RATE_HZ, pack_preview
 from leadwire.dsp.arrays import Floats
@@ -15,7 +15,6 @@ from leadwire.node.edge.watch import Report
 STALE_S = 9.0  # older signal is not worth a preview
 BAND_HZ = 46.0  # where the low-pass has fallen by half, which leaves 40 Hz nearly whole
 REACH_S = 0.06  # of that filter, to either side
-RUN_BYTES = 2
 
 
 @dataclass

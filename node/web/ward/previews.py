@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 import sqlalchemy as sa
 
 from leadwire.codecs.recording import Lead
-from leadwire.codecs.wire.layers import Preview
+from leadwire.codecs.wire.layers import RUN_BYTES, Preview
 from leadwire.codecs.wire.preview import RATE_HZ, unpack_preview
 from leadwire.dsp.errors import FormatError
 from leadwire.node.receiver.status import DeviceStatus
@@ -15,7 +15,6 @@ from leadwire.node.store.streams import PREVIEWS_S, streams_heard_since
 from leadwire.node.web.viewer.traces import Trace, trace_of
 
 DIGITS = 3
-RUN_BYTES = 2
 
 
 @dataclass(frozen=True)
