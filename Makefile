@@ -1,15 +1,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(abspath $(VENV))/bin
+DATA ?= data
 FOLDERS := node device transport codecs dsp
 
-.PHONY: demo test lint namespace clean
+.PHONY: demo test data lint namespace clean
 
 demo: $(VENV)/.installed
 	$(BIN)/leadwire demo
 
 test: lint
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+# The PhysioNet records that the accuracy floors need. PHYSIONET=URL names a mirror.
+data:
+	$(PYTHON) tests/physionet/fetch.py $(DATA) $(if $(PHYSIONET),--server $(PHYSIONET))
 
 lint: $(VENV)/.installed-test namespace
 	$(BIN)/ruff check .

@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from support import DATA, NO_DATA
 from support.servers import postgres
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -17,11 +18,12 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """In CI everything is installed, so a skip is a failure."""
+    """In CI every program is installed, so a skip is a failure, unless there is no data folder."""
     report = yield
     if report.skipped and os.environ.get("CI"):
-        report.outcome = "failed"
-        report.longrepr = f"skipped in CI: {report.longrepr[-1]}"
+        reason = report.longrepr[-1]
+        if DATA.exists() or NO_DATA not in reason:
+            report.outcome, report.longrepr = "failed", f"skipped in CI: {reason}"
     return report
 
 

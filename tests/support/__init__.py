@@ -13,14 +13,15 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 CASES = ROOT / "tests" / "cases"
 DATA = Path(os.environ.get("LEADWIRE_TEST_DATA", ROOT.parent / "shared" / "data"))
+FETCHED = ROOT / "data"  # the part of it that `make data` fetches
+NO_DATA = "of the test data; see docs/CONTRIBUTING.md"
 LEADWIRE = str(Path(sys.executable).with_name("leadwire"))
 
 
 def data(name):
     """A public recording, or a skip if the data is not here."""
-    if not (DATA / name).exists():
-        pytest.skip(f"needs {name} in the test data; set LEADWIRE_TEST_DATA")
-    return DATA / name
+    path = (DATA if DATA.exists() else FETCHED) / name
+    return path if path.exists() else pytest.skip(f"needs {name} {NO_DATA}")
 
 
 def program(name):
