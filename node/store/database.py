@@ -57,11 +57,12 @@ class Store:
         self._sqlite = self.engine.dialect.name == "sqlite"
         try:
             with self.reading() as db:
-                current = schema.is_current(db)
+                found = schema.version(db)
+            self.is_new = found is None
             if self._sqlite:
                 with self.connection() as db:
                     db.exec_driver_sql("PRAGMA journal_mode = WAL")
-            if not current:
+            if found != schema.REVISION:
                 self._upgrade()
         except BaseException:
             self.close()

@@ -17,12 +17,13 @@ UPGRADE_LOCK = int.from_bytes(b"leadwire")  # PostgreSQL names its advisory lock
 APPLICATION = f"leadwire {REVISION}"  # how our sessions introduce themselves to PostgreSQL
 COMPANY_S = 3.0  # programs that start together need this long to get out of each other's way
 SPARE_BYTES = 20_000_000
+# The tables that the steps rewrite, then those that they index. The log holds each change again.
+UPGRADE_BYTES_PER_ROW = {
+    **dict.fromkeys(("alarms", "filings", "patients", "runs"), 2000),
+    **dict.fromkeys(("assignments", "dicom_objects", "hl7_messages", "hl7_received"), 100),
+}
 
 log = logging.getLogger(__name__)
-
-
-def is_current(db: sa.Connection) -> bool:
-    return version(db) == REVISION
 
 
 def version(db: sa.Connection) -> str | None:
@@ -79,7 +80,8 @@ def upgrade(db: sa.Connection) -> None:
 
     def tell(step: Any, **_: object) -> None:
         if old:
-            log.info("upgraded to %s of %s", step.up_revision_id, REVISION)
+            done, steps = (int(each) - int(old) for each in (step.up_revision_id, REVISION))
+            log.info("upgrading the database: step %d of %d is done", done, steps)
 
     settings = config.Config(attributes={"connection": db, "after_each_step": tell})
     steps = Path(__file__).with_name("migrations")
@@ -87,13 +89,37 @@ def upgrade(db: sa.Connection) -> None:
     command.upgrade(settings, "head")
 
 
+def room_needed(db: sa.Connection) -> int:
+    """The bytes of disk that an upgrade may take until it commits. It rewrites no signal."""
+    return sum(
+        each * db.execute(sa.select(sa.func.count()).select_from(sa.table(name))).scalar_one()
+        for name, each in UPGRADE_BYTES_PER_ROW.items()
+    )
+
+
 def _check_room(db: sa.Connection) -> None:
-    """Until it commits, SQLite keeps every page that it changes a second time, in its log."""
+    needed = room_needed(db) + SPARE_BYTES
+    need = f"upgrading the database may take {needed / 1e6:,.0f} MB of disk"
+    try:
+        folder = _data_folder(db)
+        free = shutil.disk_usage(folder).free if folder else None
+    except OSError:  # the server is in a container, or its folder is closed to us
+        free = None
+    if free is None:
+        log.warning("%s, and PostgreSQL does not say how much it has free", need)
+    elif free < needed:
+        raise LeadwireError(
+            f"{need}, and {free / 1e6:,.0f} MB are free in {folder}; make room, then try again"
+        )
+
+
+def _data_folder(db: sa.Connection) -> str | None:
+    """None if the server is on another machine, or hides its settings from our role."""
     if db.dialect.name == "sqlite":
-        path = Path(str(db.engine.url.database))
-        needed, free = path.stat().st_size + SPARE_BYTES, shutil.disk_usage(path.parent).free
-        if free < needed:
-            raise LeadwireError(
-                f"upgrading {path} may take {needed / 1e6:,.0f} MB of disk, and "
-                f"{free / 1e6:,.0f} MB are free; make room, then try again"
-            )
+        return str(Path(str(db.engine.url.database)).parent)
+    if_local = sa.text(
+        "SELECT setting FROM pg_settings WHERE name = 'data_directory'"
+        " AND inet_server_addr() IS NOT DISTINCT FROM inet_client_addr()"
+    )
+    folder: str | None = db.scalar(if_local)
+    return folder

@@ -47,6 +47,10 @@ def invite(
         audit.record(connection, operator(), "invite", label, patient_id or "")
         by_link = {"link": installation.invite_by_link(connection, made).link} if link else {}
         has_accounts = installation.entrance(connection) is not None
+    if store.is_new:
+        log.warning(
+            "%s is a new database; if you meant an existing one, check --state or --db", store.name
+        )
     if as_json:
         report = {"code": str(made.code), "expires_at": made.expires_at.isoformat()}
         print(json.dumps(report | by_link))

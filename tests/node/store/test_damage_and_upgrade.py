@@ -16,9 +16,9 @@ from leadwire.node.lab.soak.audit import is_sound, zero_page_holding
 from leadwire.node.store import schema
 from leadwire.node.store.backup import back_up
 from leadwire.node.store.database import Store, open_store
-from support import ROOT, leadwire
+from support import ROOT, leadwire, program
 from support.bench import PairedDevice, heartbeat, stored_runs, stored_signal
-from support.release import arrest, released
+from support.release import released
 
 KILLED_IN_THE_LAST_STEP = """
 import logging, os, sys
@@ -26,7 +26,7 @@ from leadwire.node.store import database, schema
 
 class Killer(logging.Handler):
     def emit(self, record):
-        if record.args[0] == schema.REVISION:
+        if record.args[0] == int(schema.REVISION) - 1:
             os.kill(os.getpid(), 9)
 
 logging.basicConfig(level=logging.INFO, handlers=[])
@@ -63,39 +63,60 @@ def old(tmp_path):
     return path
 
 
-def contents(path):
-    with closing(sqlite3.connect(path)) as db:
-        return list(db.iterdump())
-
-
-def test_a_kill_during_an_upgrade_leaves_the_old_version_whole(old, caplog):
-    before = contents(old)
-    killed = subprocess.run(
-        [sys.executable, "-P", "-c", KILLED_IN_THE_LAST_STEP, f"sqlite:///{old}"]
-    )
-    assert killed.returncode == -signal.SIGKILL
-    assert contents(old) == before
-    with caplog.at_level(logging.INFO, "leadwire"), open_store(old.parent) as store:
-        assert stored_signal(store).same_signal(arrest())
-    assert f"upgraded to 0002 of {schema.REVISION}" in caplog.text
-
-
-def test_an_upgrade_needs_room(old, monkeypatch):
-    before = contents(old)
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e6))
-    with pytest.raises(LeadwireError, match="1 MB are free"):
-        open_store(old.parent)
-    assert contents(old) == before
-
-
-def test_an_upgrade_waits_for_an_older_receiver_to_stop(database_url, monkeypatch):
-    monkeypatch.setattr(schema, "COMPANY_S", 0)
+@pytest.fixture
+def old_url(request, database_url):
+    """The same, or an empty one that the release made on PostgreSQL."""
+    if database_url.startswith("sqlite"):
+        return f"sqlite:///{request.getfixturevalue('old')}"
     leadwire("invite", "--db", database_url, **released())
-    path = database_url.removeprefix("sqlite:///")
+    return database_url
+
+
+def contents(url):
+    if url.startswith("sqlite"):
+        with closing(sqlite3.connect(url.removeprefix("sqlite:///"))) as db:
+            return list(db.iterdump())
+    dump = subprocess.run([program("pg_dump"), url], capture_output=True, check=True).stdout
+    return [line for line in dump.splitlines() if not line.startswith(b"\\")]  # a random key
+
+
+def test_an_upgrade_that_is_refused_or_killed_leaves_the_old_version_whole(
+    old_url, monkeypatch, caplog
+):
+    before, path = contents(old_url), old_url.removeprefix("sqlite:///")
     older = psycopg.connect(path, autocommit=True) if "://" in path else sqlite3.connect(path)
-    with closing(older):
+    with closing(older), monkeypatch.context() as patch:
+        patch.setattr(schema, "COMPANY_S", 0)
         older.execute("SELECT * FROM devices").fetchall()
         with pytest.raises(LeadwireError, match="stop the older receiver"):
-            Store(database_url)
-    monkeypatch.setattr(schema, "COMPANY_S", 60)
-    Store(database_url).close()
+            Store(old_url)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=1e6))
+        with pytest.raises(LeadwireError, match="1 MB are free"):
+            Store(old_url)
+
+    killed = subprocess.run([sys.executable, "-P", "-c", KILLED_IN_THE_LAST_STEP, old_url])
+    assert killed.returncode == -signal.SIGKILL
+    assert contents(old_url) == before
+
+    with caplog.at_level(logging.INFO, "leadwire"), Store(old_url) as store, store.reading() as db:
+        assert schema.version(db) == schema.REVISION
+    assert "step 1 of" in caplog.text
+
+
+def test_an_upgrade_takes_no_more_room_than_it_asks_for_whatever_the_signal(old):
+    unique = {"id": "n", "token": "n", "number": "n", "digest": "randomblob(32)"}
+    unique |= {"control_id": "n", "run_id": "n", "instance_uid": "n"}
+    with closing(sqlite3.connect(old)) as db, db:
+        for table in (*schema.UPGRADE_BYTES_PER_ROW, "segments"):
+            names = [column[1] for column in db.execute(f"PRAGMA table_info({table})")]
+            db.execute(
+                "WITH RECURSIVE ids(n) AS (VALUES (100) UNION SELECT n + 1 FROM ids LIMIT 999)"
+                f" INSERT INTO {table} SELECT {', '.join(unique.get(each, each) for each in names)}"
+                f" FROM ids, (SELECT * FROM {table} LIMIT 1)"
+            )
+    before = old.stat().st_size
+    with open_store(old.parent) as store, store.reading() as db:
+        logged, asked = old.with_name("receiver.db-wal").stat().st_size, schema.room_needed(db)
+    assert logged + old.stat().st_size - before < asked < before
