@@ -77,6 +77,16 @@ def _describe(name: str, seconds: float) -> str:
 
 def start() -> None:
     """Watch until the process ends."""
+    report = threading.excepthook
+
+    def on_death(death: threading.ExceptHookArgs) -> None:
+        """The process would run on without this thread's loop, which therefore stays, stalled."""
+        if loop := getattr(_own, "loop", None):
+            loop.limit_s = 0.0
+            _loops.add(loop)
+        report(death)
+
+    threading.excepthook = on_death
     threading.Thread(target=_watch, name="watchdog", daemon=True).start()
 
 

@@ -21,6 +21,7 @@ from leadwire.node.edge.cutter import Piece
 from leadwire.node.edge.overview import NOTE_EVERY_S, leave_note
 from leadwire.node.edge.sources import Source
 from leadwire.node.store.folder import private_file
+from leadwire.transport import watchdog
 
 log = logging.getLogger(__name__)
 
@@ -60,8 +61,10 @@ class Attendant:
         done = threading.Event()
 
         def work() -> None:
-            while not done.wait(TICK_S):
-                self.tick()
+            with watchdog.watched("attending the bedside") as beat:
+                while not done.wait(TICK_S):
+                    self.tick()
+                    beat()
 
         thread = threading.Thread(target=work, name="bedside", daemon=True)
         thread.start()

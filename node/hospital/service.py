@@ -37,8 +37,8 @@ log = logging.getLogger(__name__)
 
 POLL_S = 0.5  # for what other processes write, since they cannot wake us
 ERROR_WAIT_S = 5
-STALL_S = 60.0
-PEER_STALL_S = 900.0  # each wait for a peer has a shorter limit of its own
+# For loops that call a peer or draw reports. Each wait for a peer has a shorter limit of its own.
+LONG_STALL_S = 900.0
 STOP_WAIT_S = 3  # a send that takes longer is repeated after the next start
 
 Step = Callable[[], bool]  # True if it did something, and may have more to do
@@ -132,8 +132,8 @@ def _waker(store: Store) -> threading.Event:
 
 
 def _repeat(name: str, step: Step, stopping: threading.Event, waker: threading.Event) -> None:
-    calls_a_peer = name.startswith(("forwarding", "filing"))
-    with watchdog.watched(name, PEER_STALL_S if calls_a_peer else STALL_S) as beat:
+    has_long_turns = name.startswith(("forwarding", "filing", "handing over"))
+    with watchdog.watched(name, LONG_STALL_S if has_long_turns else watchdog.STALL_S) as beat:
         while not stopping.is_set():
             waker.clear()
             busy = False

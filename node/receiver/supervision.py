@@ -1,6 +1,5 @@
 """Watching the beds for what no frame announces: silence, and the end of each alarm."""
 
-import logging
 import threading
 import time
 from collections import defaultdict
@@ -20,7 +19,7 @@ from leadwire.node.receiver.status import DeviceStatus, device_statuses
 from leadwire.node.store import alarms
 from leadwire.node.store.alarms import Alarm, Sighting, Verdict
 from leadwire.node.store.clock import now
-from leadwire.node.store.database import Store, StoreUnavailable
+from leadwire.node.store.database import Store, StoreUnavailable, one_turn
 from leadwire.node.store.devices import Assignment, present_assignments
 from leadwire.node.store.findings import is_analysed, newest_rate, read_findings
 from leadwire.node.store.intake import Wearer
@@ -35,13 +34,10 @@ from leadwire.node.store.runs import Run, get_run, in_force
 from leadwire.node.store.signal import sample_at
 from leadwire.transport import watchdog
 
-log = logging.getLogger(__name__)
-
-NAME = "watching over alarms"
 TICK_S = 1.0
 CPU_SHARE = 0.1  # on a ward so large that a round takes more, rounds come less often
 LONGEST_REST_S = 5.0
-STALL_S = 60.0  # a notification may take half of this
+NOTIFYING_STALL_S = 60.0  # one notification may take half of this
 VERDICTS_AT_ONCE = 20
 JUDGED = timedelta(minutes=30)  # of a longer alarm, the start is enough to confirm it
 RECORDING_ENDED, MONITORING_ENDED = "The recording ended", "Monitoring was ended"
@@ -191,12 +187,14 @@ def _verdict(db: sa.Connection, alarm: Alarm, run: Run) -> Verdict:
 
 
 @contextmanager
-def supervising(*steps: Callable[[], object]) -> Iterator[None]:
+def supervising(step: Callable[[], object], *notifiers: Callable[[], object]) -> Iterator[None]:
     """Repeat each step in a thread of its own while the block runs."""
     stop = threading.Event()
+    loops = [("watching over alarms", watchdog.STALL_S, step)]
+    loops += [("notifying", NOTIFYING_STALL_S, each) for each in notifiers]
     threads = [
-        threading.Thread(target=_repeat, args=(step, stop), name=NAME, daemon=True)
-        for step in steps
+        threading.Thread(target=_repeat, args=(*loop, stop), name=loop[0], daemon=True)
+        for loop in loops
     ]
     for thread in threads:
         thread.start()
@@ -208,17 +206,11 @@ def supervising(*steps: Callable[[], object]) -> Iterator[None]:
             thread.join(TICK_S)
 
 
-def _repeat(step: Callable[[], object], stop: threading.Event) -> None:
+def _repeat(name: str, limit_s: float, step: Callable[[], object], stop: threading.Event) -> None:
     rest_s = 0.0
-    with watchdog.watched(NAME, STALL_S) as beat:
+    with watchdog.watched(name, limit_s) as beat:
         while not stop.wait(rest_s):
             began_s = time.thread_time()
-            try:
+            with one_turn(beat):
                 step()
-                beat()
-            except Exception as error:  # everything is in the database, so trying again is safe
-                if not beat.trouble:
-                    unexpected = not isinstance(error, StoreUnavailable)
-                    log.error("%s is held up: %s", NAME, error, exc_info=unexpected)
-                beat(f"{NAME} is held up; the log says why")
             rest_s = min(max(TICK_S, (time.thread_time() - began_s) / CPU_SHARE), LONGEST_REST_S)

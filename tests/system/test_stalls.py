@@ -77,15 +77,21 @@ def test_a_frozen_worker_is_reported_and_replaced_and_systemd_hears_from_the_rec
     wait_until(lambda: not problems(site))
 
 
-def test_a_stalled_loop_starves_systemd_and_cannot_block_a_stop(tmp_path):
+def test_a_stalled_or_dead_loop_starves_systemd_and_cannot_block_a_stop(tmp_path):
     script = """
 import os, signal, sys, threading
 from leadwire.node.cli.daemons import stop_on_signals
 from leadwire.transport import watchdog
 watchdog.LOOK_S = watchdog.STOP_S = 0.05
 stop_on_signals()
+
+def fail():
+    with watchdog.watched("filing", 1000):
+        raise MemoryError
+
 with watchdog.watched("storing", 0):
     watchdog.start()
+    threading.Thread(target=fail).start()
     threading.Event().wait()
 """
     env = os.environ | {"NOTIFY_SOCKET": str(tmp_path / "systemd")}
@@ -93,6 +99,7 @@ with watchdog.watched("storing", 0):
         systemd.bind(env["NOTIFY_SOCKET"])
         with Process([sys.executable, "-P", "-c", script], tmp_path / "log", env=env) as stuck:
             stuck.says("storing has made no progress")
+            stuck.says("filing has made no progress")
             assert stuck.stop() == 1
         assert "could not stop" in stuck.output
         with pytest.raises(BlockingIOError):

@@ -27,6 +27,7 @@ from websockets.asyncio.server import ServerConnection, serve
 
 from leadwire.codecs.wire.envelope import MAX_FRAME_BYTES
 from leadwire.dsp.errors import LeadwireError
+from leadwire.transport import watchdog
 from leadwire.transport.mqtt.access import Account, covers
 from leadwire.transport.mqtt.address import Endpoint
 
@@ -124,11 +125,13 @@ class _Door:
         return covers(account.publishes if action == Action.PUBLISH else account.subscribes, topic)
 
     async def make_rounds(self) -> None:
-        while True:
-            await self._refresh()
-            for client in filter(self._must_go, list(self.clients)):
-                client.transport.abort()
-            await asyncio.sleep(ROUND_S)
+        with watchdog.watched("the broker") as beat:
+            while True:
+                await self._refresh()
+                for client in filter(self._must_go, list(self.clients)):
+                    client.transport.abort()
+                beat()
+                await asyncio.sleep(ROUND_S)
 
     def _must_go(self, client: _Client) -> bool:
         now_s = time.monotonic()

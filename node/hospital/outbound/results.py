@@ -19,6 +19,7 @@ from leadwire.node.store.findings import read_findings
 from leadwire.node.store.objects import REPORTED, load_object
 from leadwire.node.store.orders import get_order
 from leadwire.node.store.runs import get_run
+from leadwire.transport import watchdog
 
 log = logging.getLogger(__name__)
 
@@ -41,6 +42,7 @@ def report_objects(store: Store, with_waveform: bool = False) -> bool:
         with store.writing() as db:
             if objects.set_stage(db, row.id, REPORTED) and message:
                 queues.queue_message(db, control_id, message)
+        watchdog.progress()
     return bool(rows)
 
 
