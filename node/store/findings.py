@@ -12,6 +12,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from leadwire.dsp.ecg.measurements import UNREADABLE
+from leadwire.dsp.ecg.waves.points import POINTS
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
 from leadwire.node.clinical.review import corrected_beats, corrected_episodes
 from leadwire.node.store.corrections import corrections_in
@@ -20,7 +21,6 @@ from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import overlapping
 from leadwire.node.store.tables.signal import findings, segments, unanalysed
 
-POINTS = ("p_on", "p_peak", "p_off", "qrs_on", "qrs_off", "t_on", "t_peak", "t_off")
 BEAT = struct.Struct(">ic8i")  # its sample, its label, then each point counted from that sample
 ABSENT = -(2**31)
 FIGURES = tuple(field.name for field in fields(Measurements))

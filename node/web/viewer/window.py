@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from leadwire.codecs.recording import SYMPTOM, GapReason
+from leadwire.dsp.ecg.waves.points import POINTS
 from leadwire.dsp.findings import Beat, Episode, Measurements
-from leadwire.node.store.findings import POINTS
 from leadwire.node.web.viewer.source import Source
 from leadwire.node.web.viewer.stretch import Stretch
 from leadwire.node.web.viewer.traces import Trace, bucket_for, trace_of
