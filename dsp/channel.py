@@ -141,7 +141,7 @@ class SimulatedLine:
             )
             heard += faults.level * 10 ** (faults.hum_db / 20) * math.sqrt(2) * hum
         self._passed += len(heard)
-        return np.clip(faults.gain * heard, -1, 1).astype(np.float32)
+        return np.asarray(np.clip(faults.gain * heard, -1, 1), np.float32)
 
     def _reclocked(self, sound: Floats) -> Floats:
         """As a sound card with another clock samples it."""

@@ -89,7 +89,7 @@ class Pipes:
             data += os.read(self._source, 2 * SOUND_RATE_HZ)
         self._behind = len(data) >= 1 << 15
         self._odd_byte = data[len(data) & ~1 :]
-        return np.frombuffer(data, "<i2", len(data) // 2) / np.float32(FULL_SCALE)
+        return np.frombuffer(data, "<i2", len(data) // 2).astype(np.float32) / FULL_SCALE
 
     def play(self, sound: Floats) -> None:
         data = memoryview(_to_integers(sound).tobytes())

@@ -59,8 +59,8 @@ class Header:
     def mark(self) -> Symbols:
         number = 0
         fields = (self.mode, self.wanted, self.units, self.station, self.more)
-        for field, bits in zip(fields, FIELD_BITS, strict=True):
-            number = number << bits | field
+        for field, width in zip(fields, FIELD_BITS, strict=True):
+            number = number << width | field
         words = [number >> WORD_BITS * place & len(CODEBOOK) - 1 for place in range(WORDS)]
         bits = CODEBOOK[words[::-1]].ravel() * HEADER_MASK < 0
         return np.concatenate([SYNC[self.upward], MODES[0].symbols(bits.astype(np.uint8))])
@@ -84,7 +84,7 @@ class Header:
         size = (capacity(self.mode, self.units) + CHECKSUM_BYTES) // 2
         columns = np.array([*range(ldpc.ROWS), *(ldpc.ROWS + place for place in PARITY_ORDER)])
         order = (columns[:, None] * size + np.arange(size)).ravel()
-        return order[interleaving(len(self.scrambler)) % len(order)]
+        return np.asarray(order[interleaving(len(self.scrambler)) % len(order)])
 
     @cached_property
     def scrambler(self) -> Floats:
@@ -144,7 +144,8 @@ def to_sound(header: Header, payload: bytes, profile: Profile, rate_hz: float) -
 def repair(header: Header, soft: Floats, patience: int) -> tuple[bytes | None, Floats]:
     """The payload if it can be repaired, and what the code adds to each soft bit."""
     bits = 16 * (capacity(header.mode, header.units) + CHECKSUM_BYTES)
-    beliefs = ldpc.beliefs(np.bincount(header.places, soft * header.scrambler, bits), patience)
+    summed = np.asarray(np.bincount(header.places, soft * header.scrambler, bits), float)
+    beliefs = ldpc.beliefs(summed, patience)
     block = np.packbits(beliefs[: bits // 2] < 0).tobytes()
     body, checksum = block[:-CHECKSUM_BYTES], block[-CHECKSUM_BYTES:]
     whole = zlib.crc32(body) == int.from_bytes(checksum)

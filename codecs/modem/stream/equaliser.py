@@ -154,7 +154,7 @@ class Equaliser:
         size = np.convolve(np.mean(np.abs(change) ** 2, axis=0), [0.25, 0.5, 0.25], "same")
         share = np.maximum(1 - 2 * self.noise / rows / (size + 1e-30), least_share)
         self.line = replace(self.line, response=before + share * change)
-        return residue
+        return np.asarray(residue)
 
     def _errors(self, expected: Symbols, rows: int, sloping: bool) -> list[float]:
         """How late the middle of the burst is, its drift, its phase and its turn."""

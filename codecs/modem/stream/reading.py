@@ -74,7 +74,7 @@ def _find_clock(equaliser: Equaliser, header: Header) -> None:
     steps = int(TOLERANCE * header.symbols / DRIFT_STEP)
     drifts = np.arange(-steps, steps + 1) * DRIFT_STEP / header.symbols
     pivot = MARK_SYMBOLS / 2
-    times = known + np.outer(drifts, known - pivot)
+    times = np.asarray(known + np.outer(drifts, known - pivot), float)
     matched = carrier.sample(equaliser.waveform(), times) * header.frame[known].conj()
     turns = np.linspace(-1, 1, 2 * int(16 * WIDEST_TURN * header.symbols) + 1) * WIDEST_TURN
     periods = np.add.reduceat(
