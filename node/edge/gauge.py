@@ -52,9 +52,9 @@ class Gauge:
             elif steady and not choked and lasts_s and carried < SHORT_OF * recorded:
                 choked = True
                 log.warning(
-                    "the link carries %.1f kbit/s and the signal needs %.1f. Alarms and a preview "
-                    "go at once; the exact signal waits in the outbox, which will last %s",
-                    8e-3 * scheduler.pace.rate,
+                    "the link has room for %.1f of the %.1f kbit/s of exact signal. Alarms and a "
+                    "preview go at once; the rest waits in the outbox, which will last %s",
+                    8e-3 * carried / span_s,
                     8e-3 * recorded / span_s,
                     words.duration(lasts_s),
                 )

@@ -10,9 +10,11 @@ from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
 from leadwire.codecs.wire.messages import Flags
+from leadwire.node.edge.bedside import Bedside
 from leadwire.node.edge.cutter import Piece
 from leadwire.node.edge.directives import Directives
 from leadwire.node.edge.documents import Stream
+from leadwire.node.edge.gauge import Gauge
 from leadwire.node.edge.keys import load_keys
 from leadwire.node.edge.previewer import Previewer
 from leadwire.node.edge.spool import Spool
@@ -136,7 +138,8 @@ class SimulatedEdge:
         parts = self.stream.token, self.spool, self.previewer, dating, self.directives
         self.uplink, self.link = Uplink(keys, *parts), End(world.send_up)
         self.run, self.began_s, self.position, self.cut_at = os.urandom(8), self.seconds(), 0, 0
-        self.alarm = False
+        self.bedside = Bedside(keys, self.outbox, self, self.directives, self.events.append)
+        self.alarm, self.gauge = False, Gauge(self.bedside, self.uplink)
         world.edges.append(self)
 
     def seconds(self):
@@ -158,7 +161,9 @@ class SimulatedEdge:
                 piece, self.cut_at = self._piece(self.cut_at, stop), stop
                 segment = self.stream.compose(piece, Report(alarm=self.alarm))
                 self.spool.put_from_board(segment, piece.acquired_s)
+                self.gauge.live_bytes += len(segment.bundle)
                 self.alarm = False
+        self.gauge.read(self.link.connected, in_memory=False)
         while self.events:
             self.uplink.hear(self.events.pop(0), self.seconds())
         if self.link.connected:

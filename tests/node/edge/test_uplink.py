@@ -110,6 +110,32 @@ def test_a_choked_link_is_kept_full_of_new_signal(world, state, bed):
     assert 8 * (edge.uplink.scheduler.carried_bytes - before) / 40 > 0.8 * 9600
 
 
+def test_both_sides_say_that_a_link_is_too_slow_and_how_long_the_outbox_lasts(world, state, bed):
+    throttle(world, 1200)
+    edge = SimulatedEdge(world, state, unnamed(130, 12))
+    world.run(70, tick_s=0.25)
+    lasts_s = edge.outbox.cap_bytes / (edge.outbox.unsettled_bytes / 70)
+    assert edge.bedside.view.in_words().startswith("Link too slow for the signal")
+    assert edge.bedside.view.lasts_s == pytest.approx(lasts_s, rel=0.2)
+    assert world.status().outbox_lasts_s == pytest.approx(lasts_s, rel=0.2)
+    assert [each.ongoing for each in alarms(world, "slow_link")] == [True]
+    throttle(world, 1e6)
+    world.run(50, tick_s=0.25)
+    assert edge.bedside.view.in_words().startswith("Link up")
+    assert [each.ongoing for each in alarms(world, "slow_link")] == [False]
+
+
+def test_an_outage_is_not_called_a_slow_link(world, state, bed):
+    edge = SimulatedEdge(world, state, unnamed(130))
+    world.run(20, tick_s=0.25)
+    world.up.loss = 1
+    world.run(60, tick_s=0.25)
+    assert "the hospital does not answer" in edge.bedside.view.in_words()
+    world.up.loss = 0
+    world.run(50, tick_s=0.25)
+    assert not alarms(world, "slow_link")
+
+
 def test_loss_reordering_and_cuts_lose_nothing_and_waste_no_piece_that_arrived(world, state, bed):
     world.up, world.down = (Pipe(4800, 0.2, loss=0.15, jitter_s=0.6) for _ in range(2))
     signal = unnamed(40)
