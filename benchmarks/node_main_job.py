@@ -64,20 +64,24 @@ def whole_files(site: Site) -> None:
 
 
 def bytes_on_the_wire(site: Site) -> None:
-    """The outbox holds one segment, so each gets a receipt of its own, as in real time."""
-    port, rates = int(site.broker.rpartition(":")[2]), {}
+    """Every record plays in real time, all at once, each through a proxy of its own."""
+    port, playing, rates = int(site.broker.rpartition(":")[2]), {}, {}
     for header in sorted((DATA / "mitdb").glob("*.hea")):
-        signal, patient_id = first_lead(f"mitdb/{header.stem}", 0, MINUTES * 60), header.stem
-        flags = ["--patient-id", f"MRN-0012{patient_id}", "--outbox-mb", 0.001]
-        source = site.saved(replace(signal, patient=Patient()))
-        with Proxy(port, Faults()) as proxy:
-            site.broker = f"mqtt://127.0.0.1:{proxy.port}"
-            named = ["--patient-name", signal.patient.name, "--code", site.invite()]
-            site.play(source, *flags, *named, state=patient_id)
-            ours = proxy.bytes_up + proxy.bytes_down
-        assert site.holds(flags[1], signal)
-        theirs = store_with_dcmtk(site, flags[1])[1]
-        rates[header.stem] = [count * 8e-3 / signal.duration_s for count in (ours, theirs)]
+        record = header.stem
+        signal = first_lead(f"mitdb/{record}", 0, MINUTES * 60)
+        source = site.saved(replace(signal, patient=Patient()), f"{record}.dcm")
+        proxy = site.enter_context(Proxy(port, Faults()))
+        site.broker = f"mqtt://127.0.0.1:{proxy.port}"
+        named = ["--patient-id", f"MRN-0012{record}", "--patient-name", signal.patient.name]
+        edge = site.start(*site.edge_flags(source, *named, "--code", site.invite(), state=record))
+        edge.says("paired")
+        playing[record] = signal, proxy, edge
+    for _, _, edge in playing.values():
+        edge.popen.wait(2 * MINUTES * 60)
+    for record, (signal, proxy, _) in playing.items():
+        assert site.holds(f"MRN-0012{record}", signal)
+        counts = proxy.bytes_up + proxy.bytes_down, store_with_dcmtk(site, f"MRN-0012{record}")[1]
+        rates[record] = [count * 8e-3 / signal.duration_s for count in counts]
     ours, theirs = zip(*rates.values(), strict=True)
     print(
         f"kbit/s for one lead, connecting and pairing included: record 101 {rates['101'][0]:.2f}, "
