@@ -9,7 +9,7 @@ from leadwire.node.cli.app import build
 
 ROOT = Path(__file__).parents[1]
 INDEX = ROOT / "docs" / "README.md"
-PAGES = {path: path.read_text() for path in [ROOT / "README.md", *INDEX.parent.glob("*.md")]}
+PAGES = {path: path.read_text() for path in [*ROOT.glob("*.md"), *INDEX.parent.glob("*.md")]}
 FENCED = re.compile(r"^ *```(\w*)\n(.*?)^ *```", re.MULTILINE | re.DOTALL)
 
 

@@ -81,7 +81,7 @@ def _remains(done: "Erasure", labels: dict[str, str], not_scrubbed: str) -> Iter
     for device_id in done.edges:
         yield (
             f"Device {labels.get(device_id, device_id)} deletes its copies when it is next "
-            "connected, unless it is revoked or runs leadwire 0.1."
+            "connected, unless it is revoked or runs the first release."
         )
     for device_id in done.worn:
         yield (
