@@ -62,6 +62,11 @@ def is_bipolar(name: str) -> bool:
     return bool(_BIPOLAR.fullmatch(name.strip()))
 
 
+def may_be_lead(name: str) -> bool:
+    """Whether a name such as V or MCL is a lead's, provided that other leads stand beside it."""
+    return bool(_OTHER_LEAD.fullmatch(name))
+
+
 def is_ecg(name: str) -> bool:
     """Whether a channel's name says that it is a lead of an ECG."""
     if standard_lead(name) or is_bipolar(name):
@@ -93,7 +98,7 @@ def ecg_channels(
     possible = [
         at for at, name in enumerate(names) if not is_other(name, units[at] if units else "")
     ]
-    named = [at for at in possible if is_ecg(names[at]) or _OTHER_LEAD.fullmatch(names[at])]
+    named = [at for at in possible if is_ecg(names[at]) or may_be_lead(names[at])]
     unknown = [at for at in possible if at not in named]
     # C3 is a chest lead on one cart and a place on the scalp in a sleep study.
     unknown = [at for at in unknown if not is_eeg(names[at])] or ([] if named else unknown)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from leadwire.codecs.files import description
 from leadwire.codecs.files.blocks import allocate, gaps_at, ranges, take_gaps
 from leadwire.codecs.files.matlab import info, variables
-from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed
+from leadwire.codecs.files.names import NO_UNIT, kind_of, unnamed, volt_unit
 from leadwire.codecs.files.quantising import common_scale, counts, shrink
 from leadwire.codecs.files.request import Request, listed
 from leadwire.codecs.files.table.timing import find_timing
@@ -21,6 +21,7 @@ from leadwire.dsp.errors import FormatError
 from leadwire.dsp.leads import is_ecg, is_other, look_of
 
 CLOCK_JUDGED = 10_000
+_PER_SECOND = {"ms": 1000.0, "s": 1.0}
 _RATE = re.compile(r"(.*\.)?(fs|sr|srate|freq|rate(_hz)?|sampl\w*(rate|freq\w*))", re.I)
 _TIME = re.compile(r"(.*\.)?(t|tm|time\w*)", re.I)
 _SIGNAL = re.compile(r"(.*\.)?(val|e[ck]g\w*|sig(nals?)?|data)", re.I)
@@ -39,6 +40,9 @@ def read(request: Request) -> Recording:
         )
     name, request = _signal_name(found, request)
     matrix = found[name]
+    long = [key for key, value in found.items() if value.size > MAX_LEADS and key != name]
+    if unread := [key for key in long if not _TIME.fullmatch(key)]:
+        request.warn(f"read the variable {name}, and left out {listed(unread)}; see --column")
     if text is None and len(matrix) > matrix.shape[1]:
         matrix = matrix.T
     if len(matrix) > MAX_LEADS:
@@ -48,6 +52,8 @@ def read(request: Request) -> Recording:
         whole = description.restore(bare, text, range(len(matrix)))
     elif companion := _companion(request, matrix.shape):
         whole = _scaled(_bare(matrix, companion[0], request), companion[1])
+    elif stated := _of_biopac(loaded, len(matrix)):
+        whole = _labelled(_bare(matrix, stated[0], request), stated[1])
     else:
         clocks = [at for at, row in enumerate(matrix) if len(matrix) > 1 and _is_clock(row)]
         times = [matrix[at] for at in clocks] + [
@@ -92,6 +98,30 @@ def _companion(request: Request, shape: tuple[int, ...]) -> tuple[float, tuple[L
     if (path := request.path.with_suffix(".info")).is_file():
         return info.parse(decode(path.read_bytes()))
     return None
+
+
+def _of_biopac(
+    loaded: dict[str, NDArray[Any] | str], count: int
+) -> tuple[float, list[tuple[str, str]]] | None:
+    """AcqKnowledge's rate, from the interval between samples, and each row's name and unit."""
+    period = loaded.get("isi", "")
+    scale, names, units = (
+        [line.strip(" \0") for line in str(loaded.get(key, "")).split("\n")]
+        for key in ("isi_units", "labels", "units")
+    )
+    if isinstance(period, str) or period.size != 1 or not period.flat[0] > 0:
+        return None
+    if scale[0] not in _PER_SECOND or not len(names) == len(units) == count:
+        return None
+    return _PER_SECOND[scale[0]] / float(period.flat[0]), list(zip(names, units, strict=True))
+
+
+def _labelled(bare: Recording, labels: list[tuple[str, str]]) -> Recording:
+    leads = tuple(
+        Lead(name or lead.name, lead.gain or 1.0, 0.0, volt_unit(unit) or unit or NO_UNIT)
+        for lead, (name, unit) in zip(bare.leads, labels, strict=True)
+    )
+    return replace(bare, leads=leads, kind=kind_of([lead.name for lead in leads]))
 
 
 def _scaled(bare: Recording, leads: tuple[Lead, ...]) -> Recording:

@@ -55,7 +55,7 @@ def _level_4(data: memoryview) -> Iterator[Variable]:
         values, data = _take(data, rows * columns * dtype.itemsize * (2 if is_complex else 1))
         if not is_complex and kind % 10 < 2:
             matrix = np.frombuffer(values, dtype).reshape((rows, columns), order="F")
-            yield _name(name), _text(matrix) if kind % 10 else matrix
+            yield _name(name), _text(matrix.ravel("F"), rows) if kind % 10 else matrix
 
 
 def _level_5(data: memoryview) -> Iterator[Variable]:
@@ -108,8 +108,8 @@ def _matrix(body: memoryview, order: str, path: tuple[str, ...]) -> Iterator[Var
         return
     if flags & 0xFF != _STRUCT:
         values = np.frombuffer(parts[3][1], order + _LEVEL_5_TYPES[parts[3][0]])
-        is_text = flags & 0xFF == _TEXT
-        yield ".".join(path), _text(values) if is_text else values.reshape(shape, order="F")
+        name, is_text = ".".join(path), flags & 0xFF == _TEXT
+        yield name, _text(values, shape[0]) if is_text else values.reshape(shape, order="F")
     elif math.prod(shape) == 1:
         (width,) = struct.unpack(f"{order}I", parts[3][1])
         for at, (_, field) in enumerate(parts[5:]):
@@ -130,6 +130,12 @@ def _name(data: memoryview) -> str:
     return name
 
 
-def _text(codes: NDArray[Any]) -> str:
-    """Only leadwire's description is ever used, and that is ASCII."""
-    return bytes(np.nan_to_num(codes).clip(0, 127).astype(np.uint8).tobytes()).decode()
+def _text(codes: NDArray[Any], rows: int) -> str:
+    """A line for each row of a matrix of characters, which is stored by columns."""
+    data = bytes(np.nan_to_num(codes).clip(0, 255).astype(np.uint8).tobytes())
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        text = data.decode("latin-1")
+    rows = min(rows, len(text))
+    return "\n".join(text[row::rows] for row in range(rows))

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
+from functools import partial
 from itertools import takewhile
 
 from leadwire.codecs.files.names import volt_unit
@@ -22,6 +23,8 @@ from leadwire.dsp.leads import is_ecg
 TITLE_LINES = 8
 HEAD_LINES = 600  # Biopac takes two for each channel
 _NUMBER_LINE = re.compile(r'[\s",;]*-?\d[\d.,;"\s]*')
+_LONG_LIST = re.compile(r'"?\[([-\d.,\s]{3000,})\]"?')  # longer than a packet
+_RATE_COLUMN = re.compile(r"fs|frequency|sampl\w*[ _]?(rate|freq)\w*", re.I)
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Export:
     start: datetime | None = None
     patient: Patient = field(default_factory=Patient)
     reading: Reading | None = None
-    mend: Callable[[str], str] | None = None  # makes a plain row of each line
+    mend: Callable[[str], str] | None = None  # makes plain rows of each line
     length: int = 0  # the rows that it should have
     may_be_eeg: bool = False
 
@@ -47,7 +50,7 @@ def recognise(lines: Sequence[str], request: Request) -> Export:
     """The header may come under a few lines that someone added."""
     try:
         for skipped in range(min(TITLE_LINES, len(lines))):
-            for recogniser in (_apple, _opensignals, _openbci, _biopac, _shimmer, _ragged):
+            for recogniser in (_apple, _opensignals, _openbci, _biopac, _shimmer, _cell, _ragged):
                 if export := recogniser(lines[skipped:HEAD_LINES], request):
                     return replace(export, header_lines=skipped + export.header_lines)
     except FormatError:
@@ -72,7 +75,7 @@ def _apple(lines: Sequence[str], request: Request) -> Export | None:
         )
 
     dated = line_of(r"\d{4}-\d\d-\d\d [\d:]{7,8}.{0,6} [-+]\d{4}")
-    rated, watch = line_of(r"\d{3}([.,٫]\d+)? ?[^\d,]*", dated or 0), line_of(r"Watch\d+,\d+")
+    rated, watch = line_of(r"\d{3}([.,]\d+)? ?[^\d,]*", dated or 0), line_of(r"Watch\d+,\d+")
     if dated is None or rated is None or not (watch or len(values) - rated == 3 < rated - dated):
         if re.search(r"\bWatch\d+,\d", "".join(lines[:12])):
             raise FormatError("it is an Apple Watch's, but its header was changed; export it again")
@@ -89,17 +92,24 @@ def _apple(lines: Sequence[str], request: Request) -> Export | None:
         len(rows),
         [Heading("I" * max(len(lead) - len(lead.rstrip("I")), 1), volt_unit(unit) or "uV")],
         signals=[0],
-        rate_hz=float(re.sub(r"[^\d.]", "", re.sub("[,٫]", ".", values[rated])).strip(".")),
+        rate_hz=float(re.sub(r"[^\d.]", "", values[rated].replace(",", ".")).strip(".")),
         start=moment(values[dated]),
         patient=Patient("", _family_first(name), _born(born, request)),
         reading=Reading.of(f"Apple {values[watch] if watch else 'Watch'}", said, {}),
-        mend=_one_number,
+        mend=partial(_one_number, _thousands_mark(lines[len(rows) :])),
     )
 
 
-def _one_number(line: str) -> str:
+def _thousands_mark(lines: Sequence[str]) -> str:
+    """The comma where most values have a decimal point, and else the point."""
+    pointed = sum(bool(re.match(r'"?-?\d+\.', line)) for line in lines)
+    return "," if 2 * pointed > len(lines) else "."
+
+
+def _one_number(thousands: str, line: str) -> str:
     """The comma in `-345,233` is a decimal one, though the lines above use it between cells."""
-    if number := re.match(r'"?(-?\d+)"?(?:[,;\t٫] ?"?(\d+)(?![\d.]))?"?(?:[,;\t]|$)', line):
+    line = re.sub(rf"""^("?-?[1-9]\d?)[{thousands} '](?=\d{{3}}(?!\d))""", r"\1", line)
+    if number := re.match(r'"?(-?\d+)"?(?:[,;\t] ?"?(\d+)(?![\d.]))?"?(?:[,;\t]|$)', line):
         return f"{number[1]}.{number[2] or 0}"
     first = cells.split(line, ";" if ";" in line else "\t" if "\t" in line else ",")[:1]
     return "".join(first).replace(",", "")
@@ -255,6 +265,30 @@ def _shimmer(lines: Sequence[str], request: Request) -> Export | None:
         else:
             headings.append(Heading(re.sub(r"^Shimmer_[^_]+_|ECG(to|_EMG_|_)?", "", name), unit))
     return Export(top + size, headings, names)
+
+
+def _cell(lines: Sequence[str], request: Request) -> Export | None:
+    """Withings and Fitbit give a recording one row, with all of its samples in one cell."""
+    if not (lists := [found for line in lines[1:] if (found := _LONG_LIST.search(line))]):
+        return None
+    mark = max(",;\t", key=lines[0].count)
+    names, row = cells.split(lines[0], mark), cells.split(_LONG_LIST.sub("[]", lines[1]), mark)
+    if len(names) != len(row) or "[]" not in row or not cells.has_words(lines[0]):
+        return None
+    if len(lists) > 1 or row.count("[]") > 1:
+        raise FormatError("it holds several recordings, each in one cell; keep only one of them")
+    stated = {name: cell for name, cell in zip(names, row, strict=True) if cell}
+    del stated[name := names[row.index("[]")]]
+    rate = next((stated.pop(key) for key in list(stated) if _RATE_COLUMN.fullmatch(key)), "0")
+    if stated:
+        request.warn(f"not kept: {listed(list(stated))}")
+    return Export(
+        1,
+        [parse_heading(name)],
+        signals=[0],
+        rate_hz=cells.number(rate) or None,
+        mend=lambda line: "\n".join(re.findall(r"[-\d.]+", "".join(_LONG_LIST.findall(line)))),
+    )
 
 
 def _ragged(lines: Sequence[str], request: Request) -> Export | None:

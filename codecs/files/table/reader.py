@@ -54,7 +54,7 @@ def _read(
     export = recognise(first, request)
     lines = chain([first[export.header_lines :]], lines)
     if mend := export.mend:
-        lines = (list(map(mend, block)) for block in lines)
+        lines = ([row for line in block for row in mend(line).split("\n")] for block in lines)
     table = table_of(lines)
     table = replace(table, names=tuple(names)) if len(names) == table.layout.width else table
     if table.layout.doubt and not export.signals:

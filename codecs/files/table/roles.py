@@ -13,7 +13,7 @@ from leadwire.codecs.files.table.headings import Heading
 from leadwire.codecs.files.text import Layout
 from leadwire.dsp.arrays import Floats
 from leadwire.dsp.errors import FormatError
-from leadwire.dsp.leads import is_bipolar, is_ecg, is_eeg, is_other, standard_lead
+from leadwire.dsp.leads import is_bipolar, is_ecg, is_eeg, is_other, may_be_lead, standard_lead
 
 RISING_SHARE = 0.95  # of the changes in a clock or counter; the rest are wraps and jitter
 SIGNAL_RISING_SHARE = 0.7  # a signal goes down about as often as up
@@ -137,6 +137,7 @@ def _signals(
     if len(rest) == len(request.lead_names):
         return rest, False
     leads = [at for at in rest if standard_lead(names[at]) or is_eeg(names[at])]
+    leads += [at for at in rest if leads and may_be_lead(names[at])]
     leads += [at for at in rest if re.fullmatch(r"(?i)(e[ck]g|lead)[ _]?\d+", names[at])]
     leads += [at for at in rest if is_bipolar(names[at])]
     if leads:

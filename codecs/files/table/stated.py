@@ -22,7 +22,9 @@ _RATE = re.compile(
     r"(\d{1,7}(?:\.\d+|,\d\d?(?!\d)|,000)?)\s*(k?)(?:hz|hertz|sps|samples|\W*$|[,;])",
     re.I,
 )
-_DATED = re.compile(r"\W*((?:start|record(?:ed|ing)|date)[\w ]{0,12}?)\s*[:=,;\t]\D{0,12}\d", re.I)
+_DATED = re.compile(
+    r"\W*((?:start|record(?:ed|ing)|created|date)[\w ]{0,12}?)\s*[:=,;\t]\D{0,12}\d", re.I
+)
 _ABOUT_PATIENT = re.compile(
     r"\W*((?:patient|subject)[\w ]{0,12}?|name|date of birth|dob)\s*[:=,;\t]\W*\w", re.I
 )

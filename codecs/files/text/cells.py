@@ -15,7 +15,9 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u2018\u2019", "'")
     | {chr(0xFEE0 + code): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
-    | dict.fromkeys("\0\x1a\ufeff\u200b\u200e\u200f")
+    | {chr(zero + digit): str(digit) for zero in (0x660, 0x6F0) for digit in range(10)}  # Arabic
+    | {"\u066b": ".", "\u066c": None}  # and its decimal and thousands marks
+    | dict.fromkeys("\0\x1a\ufeff\u200b\u200e\u200f\u061c")
 )
 _TERMINAL_ESCAPE = re.compile(r"\x1b\[[\d;?]*[A-Za-z]")
 _MISSING = re.compile(

@@ -101,6 +101,44 @@ def test_an_apple_watch_in_any_language(born, rate, unit, day, load, caplog):
     assert ("not kept: the date of birth" in caplog.text) == (day is None)
 
 
+@pytest.mark.parametrize(
+    "spelling", ["", ",.|.,", ",.|\u202f,", ",|’", "0123456789,.|٠١٢٣٤٥٦٧٨٩٬٫"], ids=ascii
+)
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_an_apple_watchs_tall_waves_keep_their_thousands(spelling, quote, load):
+    header = (FILES / "apple_en.csv").read_text("utf-8").partition("µV")[0] + "µV\n\n"
+    values = [-345.233, 1.234, 1234.567, -1020.5, 1500, 0.25, 12.125]
+    local = str.maketrans(*spelling.partition("|")[::2])
+    lines = [f"{value:,}".translate(local) for value in values]
+    got = load(header + "".join(f"{quote}{line}{quote}\n" for line in lines))
+    assert (got.signal(0) * 1000).tolist() == pytest.approx(values)
+
+
+def test_a_recording_in_one_cell(load, caplog):
+    names, row = "date,frequency,signal\n", f'2025-05-06 07:08:09,250,"{ECG.tolist()}"\n'
+    got = load(names + row)
+    assert (got.rate_hz, got.samples.tolist()) == (250, [ECG.tolist()])
+    assert "not kept: date" in caplog.text
+    spaced = f"id,time,samples\n7,Tue May 06 07:08:09 UTC 2025,[{' '.join(map(str, ECG))}]"
+    assert load(spaced, rate_hz=250).samples.tolist() == [ECG.tolist()]
+    with pytest.raises(FormatError, match="several recordings"):
+        load(names + row + row)
+
+
+def test_a_monitors_chest_lead_is_read_beside_other_leads(load):
+    got = load("Time [s],PLETH,V,II\n" + rows(SECONDS, PULSE, -ECG, ECG))
+    assert [lead.name for lead in got.leads] == ["V", "II"]
+
+
+def test_biopacs_matlab_file_and_variables_that_are_left_out(tmp_path, caplog):
+    stated = {"isi": 4, "isi_units": "ms", "labels": ["RSP100C", "ECG"], "units": ["Volts", "µV"]}
+    savemat(tmp_path / "a.mat", {"data": np.c_[BREATH, ECG], "ppg": PULSE, **stated})
+    got = read(tmp_path / "a.mat")
+    assert (got.rate_hz, got.leads[0].name, got.ecg_leads) == (250, "RSP100C", (1,))
+    np.testing.assert_allclose(got.signal(1), ECG / 1000)
+    assert "read the variable data, and left out ppg" in caplog.text
+
+
 def test_opensignals_takes_the_ecg_sensor_and_its_counter_shows_loss(load, caplog):
     device = {"sensor": ["EDA", "ECGBIT"], "column": ["nSeq", "I1", "A1", "A3"]}
     device |= {"device": "bitalino_rev", "sampling rate": 250, "resolution": [4, 1, 10, 10]}
