@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 from leadwire.codecs.nomenclature import EPISODES
-from leadwire.dsp.findings import Findings
+from leadwire.dsp.findings import EpisodeKind, Findings
 from leadwire.node.clinical import words
 
 CONTOUR = "Infarction, ischaemia, conduction and hypertrophy"
-NO_SIGNAL = ("leads_off", "noise")
+NO_SIGNAL: tuple[EpisodeKind, ...] = ("leads_off", "noise")
 # What a reader must see first. Any other kind follows these, in the order it was stated.
 GRAVEST = (
     *("vf", "asystole", "vt", "wide_tachycardia", "st_elevation", "av_block_3", "leads_reversed"),

@@ -5,6 +5,7 @@ All of it lies below 40 Hz, so that a recording at 100 Hz looks like one at 1 kH
 
 import math
 from dataclasses import astuple
+from statistics import fmean
 
 import numpy as np
 import scipy
@@ -54,8 +55,8 @@ def contour(beats_mv: Floats, bounds: Bounds, rr_s: Floats) -> Floats:
     for region in REGIONS:
         near = [leads[name] for name in region.split()]
         whole += [
-            np.mean([min(each.q_ms, 50) for each in near]),
-            np.mean([each.q_mv / (each.q_mv + each.r_mv + 0.05) for each in near]),
+            fmean(min(each.q_ms, 50) for each in near),
+            fmean(each.q_mv / (each.q_mv + each.r_mv + 0.05) for each in near),
             math.log(0.03 + min(each.r_mv * (each.q_mv < 0.05 or each.q_ms < 25) for each in near)),
             math.asinh(min(each.t_mv for each in near) / 0.1),
             math.asinh(min(each.st_mv for each in near) / 0.03),
@@ -86,7 +87,7 @@ def rhythm(medians: Medians, bounds: Bounds, rr_s: Floats, beats: Integers) -> F
     found = [math.log(mean_s), bounds.p_chance, bounds.pr_ms or 0, len(medians.at) / len(beats)]
     found += [*np.log(np.quantile(steps, (0.1, 0.3, 0.5, 0.9)) + 0.02)]
     found += [math.log(np.median(np.abs(rr_s - np.median(rr_s))) / mean_s + 0.01)]
-    found += [np.mean(np.abs(rr_s[:, None] - rr_s) < 0.025), _cosine(*_pairs(rr_s - mean_s))]
+    found += [float(np.mean(np.abs(rr_s[:, None] - rr_s) < 0.025)), _cosine(*_pairs(rr_s - mean_s))]
 
     band = scipy.signal.butter(2, (2, 20), "bandpass", fs=RATE_HZ, output="sos")
     leads, calm = twelve(medians.leads_mv)[ATRIAL_LEADS], np.ones(medians.leads_mv.shape[1], bool)
@@ -96,7 +97,8 @@ def rhythm(medians: Medians, bounds: Bounds, rr_s: Floats, beats: Integers) -> F
     for at in medians.at - ANCHOR:
         inside = t_wave[(at + t_wave >= 0) & (at + t_wave < len(calm))]
         rest[:, at + inside] -= medians.beats_mv[ATRIAL_LEADS][:, inside]
-    time, lags = np.arange(len(calm)), np.arange(*np.round(np.multiply(FLUTTER_S, RATE_HZ)), 2, int)
+    shortest, longest = (round(seconds * RATE_HZ) for seconds in FLUTTER_S)
+    time, lags = np.arange(len(calm)), range(shortest, longest, 2)
     calm[len(calm) // 2] = True
     for rows in (leads, rest):  # flutter that keeps step with the QRS is lost with the median beat
         rows = scipy.signal.sosfiltfilt(

@@ -116,7 +116,7 @@ def levelled(beats_mv: Floats, bounds: Bounds, paced: bool = False) -> Floats:
 
 def waves_of(beats_mv: Floats, bounds: Bounds) -> tuple[Floats, Floats, Floats]:
     """The P wave about its own ends, the QRS a sample a millisecond, and the T wave."""
-    p = np.zeros((len(beats_mv), 32))
+    p: Floats = np.zeros((len(beats_mv), 32))
     if bounds.p_on is not None and bounds.p_off is not None:
         p = between(beats_mv, bounds.p_on, bounds.p_off, 32)
         p -= np.linspace(p[:, 0], p[:, -1], 32, axis=1)

@@ -112,7 +112,7 @@ def examine(
         narrow = swapped(narrow, reversal)
     seen["contour"] = features.contour(narrow, bounds, rr_s)
     seen["rhythm"] = features.rhythm(medians, bounds, rr_s, (beats * RATE_HZ / rate_hz).astype(int))
-    chances = {}
+    chances: dict[str, float] = {}
     for name in ("contour", "rhythm"):
         chances |= model.chances(model.load(name), seen[name])
 
