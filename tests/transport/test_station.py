@@ -8,6 +8,7 @@ import pytest
 
 from leadwire.dsp.channel import LineFaults
 from leadwire.node.lab.line import TELEPHONE_LINE, Simulation
+from leadwire.transport.packets import Packer
 from leadwire.transport.sound.station import ModemSettings, Station
 
 DEVICE = "b" * 16
@@ -20,11 +21,24 @@ def line(snr_db=25, settings=ModemSettings(), **options):  # noqa: B008
 
 def test_the_speed_follows_the_line_and_is_what_the_link_says_it_is():
     simulation = line()
-    for snr_db, least_bit_per_s, settle_s in ((25, 9000, 8), (3, 1700, 20), (25, 9000, 10)):
+    for snr_db, least_bit_per_s, settle_s in ((25, 9000, 8), (3, 1700, 15), (25, 9000, 10)):
         simulation.set_snr(snr_db)
+        # Frames that were cut for a faster line take many seconds, and would be counted whole.
+        simulation.edge.station.packer = Packer(upward=True)
         carried = simulation.goodput_bit_per_s(8, settle_s)
         assert carried > least_bit_per_s
         assert simulation.edge.station.bit_per_s(simulation.now_s) == pytest.approx(carried, 0.2)
+
+
+def test_a_sound_card_that_drops_samples_costs_a_burst_and_not_the_speed():
+    simulation = line()
+    simulation.goodput_bit_per_s(1, settle_s=6)
+    edge = simulation.edge
+    while len(edge.playing) < 6000:
+        simulation.goodput_bit_per_s(0.05, settle_s=0)
+    edge.playing = np.delete(edge.playing, np.s_[1500:1580])
+    assert simulation.goodput_bit_per_s(4, settle_s=2) > 8000
+    assert simulation.gateway.station.bursts_lost == 1
 
 
 @pytest.mark.parametrize(("settings", "within_s"), [(ModemSettings(), 3), (RADIO, 7)])

@@ -1,6 +1,7 @@
 """From the baseband of one burst to its payload, and to how well it was heard."""
 
 import math
+from copy import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from leadwire.codecs.modem.receiver.clock import TOLERANCE
 from leadwire.codecs.modem.receiver.tracking import follow_gain, follow_noise
 from leadwire.codecs.modem.schemes import Symbols
 from leadwire.codecs.modem.stream import bursts
-from leadwire.codecs.modem.stream.bursts import MARK_SYMBOLS, Header
+from leadwire.codecs.modem.stream.bursts import MARK_SYMBOLS, SYNC_SYMBOLS, Header
 from leadwire.codecs.modem.stream.equaliser import QUIETEST, Equaliser, Line
 from leadwire.codecs.modem.stream.modes import MODES
 from leadwire.dsp.arrays import Floats
@@ -19,6 +20,7 @@ from leadwire.dsp.arrays import Floats
 ATTEMPTS = 3  # each starts from what the code made of the one before
 PATIENCE = 8  # of the decoder; a better reading helps more than further iterations
 HOPELESS_DB = 4.0  # below what the mode needs; such a burst is not worth a second attempt
+GLITCH_DB = 6.0  # by which a lost burst is worse than its start, if the line is not to blame
 DRIFT_STEP = 0.2  # symbols over the burst, between the clocks that are tried
 WIDEST_TURN = 1 / 400  # cycles a symbol that the sync word may have left over
 
@@ -34,6 +36,7 @@ def read(baseband: Symbols, start: float, header: Header, line: Line) -> Reading
     mode, data = MODES[header.mode], header.data
     equaliser = Equaliser(baseband, start, header.symbols, line)
     equaliser.fit_mark(header.mark)
+    opening = copy(equaliser)
     _find_clock(equaliser, header)
     equaliser.fit_mark(header.mark)
     # A short burst says little about a clock that longer ones have measured.
@@ -62,6 +65,9 @@ def read(baseband: Symbols, start: float, header: Header, line: Line) -> Reading
         equaliser.fit_clock(expected, trust)
         equaliser.fit_burst(expected, float(variance.mean()))
         received, noise = _follow(*equaliser.equalise(expected, float(variance.mean())), header)
+    # A sound card that drops samples ruins one burst, but slowing down would not have saved it.
+    sync_db = _snr_db(opening.equalise()[0][:SYNC_SYMBOLS], header.mark[:SYNC_SYMBOLS])
+    snr_db = sync_db if sync_db > snr_db + GLITCH_DB else snr_db
     return Reading(None, snr_db, replace(line, symbols=line.symbols // 4))
 
 
