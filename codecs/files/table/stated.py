@@ -44,6 +44,8 @@ class Stated:
 
 def stated_in(table: Table, export: Export, request: Request) -> Stated:
     if export.headings:
+        if unread := [line for line in table.above if re.search(r"\d", line)]:
+            request.warn(f"skipped rows under its header: {len(unread)}, like {unread[0][:40]!r}")
         return _of_export(export, table.layout.width)
     for line in table.above:
         if (opening := line.find(description.OPENING)) >= 0:

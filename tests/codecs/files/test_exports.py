@@ -114,6 +114,12 @@ def test_an_apple_watchs_tall_waves_keep_their_thousands(spelling, quote, load):
     assert (got.signal(0) * 1000).tolist() == pytest.approx(values)
 
 
+def test_a_garbled_first_row_under_a_makers_header_is_said(load, caplog):
+    text = (FILES / "opensignals.txt").read_text().replace("Header\n", "Header\nabout ")
+    assert load(text).length == 9999
+    assert "skipped rows under its header: 1, like 'about 0" in caplog.text
+
+
 def test_a_recording_in_one_cell(load, caplog):
     names, row = "date,frequency,signal\n", f'2025-05-06 07:08:09,250,"{ECG.tolist()}"\n'
     got = load(names + row)
