@@ -86,6 +86,7 @@ _ALARMS = sa.select(
 ).select_from(alarms.outerjoin(runs))
 _ONGOING = alarms.c.over_at.is_(None)
 _UNHEARD = alarms.c.acknowledged_at.is_(None) & (alarms.c.part_of == "")
+_UPDATE = alarms.update().where(alarms.c.id == sa.bindparam("alarm_id"))
 _OF_DEVICE = _ALARMS.where(
     alarms.c.id.in_(
         sa.union_all(  # apart, so that each has an index
@@ -383,7 +384,7 @@ def _save(db: sa.Connection, known: list[Alarm], after: list[Life], ending: str 
 
 
 def _update(db: sa.Connection, alarm: Alarm, **values: object) -> None:
-    db.execute(alarms.update().where(alarms.c.id == alarm.id).values(values))
+    db.execute(_UPDATE, {"alarm_id": alarm.id, **values})
 
 
 def _lock(db: sa.Connection, device_id: str) -> None:
