@@ -1,7 +1,7 @@
 """Feeds: what one monitor sends of one patient, as HL7 messages that follow one another."""
 
 import secrets
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 
 import sqlalchemy as sa
@@ -19,6 +19,7 @@ SECRET_BYTES = 32
 @dataclass(frozen=True)
 class Feed:
     key: str
+    origin: str  # the key, less the location; the tokens of its runs begin with it
     device_id: str
     heard_at: datetime
     stated_end: datetime | None = None  # of its last message's signal, on the monitor's clock
@@ -28,15 +29,29 @@ class Feed:
 _FEEDS = sa.select(*(feeds.c[field.name] for field in fields(Feed)))
 
 
-def lock_feed(db: sa.Connection, key: str, sender: str, at: datetime) -> Feed:
+def lock_feed(db: sa.Connection, key: str, origin: str, sender: str, at: datetime) -> Feed:
     """A feed, which is new if need be. It has its sender's name unless another feed has that."""
     known = _FEEDS.where(feeds.c.key == key).with_for_update()
     for device_id in (sender, f"{sender}:{key[:6]}", f"{sender}:{key}"):
         if row := db.execute(known).first():
             return Feed(*row)
-        new = {"key": key, "device_id": device_id, "heard_at": at}
+        new = {"key": key, "origin": origin, "device_id": device_id, "heard_at": at}
         db.execute(insert(db, feeds).values(new).on_conflict_do_nothing())
     return Feed(*db.execute(known).one())
+
+
+def live_elsewhere(db: sa.Connection, feed: Feed) -> list[Feed]:
+    """The live feeds of the same sender and patient, at other locations."""
+    others = _FEEDS.where(feeds.c.origin == feed.origin, feeds.c.key != feed.key, feeds.c.live)
+    return [Feed(*row) for row in db.execute(others.with_for_update())]
+
+
+def relocate(db: sa.Connection, feed: Feed, key: str, label: str) -> Feed:
+    """Let a feed take the place of one that has only just been made."""
+    db.execute(feeds.delete().filter_by(key=key))
+    db.execute(feeds.update().filter_by(key=feed.key).values(key=key))
+    db.execute(devices.update().filter_by(id=feed.device_id).values(label=label))
+    return replace(feed, key=key)
 
 
 def save_feed(db: sa.Connection, feed: Feed, label: str, bed: str, patient_id: str) -> None:
@@ -56,7 +71,7 @@ def open_runs(db: sa.Connection, feed: Feed) -> list[tuple[Run, str]]:
     """The newest runs that a feed's next message may continue, each with its token."""
     query = sa.select(runs).where(
         runs.c.device_id == feed.device_id,
-        runs.c.token.startswith(feed.key),
+        runs.c.token.startswith(feed.origin),
         ~sa.exists().where(run_parts.c.run_id == runs.c.id),
     )
     rows = db.execute(query.order_by(runs.c.id.desc()).limit(RUNS_AT_ONCE))

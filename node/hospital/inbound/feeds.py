@@ -64,17 +64,19 @@ def take_message(
 ) -> None:
     """Add a message's signal to the run that it continues, or else begin one."""
     recording, at = checked(recording), now()
-    key = queues.control_id(source, recording.patient.id or recording.patient, doubt)
-    feed = feeds.lock_feed(db, key, source.sender, at)
+    feed = _feed_of(db, recording, source, doubt, at)
     end = recording.time_of(recording.length)
     stuck = end == feed.stated_end and recording.duration_s <= SEGMENT_S
-    for run, token in feeds.open_runs(db, feed):
+    candidates = feeds.open_runs(db, feed)
+    if (start := recording.start) and not stuck:  # the run that it follows most closely comes first
+        candidates.sort(key=lambda each: abs(each[0].end_at - start))
+    for run, token in candidates:
         if (signal := _in_terms_of(run, recording)) and _join(db, run, token, signal, stuck, at):
             live = True
             break
     else:
         live = _keeps_pace(feed, end, at)
-        run = take_recording(db, recording, feed.device_id, f"{key}:{digest}", doubt)
+        run = take_recording(db, recording, feed.device_id, f"{feed.origin}:{digest}", doubt)
         if live or recording.duration_s <= SEGMENT_S:
             feeds.keep_open(db, run.id, live=live)
     if live and not feed.live and source.bed and recording.patient.id:
@@ -105,6 +107,24 @@ def forget_idle_feeds(store: Store) -> bool:
         with store.writing() as db:
             feeds.forget_idle(db, now() - IDLE)
     return False
+
+
+def _feed_of(
+    db: sa.Connection, recording: Recording, source: Source, doubt: str, at: datetime
+) -> Feed:
+    """A patient's feed stays the same when its location changes and its signal goes straight on."""
+    whose = recording.patient.id or recording.patient, doubt
+    key, origin = (queues.control_id(it, *whose) for it in (source, replace(source, location="")))
+    feed = feeds.lock_feed(db, key, origin, source.sender, at)
+    if feed.stated_end is None and not feed.live and recording.patient.id and recording.start:
+        for former in feeds.live_elsewhere(db, feed):
+            if any(
+                abs((recording.start - run.end_at).total_seconds()) < JITTER_S
+                and _in_terms_of(run, recording)
+                for run, _ in feeds.open_runs(db, former)
+            ):
+                return feeds.relocate(db, former, key, source.label)
+    return feed
 
 
 def _keeps_pace(feed: Feed, end: datetime | None, at: datetime) -> bool:
@@ -153,9 +173,12 @@ def _join(
         if offset_s > LONGEST_HOLE_S or first < run.first_sample:
             return False
     elif (at - run.received_at).total_seconds() < LONGEST_HOLE_S and signal.duration_s <= SEGMENT_S:
+        # Under a stamp that has stood still for long, the same samples again are a flat line.
+        stood_s = (run.end_at - (signal.start or run.end_at)).total_seconds()
+        may_repeat = stuck and stood_s < 1.5 * signal.duration_s
         first = run.stop_sample  # it has no time of its own, so it follows what came last
         signal = replace(signal, start=run.end_at)
-        if stuck and _is_stored(db, run, first - signal.length, signal):
+        if may_repeat and _is_stored(db, run, first - signal.length, signal):
             return True
     else:
         return False

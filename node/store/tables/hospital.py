@@ -60,7 +60,8 @@ run_parts = Table(
 feeds = Table(
     "feeds",
     metadata,
-    Column("key", sa.Text, primary_key=True),  # a digest of both; its runs' tokens start with it
+    Column("key", sa.Text, primary_key=True),  # a digest of both
+    Column("origin", sa.Text, nullable=False),  # the same less the location; starts runs' tokens
     Column("device_id", sa.Text, nullable=False, unique=True),
     Column("bed", sa.Text, nullable=False, default=""),  # a digest of its location, if that is one
     Column("patient_id", sa.Text, nullable=False, default=""),

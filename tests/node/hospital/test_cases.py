@@ -74,6 +74,28 @@ def test_an_ecg_stays_with_its_patient(ward, messages, patient_id, codes, ecg_fi
     assert ward.knows(Patient("9999")) == Patient("9999")
 
 
+OTHER_FORMS = {
+    "authorities by OID": ("merge-other-authority", 1001, {"^SOUTH^": "^&1.2.4&ISO^"}),
+    "social security number": ("a47-insurance-number", 7007, {"INSURER^MB": "^SS"}),
+    "own account number": ("a47-insurance-number", 7007, {"INSURER^MB": "NORTH^AN"}),
+    "debugging mode": ("merge-in-test-mode", 3003, {"|T|": "|D^T|"}),
+    "registered again": ("merge-then-readmit", 4004, {"A01": "A04"}),
+}
+
+
+@pytest.mark.parametrize("form", OTHER_FORMS)
+def test_an_ecg_stays_whatever_form_the_messages_take(ward, form):
+    name, patient_id, changes = OTHER_FORMS[form]
+    text = (HOSPITAL / f"{name}.hl7").read_bytes().decode()
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    for each in split_messages(text.encode()):
+        ward.tell(each)
+    send(ward, f"cart-{patient_id}.dcm")
+    assert [each.recording.patient.id for each in ward.file()] == [str(patient_id)]
+
+
 @pytest.mark.parametrize(
     "service",
     ["71040^Chest X-ray 2 views", "1^CT thorax", "93306^Echocardiogram", "7^Stress echo with ECG"],

@@ -76,6 +76,30 @@ def test_a_stream_is_one_live_run_with_every_sample_once(ward, name):
     assert statuses(ward) == [("ICU 2 4", "1", "live")]
 
 
+@on_sqlite
+def test_a_flat_line_under_a_stamp_that_stands_still_is_no_repeat(ward):
+    for at in range(8):
+        ward.tell(part(at, time=stamp(0), values=[0] * RATE_HZ if at > 1 else None))
+    assert [each.duration_s for each in signals(ward)] == [8]
+
+
+@on_sqlite
+def test_a_stream_whose_first_messages_are_swapped_has_no_gap(ward):
+    for at in (1, 0, 2, 3):
+        ward.tell(part(at))
+    assert sorted((each.duration_s, each.gaps) for each in signals(ward)) == [(1, ()), (3, ())]
+
+
+def test_a_feed_goes_on_when_its_bed_changes_but_a_second_monitor_is_another(ward):
+    for at in range(4):
+        ward.tell(part(at, bed="ICU^2^4" if at < 2 else "ICU^2^5"))
+    assert [each.samples[0].tolist() for each in signals(ward)] == [WAVE[:400].tolist()]
+    assert statuses(ward) == [("ICU 2 5", "1", "live")]
+    for at in (2, 3):
+        ward.tell(part(at, bed="ER^1^1", values=[at] * RATE_HZ))
+    assert sorted(label for label, *_ in statuses(ward)) == ["ER 1 1", "ICU 2 5"]
+
+
 def test_a_lost_message_is_a_gap_and_a_jump_of_the_clock_a_new_live_run(ward):
     for each in (part(0), part(2), part(3, time=stamp(3603)), part(4, time=stamp(3604))):
         ward.tell(each)

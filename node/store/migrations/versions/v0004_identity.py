@@ -54,6 +54,7 @@ def upgrade() -> None:
     op.create_table(
         "feeds",
         sa.Column("key", sa.Text(), nullable=False),
+        sa.Column("origin", sa.Text(), nullable=False),
         sa.Column("device_id", sa.Text(), nullable=False),
         sa.Column("bed", sa.Text(), nullable=False),
         sa.Column("patient_id", sa.Text(), nullable=False),
