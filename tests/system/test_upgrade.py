@@ -18,7 +18,11 @@ def site(tmp_path):
         yield running
 
 
-@pytest.mark.parametrize("old", ["edge", "receiver"])
+@pytest.mark.parametrize(
+    ("old", "database_url"),
+    [("edge", "postgresql"), ("receiver", "sqlite")],
+    indirect=["database_url"],
+)
 def test_a_released_end_pairs_with_a_new_one_and_delivers_an_arrest(site, old, database_url):
     site.hospital += ["--db", database_url]
     edge, hospital = (released() if old == end else {} for end in ("edge", "receiver"))
@@ -26,7 +30,7 @@ def test_a_released_end_pairs_with_a_new_one_and_delivers_an_arrest(site, old, d
     def ask(*command):
         return json.loads(leadwire(*command, "--json", *site.hospital, **hospital).stdout)
 
-    site.receiver(**hospital)
+    receiver = site.receiver(**hospital)
     flags = site.edge_flags(site.saved(arrest()), "--fast", "--code", ask("invite")["code"])
     outcome = json.loads(leadwire(*flags, "--json", timeout=200, **edge).stdout)
     assert (outcome["segments_recorded"], outcome["segments_waiting"]) == (8, 0)
@@ -34,6 +38,9 @@ def test_a_released_end_pairs_with_a_new_one_and_delivers_an_arrest(site, old, d
     assert {"segments_rejected", "frames_sent", "bytes_up", "bytes_down"} < set(outcome["traffic"])
     alarms = wait_until(lambda: ask("status")["alarms"], "the alarm")
     assert [(each["kind"], each["patient_id"]) for each in alarms] == [("asystole", "P1")]
+    if old == "receiver":
+        assert "stop the older receiver" in leadwire("status", *site.hospital, check=False).stderr
+        assert receiver.stop() == 0
     assert site.holds("P1", arrest())
 
 
