@@ -1,8 +1,11 @@
-"""Disk for a lead-day with forwarding, beside the first release; and how long a move takes.
+"""The receiver's disk beside the first release's, and how long a move takes.
 
-One lead of MIT-BIH records goes through edge and receiver to DCMTK's storescp and an HL7 listener.
-The figure is how much the database file grew, once the queues have drained, scaled to a day. The
-file is not vacuumed. The first record is left out of the count, since it fills the empty tables.
+First the whole database file, once MIT-BIH record 101 is stored and analysed.
+
+Then a lead-day with forwarding. One lead of MIT-BIH records goes through edge and receiver to
+DCMTK's storescp and an HL7 listener. The figure is how much the database file grew, once the queues
+have drained, scaled to a day. The file is not vacuumed. The first record is left out of the count,
+since it fills the empty tables.
 """
 
 import sqlite3
@@ -10,7 +13,7 @@ import sys
 import time
 from contextlib import closing
 
-from node_rig import Site, enter_own_network, first_lead, site_on_mosquitto
+from node_rig import DATA, Site, enter_own_network, first_lead, site_on_mosquitto
 
 from leadwire.node.hospital.correction import move
 from leadwire.node.store.audit import Actor
@@ -43,7 +46,29 @@ def has_drained(site: Site) -> bool:
     return not left
 
 
-def measure(label: str, version: dict[str, object]) -> None:
+def is_analysed(site: Site) -> bool:
+    with closing(sqlite3.connect(site.folder / "hospital" / "receiver.db")) as db:
+        return not db.execute("SELECT 1 FROM unanalysed").fetchone()
+
+
+def largest(sizes: dict[str, float], least: float) -> str:
+    parts = sorted(sizes.items(), key=lambda part: -part[1])
+    return ", ".join(f"{name} {size:.1f}" for name, size in parts if size > least)
+
+
+def half_an_hour(label: str, version: dict[str, object]) -> None:
+    with site_on_mosquitto() as site:
+        site.receiver(**version)
+        code = leadwire("invite", *site.hospital, **version).stdout.strip()
+        empty_kb, flags = usage(site)["file"] / 1e3, ("--fast", "--patient-id", "1", "--code", code)
+        leadwire(*site.edge_flags(DATA / "mitdb/101.hea", *flags), timeout=600, **version)
+        while not is_analysed(site):
+            time.sleep(1)
+        sizes = {name: size / 1e3 for name, size in usage(site).items()}
+        print(f"{label}, kB for record 101: {largest(sizes, 50)}; empty {empty_kb:.1f}", flush=True)
+
+
+def lead_day(label: str, version: dict[str, object]) -> None:
     port = free_port()
     with site_on_mosquitto() as site, engine(free_port(), []) as his:
         pacs = ["/usr/bin/storescp", "--ignore", port]
@@ -63,8 +88,7 @@ def measure(label: str, version: dict[str, object]) -> None:
             seconds.append(signal.duration_s)
         scale = DAY_S / sum(seconds[1:]) / 1e6
         grown = {name: (size - sizes[0][name]) * scale for name, size in sizes[-1].items()}
-        parts = sorted(grown.items(), key=lambda part: -part[1])
-        print(f"{label}, MB a lead-day:", ", ".join(f"{n} {mb:.1f}" for n, mb in parts if mb > 0.3))
+        print(f"{label}, MB a lead-day: {largest(grown, 0.3)}", flush=True)
         if not version:
             with open_store(site.folder / "hospital") as store, store.writing() as db:
                 began_s = time.process_time()
@@ -74,5 +98,6 @@ def measure(label: str, version: dict[str, object]) -> None:
 
 if __name__ == "__main__":
     enter_own_network()
-    measure("this version", {})
-    measure("first release", released())
+    for measure in (half_an_hour, lead_day):
+        measure("this version", {})
+        measure("first release", released())

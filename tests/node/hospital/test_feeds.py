@@ -148,6 +148,7 @@ def test_a_feed_ends_with_its_bed_or_visit_and_otherwise_falls_silent(ward, monk
         ward.tell(part(at + 1, patient=patient, bed=bed))
     ward.tell(message("ADT^A03", "PID|||3"))
     assert [state for *_, state in statuses(ward)] == ["finished", "live", "finished"]
+    monkeypatch.setattr("leadwire.node.receiver.status.SILENT_AFTER", timedelta())
     Supervisor(ward.store, Limits(), timedelta()).step()
     with ward.store.reading() as db:
         assert [(each.kind, each.patient_id) for each in find_alarms(db)] == [("silent", "2")]
