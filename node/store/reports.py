@@ -39,6 +39,8 @@ _OF_THE_RUN = sa.and_(
     .where(patients.c.id == reports.c.patient_id, patients.c.merged_into == runs.c.patient_id)
     .correlate(reports, runs),
 )
+_LATER = reports.alias()
+_IS_SIGNED = sa.exists().where(_LATER.c.report_id == reports.c.report_id, _LATER.c.version > 0)
 
 
 def keep_cart_reading(db: sa.Connection, run_id: int, reading: Reading) -> None:
@@ -124,9 +126,22 @@ def unsigned_runs(db: sa.Connection, quiet_since: datetime) -> list[Run]:
 
 def unsigned_preliminaries(db: sa.Connection) -> dict[int, Issued]:
     """By run."""
-    later = reports.alias()
-    signed = sa.exists().where(later.c.report_id == reports.c.report_id, later.c.version > 0)
-    return {row.run_id: _issued(row) for row in db.execute(_ISSUED.where(_OF_THE_RUN, ~signed))}
+    query = _ISSUED.where(_OF_THE_RUN, ~_IS_SIGNED)
+    return {row.run_id: _issued(row) for row in db.execute(query)}
+
+
+def count_urgent(db: sa.Connection) -> int:
+    """The ECGs that were read as urgent, and that nobody has signed."""
+    waiting = (reports.c.urgent == sa.true(), _OF_THE_RUN, ~_IS_SIGNED)
+    return db.scalar(sa.select(sa.func.count(reports.c.run_id.distinct())).where(*waiting)) or 0
+
+
+def unread_runs(db: sa.Connection, among_newest: int) -> list[Run]:
+    """Runs that have ended and have no report, oldest first."""
+    newest = sa.select(runs.c.id).order_by(runs.c.id.desc()).limit(among_newest).correlate(None)
+    unread = (runs.c.id.in_(newest), runs.c.ended, ~sa.exists().where(_OF_THE_RUN))
+    query = sa.select(runs).where(*unread).order_by(runs.c.id)
+    return [Run.from_row(row) for row in db.execute(query)]
 
 
 def recently_signed(db: sa.Connection, limit: int) -> list[Issued]:

@@ -46,7 +46,7 @@ reports = Table(
     Column("not_assessed", sa.JSON, nullable=False),
     Column("conclusion", sa.Text, nullable=False),
     Column("signed_by", sa.Text, nullable=False),
-    Column("urgent", sa.Boolean, nullable=False),
+    Column("urgent", sa.Boolean, nullable=False, index=True),
     Column("pdf", sa.LargeBinary),  # as it was signed
     Column("due", sa.Boolean, nullable=False, index=True),  # to be handed to hospital systems
     Column("object_id", sa.BigInteger, index=True),  # its Encapsulated PDF, once it has been

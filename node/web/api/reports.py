@@ -112,6 +112,12 @@ async def list_reviews(
     return await in_turn(site, review.worklist, site.store, show, limit)
 
 
+@router.get("/reviews/urgent")
+async def count_urgent(site: TheSite, who: Viewer) -> int:
+    """How many resting ECGs were read as urgent, and wait for a signature."""
+    return await in_turn(site, review.count_urgent, site.store)
+
+
 @router.get("/recordings/{recording_id}/reading")
 async def reading(source: TheSource, site: TheSite) -> Readings:
     """The machine's reading, with any corrections, and what the cart itself said."""

@@ -23,6 +23,7 @@ Shown = Literal["resting", "other", "signed"]
 
 QUIET = timedelta(minutes=10)  # a recording that was cut off without an end is over after this
 READ_AT_ONCE = 5  # resting ECGs without a reading yet, for each request of the list
+NEWEST_RUNS = 50  # far more than arrive between two requests for the count
 
 
 @dataclass(frozen=True)
@@ -90,9 +91,7 @@ def worklist(store: Store, shown: Shown, limit: int) -> Worklist:
         read = reports.unsigned_preliminaries(db)
     resting = [run for run in waiting if making.is_resting(run)]
     other = [run for run in waiting if not making.is_resting(run)]
-    for run in [run for run in resting if run.id not in read][-READ_AT_ONCE:]:
-        if issued := making.preliminary(store, run, analysed_only=True):
-            read[run.id] = issued
+    read |= _read_newest(store, [run for run in resting if run.id not in read])
     chosen = resting if shown == "resting" else other
     chosen.sort(key=lambda run: (run.id in read and read[run.id].urgent, run.id), reverse=True)
     with store.reading() as db:
@@ -109,6 +108,20 @@ def worklist(store: Store, shown: Shown, limit: int) -> Worklist:
             if run
         ]
     return Worklist(len(resting), len(other), items)
+
+
+def count_urgent(store: Store) -> int:
+    """It reads what has just come, since an ECG that is not forwarded has no reading yet."""
+    with store.reading() as db:
+        unread = reports.unread_runs(db, NEWEST_RUNS)
+    _read_newest(store, list(filter(making.is_resting, unread)))
+    with store.reading() as db:
+        return reports.count_urgent(db)
+
+
+def _read_newest(store: Store, unread: list[Run]) -> dict[int, Issued]:
+    every = (making.preliminary(store, run, analysed_only=True) for run in unread[-READ_AT_ONCE:])
+    return {issued.run_id: issued for issued in every if issued}
 
 
 def reported_span(about: About) -> tuple[int, int]:

@@ -43,7 +43,7 @@ def upgrade() -> None:
         sa.UniqueConstraint("report_id", "version", name="uq_reports_report_id_version"),
         sqlite_autoincrement=True,
     )
-    for column in ("run_id", "patient_id", "due", "object_id"):
+    for column in ("run_id", "patient_id", "urgent", "due", "object_id"):
         op.create_index(f"ix_reports_{column}", "reports", [column])
     op.create_table(
         "erased",

@@ -30,7 +30,7 @@ const PAGES = new Map([
   ["audit", auditPage],
   ["accounts", accountsPage],
 ]);
-const PROBLEMS_EVERY_MS = 5000;
+const ASK_EVERY_MS = 5000;
 
 const main = document.querySelector("main");
 const byId = (id) => document.getElementById(id);
@@ -74,8 +74,16 @@ const showProblems = oneAtATime(async () => {
   const problems = await get("problems").catch(() => []); // a page that is cut off says that
   setText(byId("problems"), problems.map((each) => sentence(each)).join(" "));
 });
-setInterval(() => document.hidden || showProblems(), PROBLEMS_EVERY_MS);
-showProblems();
+const showUrgent = oneAtATime(async () => {
+  const count = await get("reviews/urgent").catch(() => null);
+  if (count === null) return; // what was waiting still is
+  byId("urgent").hidden = !count;
+  setText(byId("urgent"), `${count} urgent`);
+});
+for (const show of [showProblems, showUrgent]) {
+  setInterval(() => document.hidden || show(), ASK_EVERY_MS);
+  show();
+}
 watchWard((ward) => {
   byId("cut-off").hidden = ward.connected;
   if (ward.at) setText(byId("clock"), clock(ward.at)); // the receiver's, so it stops when cut off
