@@ -18,6 +18,7 @@ import numpy as np
 
 from leadwire.codecs.hl7.oru import SERVICES
 from leadwire.codecs.hl7.segments import coded
+from leadwire.codecs.identifier import Authority
 from leadwire.codecs.nomenclature import EPISODES, LOCAL, MEASURES, Code, lead_code, ucum
 from leadwire.codecs.recording import Kind, Patient, Recording
 from leadwire.codecs.report import Report, reported_figures
@@ -162,6 +163,19 @@ class Bundle:
         resource = {"resourceType": kind, "identifier": identifier, **fields}
         self._entries.append({"fullUrl": url, "resource": resource, "request": request})
         return {"reference": url}
+
+
+def system_of(authority: Authority) -> str:
+    """An assigning authority as a URI, so that two sites' patient 4711 are not one on a server."""
+    id_, kind = authority.universal_id, authority.universal_type.upper()
+    if re.fullmatch(r"[0-2](\.\d+)+", id_):
+        return f"urn:oid:{id_}"
+    if id_ and kind in ("UUID", "GUID"):
+        return f"urn:uuid:{id_.lower()}"
+    if kind == "URI" and re.fullmatch(r"\S+:\S+", id_):
+        return id_
+    name = quote((id_ or authority.name).casefold(), safe="", errors="replace")
+    return f"{PATIENT_SYSTEM}:{name}" if name else PATIENT_SYSTEM
 
 
 def retraction(bundle: bytes) -> bytes:

@@ -22,12 +22,14 @@ def write(
     findings: Findings | None,
     progress: Progress,
     report: Report | None = None,
+    patient_system: str = fhir.PATIENT_SYSTEM,
 ) -> list[str]:
     """Identifiers derive from the content, so that a server can tell a repeat from a new one."""
     about = describe(recording, ("rate_hz", "leads", "start", "patient", "gaps"))
     key = sha256(about.encode() + recording.samples.tobytes()).hexdigest()[:KEY_CHARACTERS]
     device = recording.reading.source if recording.reading else ""
-    bundle = fhir.Bundle(fhir.Study(recording.patient, recording.kind, recording.start, device))
+    study = fhir.Study(recording.patient, recording.kind, recording.start, device)
+    bundle = fhir.Bundle(replace(study, patient_system=patient_system))
     results = bundle.add_signal(key, recording, None if report and report.signed_by else findings)
     ended_at = recording.time_of(recording.length) or UNDATED
     report = report or fhir.unsigned(key, findings, ended_at)

@@ -39,6 +39,7 @@ def write(
     *,
     findings: Findings | None = None,
     report: Report | None = None,
+    patient_system: str | None = None,
     progress: Progress | None = None,
 ) -> list[str]:
     """Write a recording in the format that the suffix names.
@@ -51,6 +52,7 @@ def write(
         path: Where to write it, such as "ecg.dcm", "ecg.edf" or "ecg.csv".
         findings: Beats and episodes from `analyze`, for a format that can hold them.
         report: A preliminary or signed report, which FHIR and HL7 can hold.
+        patient_system: For FHIR, the URI of whoever assigned the patient's ID.
         progress: Is called as the work goes on.
 
     Returns:
@@ -74,6 +76,8 @@ def write(
         writer = codec(name).write
         if name in ("fhir", "hl7"):
             writer = partial(writer, report=report)
+        if name == "fhir" and patient_system:
+            writer = partial(writer, patient_system=patient_system)
         with tempfile.TemporaryDirectory(prefix=".leadwire-", dir=path.parent) as folder:
             draft = Path(folder, path.name)
             not_kept: list[str] = writer(recording, draft, findings, progress or unwatched)

@@ -32,6 +32,7 @@ class Naming:
     authority: Authority = field(default_factory=Authority)  # of its own patient IDs, if stated
     id_type: str = ""
     addressing: Addressing = field(default_factory=Addressing)
+    fhir_system: str = ""  # the URI under which FHIR servers know those IDs, if stated
 
 
 def addressed(

@@ -25,7 +25,6 @@ class Exchange:
     forward_dicom: tuple[Address, ...] = ()
     forward_dicomweb: tuple[Service, ...] = ()
     forward_fhir: tuple[Service, ...] = ()
-    fhir_patient_system: str | None = None
     move_destinations: tuple[Address, ...] = ()
     worklist: Address | None = None
     dicom_tls: SSLContext | None = None

@@ -91,7 +91,7 @@ def _announce(protocol: str, address: Address, gate: Gate) -> None:
 def _steps(store: Store, exchange: Exchange, stopping: threading.Event) -> dict[str, Step]:
     routes = [dicom_route(_call(exchange, peer)) for peer in exchange.forward_dicom]
     routes += map(dicomweb_route, exchange.forward_dicomweb)
-    routes += [fhir_route(to, exchange.fhir_patient_system) for to in exchange.forward_fhir]
+    routes += map(fhir_route, exchange.forward_fhir)
     routes += [hl7_route(to, exchange.hl7_tls, exchange.timeout_s) for to in exchange.forward_hl7]
     with store.writing() as db:
         for route in routes:

@@ -22,6 +22,7 @@ from leadwire.node.hospital.reports import unsigned
 from leadwire.node.report.reading import interpret
 from leadwire.node.store import reports
 from leadwire.node.store.findings import read_findings
+from leadwire.node.store.naming import patient_system
 from leadwire.node.store.runs import Run
 from leadwire.node.store.signal import (
     passing_over_damage,
@@ -44,6 +45,7 @@ class Exportable:
     findings: Findings = field(default_factory=Findings)
     report: Report | None = None  # the newest version, if it is about just these samples
     damage: tuple[str, ...] = ()  # each completes "not kept: ..."
+    patient_system: str | None = None  # for FHIR
 
     def deidentified(self) -> "Exportable":
         """Without the report too, since a clinician's words may name anyone."""
@@ -91,7 +93,7 @@ def stretches(
 
 def excerpt(db: sa.Connection, run: Run, start: int, stop: int) -> Excerpt:
     """What is damaged in the database is left out and named, so that the rest can be saved."""
-    recording, found, report, damage = None, None, None, []
+    recording, found, report, system, damage = None, None, None, None, []
     with passing_over_damage(db):
         recording = _at_true_rate(db, run, start, stop)
     if recording is None:
@@ -108,8 +110,9 @@ def excerpt(db: sa.Connection, run: Run, start: int, stop: int) -> Excerpt:
         for issued in reports.reports_of(db, run.id):
             if (issued.first_sample, issued.stop_sample) == (start, stop):
                 report = replace(issued.report, pdf=reports.load_pdf(db, issued.report))
+        system = patient_system(db)
         damage.pop()
-    return Excerpt(recording, found or Findings(), report, tuple(damage), run=run)
+    return Excerpt(recording, found or Findings(), report, tuple(damage), system, run=run)
 
 
 def save(part: Exportable, path: Path) -> list[str]:
@@ -123,7 +126,10 @@ def save(part: Exportable, path: Path) -> list[str]:
     names = [lead.name for lead in recording.leads]
     if suffix == ".json" and not report and is_resting(names, recording.duration_s):
         report = unsigned("", interpret(recording, part.findings))
-    return [*part.damage, *files.write(recording, path, findings=part.findings, report=report)]
+    not_kept = files.write(
+        recording, path, findings=part.findings, report=report, patient_system=part.patient_system
+    )
+    return [*part.damage, *not_kept]
 
 
 def resampled(recordings: Sequence[Recording], rate_hz: float) -> Recording:

@@ -9,10 +9,11 @@ import pydicom
 from playwright.sync_api import expect
 
 from leadwire.codecs.dicom.storage_classes import ENCAPSULATED_PDF
+from leadwire.node.hospital.outbound.bundles import bundle_for
 from leadwire.node.store.database import open_store
 from leadwire.node.web.guard import COOKIE
 from support import data, listening, wait_until
-from support.fhir import medplum
+from support.fhir import medplum, resources
 from support.hospital import Orthanc, dciodvfy_errors, engine, field, isolated, tool
 from support.servers import daemon, mosquitto
 from support.web import Web, chromium, quiet_page
@@ -50,6 +51,7 @@ def test_a_carts_ecg_is_signed_in_a_browser_and_reaches_pacs_his_and_fhir(tmp_pa
             *("--http", "127.0.0.1:8080", "--dicom-listen", "LEADWIRE@127.0.0.1:11112"),
             *("--forward-dicomweb", orthanc.dicomweb, "--forward-hl7", his),
             *("--forward-fhir", fhir.url, "--fhir-token-file", token),
+            *("--assigning-authority", "NORTH&1.2.3&ISO"),
             log=tmp_path / "receiver.log",
         ) as receiver,
         chromium() as browser,
@@ -82,6 +84,10 @@ def test_a_carts_ecg_is_signed_in_a_browser_and_reaches_pacs_his_and_fhir(tmp_pa
         assert len(json.loads(orthanc.get("studies"))) == 1
         assert len(orthanc.files()) == 4
         assert [len(fhir.search(kind)) for kind in ("Patient", "DiagnosticReport")] == [1, 1]
+        assert len(fhir.search("Patient", identifier="urn:oid:1.2.3|642341")) == 1
+        with store.reading() as db:
+            for object_id in range(1, 5):  # the ECG, and a PDF for each version
+                assert resources(bundle_for(db, object_id), "DiagnosticReport")
         assert receiver.stop() == 0
     assert "Traceback" not in receiver.output
 

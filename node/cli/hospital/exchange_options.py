@@ -197,7 +197,6 @@ class HospitalOptions:
                 forward_dicom=tuple(map(Address.parse_dicom, self.forward_dicom or ())),
                 forward_dicomweb=self._services(self.forward_dicomweb, self.dicomweb_token_file),
                 forward_fhir=self._services(self.forward_fhir, self.fhir_token_file),
-                fhir_patient_system=self.fhir_patient_system,
                 move_destinations=tuple(map(Address.parse_dicom, self.dicom_peer or ())),
                 worklist=Address.parse_dicom(self.worklist) if self.worklist else None,
                 dicom_tls=self._sending(self.dicom_tls),
@@ -229,7 +228,8 @@ class HospitalOptions:
         names = self.sending_facility, self.receiving_application, self.receiving_facility
         ours, application, theirs = ((name or "").strip() for name in names)
         addressing = Addressing(ours, application, theirs, str(self.processing_id))
-        return Naming(authority, (self.id_type or "").strip().upper(), addressing)
+        id_type = (self.id_type or "").strip().upper()
+        return Naming(authority, id_type, addressing, self.fhir_patient_system or "")
 
     def _check_tls(self) -> None:
         """Certificates that would go unused must not leave anyone believing in encryption."""

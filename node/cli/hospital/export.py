@@ -79,7 +79,8 @@ def export(
             every = list(excerpts)
             joined = resampled([each.recording for each in every], resample)
             damage = tuple(words for each in every for words in each.damage)
-            written = [_write(Exportable(joined, damage=damage), out, deidentify)]
+            whole = Exportable(joined, damage=damage, patient_system=every[0].patient_system)
+            written = [_write(whole, out, deidentify)]
         else:
             paths = [out.with_stem(f"{out.stem}_{n + 1}") for n in range(len(parts))]
             written = [

@@ -15,13 +15,14 @@ from leadwire.node.hospital.patients.registry import identify
 from leadwire.node.hospital.reports import reports_in
 from leadwire.node.store import objects, reports
 from leadwire.node.store.findings import read_findings
+from leadwire.node.store.naming import patient_system
 from leadwire.node.store.objects import Kept, load_object
 from leadwire.node.store.orders import get_order
 from leadwire.node.store.reports import Issued
 from leadwire.node.store.runs import Run, get_run
 
 
-def bundle_for(db: sa.Connection, object_id: int, patient_system: str | None) -> bytes:
+def bundle_for(db: sa.Connection, object_id: int) -> bytes:
     if withdrawn := objects.load_retraction(db, object_id):
         return withdrawn
     kept = objects.get_object(db, object_id)
@@ -41,7 +42,7 @@ def bundle_for(db: sa.Connection, object_id: int, patient_system: str | None) ->
         kept.start_at.astimezone(zone),
         kept.device_id,
         get_order(db, kept.order_id).accession or kept.accession,
-        patient_system or fhir.PATIENT_SYSTEM,
+        patient_system(db),
     )
     bundle, results = fhir.Bundle(study), []
     if signal:

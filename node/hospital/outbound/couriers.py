@@ -38,11 +38,10 @@ class Route:
     protocol: Protocol
     name: str
     connect: Callable[[], AbstractContextManager[Send]]
-    patient_system: str | None = None  # for FHIR
 
     def load(self, db: sa.Connection, item_id: int) -> bytes:
         if self.protocol == "fhir":
-            return bundle_for(db, item_id, self.patient_system)
+            return bundle_for(db, item_id)
         return (load_object if self.protocol == "dicom" else queues.load_message)(db, item_id)
 
 
@@ -54,8 +53,8 @@ def dicomweb_route(service: https.Service) -> Route:
     return Route("dicom", str(service), partial(https.storing, service))
 
 
-def fhir_route(service: https.Service, patient_system: str | None) -> Route:
-    return Route("fhir", str(service), partial(https.transacting, service), patient_system)
+def fhir_route(service: https.Service) -> Route:
+    return Route("fhir", str(service), partial(https.transacting, service))
 
 
 def hl7_route(peer: Address, tls: SSLContext | None, timeout_s: float) -> Route:

@@ -11,6 +11,8 @@ from playwright.sync_api import expect
 
 from leadwire.codecs.dicom import Identity
 from leadwire.codecs.dicom.document import Document, write_document
+from leadwire.codecs.hl7.outgoing import Naming
+from leadwire.codecs.identifier import Authority
 from leadwire.codecs.recording import Lead, Patient, Reading, Recording
 from leadwire.codecs.report import Report
 from leadwire.codecs.wire.messages import Flags
@@ -22,6 +24,7 @@ from leadwire.node.plots.ecg_cart import cart_of
 from leadwire.node.store import directives
 from leadwire.node.store.clock import now
 from leadwire.node.store.devices import assign
+from leadwire.node.store.naming import write_naming
 from leadwire.node.web.guard import COOKIE
 from support.bench import PATIENT, START, PairedDevice, heartbeat
 from support.ecg import RATE_HZ, made
@@ -32,8 +35,8 @@ from support.web import chromium, quiet_page
 CART = Reading("Cart & Co", ("<i>Sinus</i> rhythm",), {"qrs_ms": 88})
 
 
-def twelve_leads(seconds=10, **changes):
-    one = heartbeat(seconds)
+def twelve_leads(one=None, **changes):
+    one = one or heartbeat(10)
     sizes = np.array([0.6, 1, 0.4, -0.8, 0.1, 0.7, -0.6, -0.3, 0.5, 1.2, 1.1, 0.9])[:, None]
     leads = tuple(Lead(name, 200.0) for name in TWELVE)
     return replace(one, samples=(one.samples * sizes).astype(np.int16), leads=leads, **changes)
@@ -91,6 +94,31 @@ def test_a_report_is_signed_once_and_amended_by_a_new_version(web_on_each_databa
     assert not any(
         word in nameless for word in (b"Not fine", b"nurse", b'"P1"', b"Cart &", b"2026-")
     )
+
+
+def test_an_urgent_ecg_is_counted_until_it_is_signed_even_with_no_patient(web_on_each_database):
+    web = web_on_each_database
+    web.holding(twelve_leads(), "calm")
+    assert web.get("reviews/urgent") == 0
+    path = web.holding(twelve_leads(with_a_pause()))
+    web.holding(twelve_leads(with_a_pause(), patient=Patient()), "nobody's")
+    assert web.get("reviews/urgent") == 2
+    assert sign(web.api, path).status_code == 201
+    assert web.get("reviews/urgent") == 1
+
+
+def test_an_exported_bundle_names_the_authority_of_its_patient(web):
+    path = web.holding(heartbeat(5))
+    for site, system in {
+        Naming(): "urn:leadwire:patient",
+        Naming(Authority("St. Anna")): "urn:leadwire:patient:st.%20anna",
+        Naming(Authority("NORTH", "1.2.3", "ISO")): "urn:oid:1.2.3",
+        Naming(Authority("NORTH"), fhir_system="https://north.test/mrn"): "https://north.test/mrn",
+    }.items():
+        with web.store.writing() as db:
+            write_naming(db, site)
+        (patient,) = resources(web.api.get(f"{path}/download?format=fhir").content, "Patient")
+        assert patient["identifier"] == [{"system": system, "value": "P1"}]
 
 
 def test_nothing_is_signed_for_the_wrong_patient_or_by_the_wrong_role(web):
@@ -195,10 +223,12 @@ def test_the_page_compares_corrects_and_keeps_a_draft(web):
     web.holding(twelve_leads(start=START - timedelta(days=9), patient=Patient("P2")), "another's")
     web.holding(twelve_leads(reading=CART))
     web.holding(replace(with_a_pause(), start=START + timedelta(days=1)), "later")
+    web.holding(twelve_leads(with_a_pause(), patient=Patient("P3")), "urgent")
     with chromium() as browser, quiet_page(browser) as page:
         page.context.add_cookies([{"name": COOKIE, "value": web.token, "url": web.address}])
         page.goto(f"{web.address}/#/recording/3")
         expect(page.get_by_role("region", name="Readings")).to_contain_text(CART.statements[0])
+        expect(page.get_by_role("link", name="Review")).to_have_text("Review 1 urgent")
         paper = page.locator(".paper").first
         assert round(paper.bounding_box()["height"] * 25.4 / 96) == 15 + 4 * 30
         page.get_by_role("button", name="3 × 4").click()
