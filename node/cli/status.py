@@ -26,6 +26,8 @@ def status(
                 report = overview.gather(connection)
             report |= health.gather(store)
         lines += [*report["warnings"], ""] if report["warnings"] else []
+        if report["devices"] and not (report["receivers"] or report["warnings"]):
+            lines += ["No receiver is running, so nothing arrives and no alarm is raised.", ""]
         lines += overview.describe(report)
         if report["gateways"]:
             lines += ["", f"Gateways that may sign in: {', '.join(report['gateways'])}"]

@@ -149,17 +149,21 @@ class Health:
         """While the block runs, keep a note in the database of how we are, for `status`."""
         stop, name = threading.Event(), secrets.token_hex(8)
 
+        def note(problems: list[str]) -> None:
+            with suppress(StoreUnavailable), self._store.writing(durable=False) as db:
+                installation.report(db, name, socket.gethostname(), problems)
+
         def report() -> None:
             said, said_s = None, 0.0
             while not stop.wait(watchdog.LOOK_S):
                 problems = self.check()["problems"]
                 if problems != said or time.monotonic() - said_s > REPORT_EVERY_S:
-                    with suppress(StoreUnavailable), self._store.writing(durable=False) as db:
-                        installation.report(db, name, socket.gethostname(), problems)
+                    note(problems)
                     said, said_s = problems, time.monotonic()
             with suppress(StoreUnavailable), self._store.writing(durable=False) as db:
                 installation.withdraw(db, name)
 
+        note([])  # or one that froze in its first second would never be missed
         thread = threading.Thread(target=report, name="health", daemon=True)
         thread.start()
         try:

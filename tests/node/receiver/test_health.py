@@ -82,3 +82,8 @@ def test_status_warns_of_a_dead_receiver_unless_another_has_taken_over(store, mo
 
     assert "no alarm is being raised" in report("first", 60)[0]
     assert report("second", -60) == []
+
+
+def test_a_receiver_is_known_to_status_from_its_first_moment(store):
+    with health.Health(store, UP).reporting():
+        assert len(health.gather(store)["receivers"]) == 1
