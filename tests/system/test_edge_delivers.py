@@ -7,6 +7,8 @@ import subprocess
 import threading
 import time
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from datetime import timedelta
 
 import numpy as np
 import pytest
@@ -83,13 +85,12 @@ class Bed:
         return [alarm["kind"] for alarm in present["alarms"]] if present else None
 
     def exported(self):
-        path = self.site.folder / f"{self.name}-export.dcm"
-        assert (
-            run(["export", *map(str, self.site.hospital), "--patient-id", self.name, str(path)])
-            == 0
-        )
+        """One recording for each run."""
+        path = self.state / "export.dcm"
+        command = "export", *self.site.hospital, "--patient-id", self.name, path
+        assert run(list(map(str, command))) == 0
         self._capsys.readouterr()
-        return files.read(path)
+        return [files.read(each) for each in sorted(self.state.glob("export*.dcm"))]
 
 
 def test_a_missing_board_is_reported_and_waited_for_while_the_outbox_goes(bed):
@@ -120,7 +121,7 @@ def test_an_unknown_source_ends_the_edge_only_after_delivery(site, capsys, sourc
     bed.record_offline(ecg)
     ended = leadwire(*bed.flags(source), check=False, timeout=100)
     assert (ended.returncode, words in ended.stderr.splitlines()[-1]) == (1, True)
-    assert bed.exported().same_signal(ecg)
+    assert [part.same_signal(ecg) for part in bed.exported()] == [True]
 
 
 @contextmanager
@@ -163,19 +164,7 @@ def test_another_board_at_the_address_is_never_read_even_after_a_restart(bed):
             wait_until(lambda: callers.count(ANOTHERS) > 1, "the edge to let go of that board")
             answering[0] = OURS
             assert edge.wait() == 0
-    assert (
-        run(
-            [
-                "export",
-                *map(str, bed.site.hospital),
-                "--patient-id",
-                bed.name,
-                str(bed.state / "x.dcm"),
-            ]
-        )
-        == 0
-    )
-    parts = [files.read(path).samples for path in bed.state.glob("x*.dcm")]
+    parts = [part.samples for part in bed.exported()]
     assert [(part.size, set(part[0].tolist())) for part in parts] == [(500, {0xA})] * 2
 
 
@@ -190,7 +179,7 @@ def test_a_topic_of_numbers_is_a_board(bed):
                 with suppress(subprocess.TimeoutExpired):
                     edge.popen.wait(0.1)
             assert edge.wait() == 0
-    assert bed.exported().samples[0].tolist() == values[:750]
+    assert [part.samples[0].tolist() for part in bed.exported()] == [values[:750]]
 
 
 def test_a_zeroed_page_costs_only_its_own_segments(bed):
@@ -201,16 +190,17 @@ def test_a_zeroed_page_costs_only_its_own_segments(bed):
     with outbox.open("r+b") as file:
         file.seek(outbox.stat().st_size // 8192 * 4096)
         file.write(bytes(4096))
-    more = bed.site.saved(heartbeat(10), "more.dcm")
-    told = leadwire(*bed.flags(more, "--fast", "--patient-id", "NEXT"), timeout=100).stderr
+    more = replace(heartbeat(10), start=ecg.start + timedelta(hours=1))
+    flags = bed.flags(bed.site.saved(more, "more.dcm"), "--fast", "--patient-id", bed.name)
+    told = leadwire(*flags, timeout=100).stderr
     (kept,) = bed.state.glob("outbox-damaged-*.db")
     assert f"is kept as {kept.name}" in told
-    there = bed.exported()
+    there, later = bed.exported()
     lost = there.missing(0)
     assert f"at least {lost.sum() // 1250} are lost" in told
     assert 0 < lost.sum() <= 4 * 1250
     assert np.array_equal(there.samples[0][~lost], ecg.samples[0][~lost])
-    assert bed.site.holds("NEXT", heartbeat(10))
+    assert later.same_signal(more)
 
 
 def test_a_full_disk_from_the_start_stops_neither_delivery_nor_status(bed):
@@ -228,13 +218,8 @@ def test_a_full_disk_from_the_start_stops_neither_delivery_nor_status(bed):
         with Process(command, bed.site.folder / "full.log") as edge:
             edge.says("held in memory only")
             bed.until(state="live", stored=5)
-            inside = [
-                program("nsenter"),
-                "-t",
-                str(edge.popen.pid),
-                "-Um",
-                "--preserve-credentials",
-            ]
+            inside = [program("nsenter"), f"--target={edge.popen.pid}", "--user", "--mount"]
+            inside += ["--preserve-credentials"]
             status = subprocess.check_output(
                 [*inside, LEADWIRE, "status", "--state", disk], text=True
             )
