@@ -123,37 +123,49 @@ def released_delays():
         print(json.dumps([name, next((max(0, at_s - onset_s) for at_s in told_s), None)]))
 
 
-def onsets():
+def delays_today(part, onset_s):
+    """Until a notice of any priority, until a high one, and until the ward shows a high alarm.
+
+    The last is 0 where an earlier arrest's alarm still stands, which is renewed only every 5 s.
+    """
     from leadwire.node.clinical.alarm_kinds import priority_of
 
+    given = [(at_s, each) for at_s, each in notices(part) if each.kind in ARRESTS]
+    high = [
+        (at_s, each)
+        for at_s, each in given
+        if priority_of(each.kind, moment(each.end_s) - moment(each.start_s)) == "high"
+    ]
+
+    def first(among):
+        told_s = (at_s for at_s, each in among if each.end_s >= onset_s - SLACK_S)
+        return next((max(0, at_s - onset_s) for at_s in told_s), None)
+
+    standing = {each.number: each.ongoing for at_s, each in high if at_s <= onset_s}
+    return first(given), first(high), 0 if any(standing.values()) else first(high)
+
+
+def onsets():
     sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
     from support.release import released
 
     command = [sys.executable, __file__, "released_delays"]
     lines = subprocess.check_output(command, text=True, **released()).splitlines()
-    before, rows = dict(map(json.loads, lines)), []
+    before, rows = dict(map(json.loads, lines)), {}
     for name, part, onset_s in excerpts():
-        told = [
-            (
-                max(0, at_s - onset_s),
-                priority_of(each.kind, moment(each.end_s) - moment(each.start_s)),
-            )
-            for at_s, each in notices(part)
-            if each.kind in ARRESTS and each.end_s >= onset_s - SLACK_S
+        rows[name] = before[name], *delays_today(part, onset_s)
+        print(name, *("never" if s is None else f"{s:.1f}" for s in rows[name]), flush=True)
+    columns = "the release", "a notice of any priority", "a high notice", "a high alarm standing"
+    for column, what in enumerate(columns):
+        delays_s = [row[column] for row in rows.values() if row[column] is not None]
+        later = [
+            name
+            for name, row in rows.items()
+            if row[0] is not None and (row[column] is None or row[column] > row[0] + 0.01)
         ]
-        first_s = next((delay_s for delay_s, _ in told), None)
-        high_s = next((delay_s for delay_s, priority in told if priority == "high"), None)
-        rows.append((before[name], first_s, high_s))
-        print(name, *("never" if each is None else f"{each:.1f}" for each in rows[-1]), flush=True)
-    for column, what in enumerate(("the release", "today, any priority", "today, high")):
-        delays_s = [row[column] for row in rows if row[column] is not None]
-        later = sum(
-            row[0] is not None and (row[column] is None or row[column] > row[0] + 0.01)
-            for row in rows
-        )
         print(
             f"{what}: {len(delays_s)} of {len(rows)} within {AFTER_S} s, "
-            f"median {median(delays_s):.1f} s, {later} later than the release"
+            f"median {median(delays_s):.1f} s, {len(later)} later than the release {later}"
         )
 
 
