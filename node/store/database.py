@@ -31,6 +31,11 @@ DEAD_PEER = {
     "keepalives_count": 3,
     "tcp_user_timeout": 20_000,
 }
+# A segment is 1 to 3 kB. SQLite splits a row only if it exceeds a page, so with the usual 4 kB
+# up to half of each page stays empty.
+PAGE_BYTES = 1024
+LOG_BYTES = 4_000_000  # the write-ahead log is copied into the database when it is this long
+MOST_PAGES = 2**32 - 2  # all that the format allows; older versions stop at a quarter by default
 LOCK_NOT_AVAILABLE = "55P03"
 OLDEST_WRITER = sa.text(
     "SELECT pid, application_name, extract(epoch FROM now() - xact_start) FROM pg_stat_activity"
@@ -61,6 +66,7 @@ class Store:
             self.is_new = found is None
             if self._sqlite:
                 with self.connection() as db:
+                    db.exec_driver_sql(f"PRAGMA page_size = {PAGE_BYTES}")  # if it is new
                     db.exec_driver_sql("PRAGMA journal_mode = WAL")
             if found != schema.REVISION:
                 self._upgrade()
@@ -259,3 +265,5 @@ def _configure_postgresql(patience_s: float, connection: Any, record: object) ->
 
 def _configure_sqlite(connection: sqlite3.Connection, record: object) -> None:
     connection.execute("PRAGMA foreign_keys = ON")
+    connection.execute(f"PRAGMA wal_autocheckpoint = {LOG_BYTES // PAGE_BYTES}")
+    connection.execute(f"PRAGMA max_page_count = {MOST_PAGES}")
