@@ -22,6 +22,8 @@ REORDER_S = 0.5
 GRACE_S = 2.0  # beyond when an answer is expected
 LONGEST_PROBE_S = 8.0
 CEILING_S = 600.0  # for which frames stay smaller than one that ended the connection
+VANISHINGS = 3  # of frames larger than any that came through, one after the other's loss
+HOLD_S = 30.0  # for which frames then grow no larger; a broker may drop them and say nothing
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,7 @@ class Pace:
         self._proven = SMALLEST_FRAME  # the largest frame that has come through
         self._ceiling = (math.inf, -math.inf)  # in bytes, and until when
         self._suspect = math.inf
+        self._vanishings, self._vanished_s = 0, -math.inf
 
     @property
     def delay_s(self) -> float:
@@ -60,7 +63,9 @@ class Pace:
         self.rate = self._stated or self.rate
 
     def frame_bytes(self, now_s: float) -> int:
-        fitting = min(self.rate * FRAME_S - WRAPPING_BYTES, 3 * self._proven, self.ceiling(now_s))
+        held = self._vanishings >= VANISHINGS and now_s < self._vanished_s + HOLD_S
+        reach = min(self._proven if held else 3 * self._proven, self.ceiling(now_s))
+        fitting = min(self.rate * FRAME_S - WRAPPING_BYTES, reach)
         return max(int(fitting), SMALLEST_FRAME)
 
     def ceiling(self, now_s: float) -> float:
@@ -116,7 +121,10 @@ class Pace:
         if not self._stated:
             self._learn_rate([each for n, each in arrived.items() if n <= number], at_s)
         for each in arrived:
-            self._proven = max(self._proven, self.flights.pop(each).size - WRAPPING_BYTES)
+            if (size := self.flights.pop(each).size - WRAPPING_BYTES) > self._proven:
+                if size > 1.5 * self._proven:  # even a held frame may be a few bytes larger
+                    self._vanishings = 0
+                self._proven = size
             self._overtaken.pop(each, None)
         self._idle_s = at_s - self.delay_s
         for other, each in self.flights.items():
@@ -134,7 +142,9 @@ class Pace:
         gone += [number for number in list(self.flights)[:-KEPT_FRAMES] if number not in gone]
         gone += [n for n in self._overtaken if self.flights[n].probe and n not in gone]
         for number in gone:
-            del self.flights[number]
+            flight = self.flights.pop(number)
+            if flight.size - WRAPPING_BYTES > self._proven and flight.sent_s >= self._vanished_s:
+                self._vanishings, self._vanished_s = self._vanishings + 1, now_s
             self._overtaken.pop(number, None)
         return gone
 

@@ -64,6 +64,7 @@ class World:
         self.store, self.now_s, self.draw = store, BEGAN_S, random.Random(seed)
         self.up, self.down = Pipe(bit_per_s), Pipe(bit_per_s)
         self.edges, self.frames, self.largest_frame = [], [], math.inf
+        self.hangs_up = True  # on a frame that is too large; or else the broker only drops it
         self._due, self._order = [], itertools.count()
         told = types.SimpleNamespace(now=lambda zone: datetime.fromtimestamp(self.now_s, zone))
         monkeypatch.setattr(clock, "datetime", told)
@@ -110,8 +111,8 @@ class World:
 
     def send_up(self, device_id, frame, urgent=False):
         self.frames.append(frame)
-        if len(frame) > self.largest_frame:  # the broker hangs up
-            for edge in self.edges:
+        if len(frame) > self.largest_frame:
+            for edge in self.edges if self.hangs_up else ():
                 edge.events.append(Connected())
         else:
             self._carry(self.up, Message(device_id, frame))

@@ -147,9 +147,10 @@ def test_loss_reordering_and_cuts_lose_nothing_and_waste_no_piece_that_arrived(w
     assert not edge.uplink.scheduler.delivery
 
 
-def test_a_broker_with_a_small_limit_is_sent_smaller_frames(world, state, bed):
+@pytest.mark.parametrize("hangs_up", [True, False])
+def test_a_broker_with_a_small_limit_is_sent_smaller_frames(world, state, bed, hangs_up):
     signal = unnamed(30, 12)
-    world.largest_frame = 3000
+    world.largest_frame, world.hangs_up = 3000, hangs_up
     SimulatedEdge(world, state, signal)
     world.run(60)
     assert stored_signal(world.store, patient_id="A").same_signal(signal)
