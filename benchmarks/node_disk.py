@@ -13,15 +13,14 @@ import sys
 import time
 from contextlib import closing
 
+from node_load import destinations
 from node_rig import DATA, Site, enter_own_network, first_lead, site_on_mosquitto
 
 from leadwire.node.hospital.correction import move
 from leadwire.node.store.audit import Actor
 from leadwire.node.store.database import open_store
-from support import free_port, leadwire, listening, wait_until
-from support.hospital import engine
+from support import leadwire
 from support.release import released
-from support.servers import Process
 
 RECORDS = ("101", "115", "119")
 DAY_S = 86_400
@@ -69,13 +68,8 @@ def half_an_hour(label: str, version: dict[str, object]) -> None:
 
 
 def lead_day(label: str, version: dict[str, object]) -> None:
-    port = free_port()
-    with site_on_mosquitto() as site, engine(free_port(), []) as his:
-        pacs = ["/usr/bin/storescp", "--ignore", port]
-        site.enter_context(Process(pacs, site.folder / "scp.log", env={"TCP_NODELAY": "1"}))
-        wait_until(lambda: listening(port))
-        flags = ["--forward-dicom", f"PACS@127.0.0.1:{port}", "--forward-hl7", his, *sys.argv[1:]]
-        site.receiver(*flags, **version)
+    with site_on_mosquitto() as site:
+        site.receiver(*destinations(site, []), *sys.argv[1:], **version)
         code = leadwire("invite", *site.hospital, **version).stdout.strip()
         sizes, seconds = [], []
         for record in RECORDS:

@@ -1,12 +1,14 @@
 """The receiver under a hospital's load, and its top speed beside Orthanc's.
 
-    python benchmarks/node_load.py ward 2000 [--postgresql] [--minutes 10]
+    python benchmarks/node_load.py ward 2000 [--postgresql] [--forward] [--minutes 10]
     python benchmarks/node_load.py speed
 
-The broker, the databases and this script share the receiver's cores.
+The broker, the databases and this script share the receiver's cores. So do the PACS and the HL7
+listener of `--forward`.
 """
 
 import argparse
+import logging
 import os
 import subprocess
 import time
@@ -27,13 +29,14 @@ from leadwire.codecs.wire.bundle import unpack_bundle
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, open_store
 from leadwire.node.store.tables.signal import segments, unanalysed
-from support.hospital import Orthanc
-from support.servers import postgres
+from support import free_port, listening, wait_until
+from support.hospital import Orthanc, engine
+from support.servers import Process, postgres
 
 BURST = 3000  # segments for each figure of top speed
 BURST_DEVICES = 100
 BURSTS = 11
-PARTS = {"mosquitto": "broker", "postgres": "database", "Orthanc": "Orthanc"}
+PARTS = {"mosquitto": "broker", "postgres": "database", "Orthanc": "Orthanc", "storescp": "PACS"}
 
 
 @contextmanager
@@ -64,11 +67,22 @@ def analysis_lag_s(store: Store) -> float:
     return (now() - since).total_seconds() if since else 0.0
 
 
-def ward(count: int, minutes: int, postgresql: bool) -> None:
+def destinations(site: Site, results: list[object]) -> list[str]:
+    """The flags for a PACS and an HL7 listener, which run as long as the site does."""
+    port = free_port()
+    pacs = ["/usr/bin/storescp", "--ignore", port]
+    site.enter_context(Process(pacs, site.folder / "scp.log", env={"TCP_NODELAY": "1"}))
+    wait_until(lambda: listening(port))
+    his = site.enter_context(engine(free_port(), results))
+    return ["--forward-dicom", f"PACS@127.0.0.1:{port}", "--forward-hl7", his]
+
+
+def ward(count: int, minutes: int, postgresql: bool, forward: bool) -> None:
     each = round(60 * minutes / SEGMENT_S)
     with hospital(postgresql) as (site, store):
         fleet, lags_s = Fleet(site, store, count, each), []
-        site.receiver()
+        messages: list[object] = []
+        site.receiver(*(destinations(site, messages) if forward else []))
         time.sleep(5)  # for analysis to load
         before, began_s = usage()[0], time.monotonic()
         for turn in range(count * each):
@@ -77,6 +91,7 @@ def ward(count: int, minutes: int, postgresql: bool) -> None:
             if turn % count == count - 1:
                 lags_s.append(analysis_lag_s(store))
         (after, memory_mb), took_s = usage(), time.monotonic() - began_s
+        results = sum("ORU^R01" in str(each) for each in messages[:])
         time.sleep(5)
     median_s, p99_s = np.percentile(fleet.waits_s, [50, 99])
     worst = (f"{max(part):.0f}" for part in np.array_split(lags_s, minutes))
@@ -85,6 +100,8 @@ def ward(count: int, minutes: int, postgresql: bool) -> None:
         f"{median_s:.3f} s, p99 {p99_s:.3f} s, {len(fleet.unanswered)} unanswered\n"
         f"analysis behind by at most {', '.join(worst)} s, minute by minute"
     )
+    if forward:
+        print(f"{results / count:.2f} objects and results forwarded for each patient")
     for part, cpu_s in (after - before).items():
         cores = cpu_s / (60 * minutes) * 1000 / count
         print(f"  {part}: {cores:.3f} cores for 1,000 patients; {memory_mb[part]:.0f} MB")
@@ -142,9 +159,11 @@ if __name__ == "__main__":
     parser.add_argument("patients", type=int, nargs="*")
     parser.add_argument("--minutes", type=int, default=10)
     parser.add_argument("--postgresql", action="store_true")
+    parser.add_argument("--forward", action="store_true")
     given = parser.parse_args()
     enter_own_network()
+    logging.disable(logging.WARNING)  # the model edges would list their alarms
     if given.what == "speed":
         speed()
     for patients in given.patients:
-        ward(patients, given.minutes, given.postgresql)
+        ward(patients, given.minutes, given.postgresql, given.forward)

@@ -18,6 +18,8 @@ from leadwire.node.store.tables.signal import runs
 
 MAX_FORMER = 32  # spellings remembered for a patient, so that a feed cannot grow a row for ever
 
+_BY_ID = sa.select(patients).where(patients.c.id == sa.bindparam("id"))
+
 
 @dataclass(frozen=True)
 class Record:
@@ -35,7 +37,7 @@ class Record:
 
 
 def find(db: sa.Connection, patient_id: str) -> Record | None:
-    row = db.execute(sa.select(patients).where(patients.c.id == patient_id)).first()
+    row = db.execute(_BY_ID, {"id": patient_id}).first()
     return _record(row) if row else None
 
 

@@ -37,6 +37,38 @@ LEASE = timedelta(seconds=6)  # a send that outlasts it may be repeated, which d
 AT_ONCE = 500  # rows that are deleted; acknowledgements wait while a transaction runs
 REUSED_UID = "another object has its UID, and a PACS would drop or overwrite one of the two"
 
+# What runs for every delivery is built once: building a statement costs more than running it.
+_TO, _AT = sa.bindparam("to", type_=sa.Text), sa.bindparam("at", type_=Moment)
+_HOLDER, _NEW = sa.bindparam("holder", type_=sa.Text), sa.bindparam("new", type_=sa.Text)
+_EARLIER = deliveries.alias()
+_WAITS_FOR_EARLIER = sa.exists().where(
+    _EARLIER.c.protocol == deliveries.c.protocol,
+    _EARLIER.c.item_id == deliveries.c.follows,
+    _EARLIER.c.destination == _TO,
+    _EARLIER.c.state == WAITING,
+)
+_NEXT = (
+    sa.select(*deliveries.c["id", "item_id", "label", "attempts", "rank"])
+    .where(deliveries.c.state == WAITING, deliveries.c.destination == _TO)
+    .where(deliveries.c.not_before.is_(None) | (deliveries.c.not_before <= _AT))
+    .where(deliveries.c.follows.is_(None) | ~_WAITS_FOR_EARLIER)
+    .order_by(deliveries.c.rank, deliveries.c.id)
+    .limit(1)
+)
+_FINISH = (
+    deliveries.update()
+    .where(deliveries.c.id == sa.bindparam("delivery_id"), deliveries.c.state == WAITING)
+    .returning(deliveries.c.destination)
+)
+_DESTINATION = destinations.update().where(destinations.c.name == _TO)
+_TAKE_LEASE = _DESTINATION.values(leased_to=_HOLDER).where(
+    destinations.c.leased_to.is_(None)
+    | (destinations.c.leased_to == _HOLDER)
+    | (destinations.c.leased_until < _AT)
+)
+_COUNT_SENT = _DESTINATION.values(sent=destinations.c.sent + 1)
+_NOTE_TROUBLE = _DESTINATION.where(destinations.c.trouble != _NEW).values(trouble=_NEW)
+
 
 @dataclass(frozen=True)
 class Delivery:
@@ -191,29 +223,13 @@ def list_set_aside(db: sa.Connection, limit: int) -> list[dict[str, Any]]:
 
 def next_delivery(db: sa.Connection, destination: str) -> Delivery | None:
     """The end of an alarm never passes its start, however often that is put off."""
-    earlier = deliveries.alias()
-    waits_for_earlier = sa.exists().where(
-        earlier.c.protocol == deliveries.c.protocol,
-        earlier.c.item_id == deliveries.c.follows,
-        earlier.c.destination == destination,
-        earlier.c.state == WAITING,
-    )
-    row = db.execute(
-        sa.select(*deliveries.c["id", "item_id", "label", "attempts", "rank"])
-        .where(deliveries.c.state == WAITING, deliveries.c.destination == destination)
-        .where(deliveries.c.not_before.is_(None) | (deliveries.c.not_before <= now()))
-        .where(deliveries.c.follows.is_(None) | ~waits_for_earlier)
-        .order_by(deliveries.c.rank, deliveries.c.id)
-        .limit(1)
-    ).first()
+    row = db.execute(_NEXT, {"to": destination, "at": now()}).first()
     return Delivery(*row) if row else None
 
 
 def take_lease(db: sa.Connection, destination: str, holder: str) -> bool:
-    column = destinations.c
-    free = column.leased_to.is_(None) | (column.leased_to == holder) | (column.leased_until < now())
-    taking = destinations.update().where(column.name == destination, free)
-    return bool(db.execute(taking.values(leased_to=holder, leased_until=now() + LEASE)).rowcount)
+    lease = {"to": destination, "holder": holder, "at": now(), "leased_until": now() + LEASE}
+    return bool(db.execute(_TAKE_LEASE, lease).rowcount)
 
 
 def end_lease(db: sa.Connection, destination: str, holder: str) -> None:
@@ -222,14 +238,10 @@ def end_lease(db: sa.Connection, destination: str, holder: str) -> None:
 
 
 def finish(db: sa.Connection, delivery: Delivery, state: str, reason: str = "") -> None:
-    name = db.scalar(
-        deliveries.update()
-        .where(deliveries.c.id == delivery.id, deliveries.c.state == WAITING)
-        .values(state=state, reason=reason, attempts=delivery.attempts + 1)
-        .returning(deliveries.c.destination)
-    )
+    outcome = {"state": state, "reason": reason, "attempts": delivery.attempts + 1}
+    name = db.scalar(_FINISH, {"delivery_id": delivery.id, **outcome})
     if name and state == SENT:
-        db.execute(destinations.update().filter_by(name=name).values(sent=destinations.c.sent + 1))
+        db.execute(_COUNT_SENT, {"to": name})
 
 
 def forget_items(db: sa.Connection, items: sa.Table, chosen: sa.ColumnElement[bool]) -> int:
@@ -271,8 +283,7 @@ def drop_waveform(db: sa.Connection, message_id: int, content: bytes) -> None:
 
 
 def note_trouble(db: sa.Connection, destination: str, trouble: str) -> None:
-    changed = sa.and_(destinations.c.name == destination, destinations.c.trouble != trouble)
-    db.execute(destinations.update().where(changed).values(trouble=trouble))
+    db.execute(_NOTE_TROUBLE, {"to": destination, "new": trouble})
 
 
 def retry(db: sa.Connection, ids: Sequence[int] = ()) -> int:

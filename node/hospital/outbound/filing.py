@@ -47,27 +47,37 @@ class Filer:
     # What came before we started has not been waiting for its neighbours, but for us.
     started_at: datetime = field(default_factory=now)
     _failed_at: dict[int, datetime] = field(default_factory=dict)
+    _filling: dict[int, tuple[Run, int]] = field(default_factory=dict)  # and the samples it lacks
     _held: set[int] = field(default_factory=set)  # the runs that have been logged as such
 
     def step(self) -> bool:
-        """Give each run with unfiled signal a turn. False if none had anything ready."""
+        """Give each run with unfiled signal a turn. True if one had more than a turn's worth."""
         with self.store.reading() as db:
             unfiled = filings.unfiled_runs(db)
-        worked = False
+        filling, self._filling, behind = self._filling, {}, False
         for run in unfiled:
             if not run.patient.id:
                 self._note_held(run.id, "it names no patient")
                 continue
             if run.id in self._failed_at and now() - self._failed_at[run.id] < FAILURE_WAIT:
                 continue
+            if run.id in filling and self._still_fills(run, *filling[run.id]):
+                self._filling[run.id] = filling[run.id]  # most runs, and without a query
+                continue
             try:
-                worked |= self._turn(run)
+                behind |= self._turn(run)
             except StoreUnavailable:
                 raise
             except Exception:  # one run must not stop the filing of all
                 log.exception("run %d cannot be filed; its signal is kept", run.id)
                 self._failed_at[run.id] = now()
-        return worked
+        return behind
+
+    def _still_fills(self, run: Run, before: Run, lacking: int) -> bool:
+        """Whether a run that lacked so many samples for an object cannot have them yet."""
+        same = (run.patient, run.first_sample) == (before.patient, before.first_sample)
+        going = not (run.ended or self._is_stale(run.received_at))
+        return same and going and run.stop_sample - before.stop_sample < lacking
 
     def _turn(self, run: Run) -> bool:
         if self.consult:
@@ -78,8 +88,9 @@ class Filer:
                 return False
             run, filed = fresh, filings.progress(db, run.id)  # of one moment, in case of a move
             holes = outside(filed.spans, run.first_sample, run.stop_sample)
-            too_little = sum(stop - start for start, stop in holes) < length
-            if too_little and not (run.ended or self._is_stale(run.received_at)):
+            lacking = length - sum(stop - start for start, stop in holes)
+            if self._still_fills(run, run, lacking):
+                self._filling[run.id] = run, lacking
                 return False
             if (found := identify(db, run.patient)).doubt:
                 self._note_held(run.id, "its patient is in doubt")
@@ -91,7 +102,9 @@ class Filer:
             with self.store.writing() as db:
                 reports.make_due(db, issued.report)
         if original:
-            return not more and self._release(run, original, filed)
+            if not more:
+                self._release(run, original, filed)
+            return False
         for span in ready[:OBJECTS_IN_TURN]:
             if not (after := self._file(run, found.patient, span, span[0] // length + 1, filed)):
                 return False  # another receiver has it in hand
@@ -99,7 +112,7 @@ class Filer:
         if not more and len(ready) <= OBJECTS_IN_TURN:
             with self.store.writing(durable=False) as db:
                 mark_complete(db, filed, run)
-        return bool(ready)
+        return len(ready) > OBJECTS_IN_TURN
 
     def _note_held(self, run_id: int, why: str) -> None:
         if run_id not in self._held:
@@ -145,15 +158,14 @@ class Filer:
                 queues.queue_object(db, kept)
         return after
 
-    def _release(self, run: Run, original: objects.Kept, filed: Progress) -> bool:
+    def _release(self, run: Run, original: objects.Kept, filed: Progress) -> None:
         with self.store.writing() as db:
             if not mark_filed(db, filed, (run.first_sample, run.stop_sample)):
-                return False
+                return
             objects.set_stage(db, original.id, objects.FILED)
             answer_order(db, original)
             queues.queue_object(db, original.id)
             mark_complete(db, filed, run)
-        return True
 
 
 def _original(db: sa.Connection, run: Run, patient: Patient) -> objects.Kept | None:
