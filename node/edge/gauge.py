@@ -12,6 +12,7 @@ log = logging.getLogger(__name__)
 
 WINDOW_S = 30.0  # over which what is recorded is set against what is carried
 SHORT_OF = 0.9  # a link that carries less of the signal than this is too slow for good
+LASTING_S = 20.0  # if it does so for this long; one late segment makes any link look so
 NEARLY_FULL = 0.8  # of the outbox's cap
 
 
@@ -27,6 +28,7 @@ class Gauge:
         self.live_bytes = 0  # recorded in real time; the recorder's thread adds to it
         self._bedside, self._uplink = bedside, uplink
         self._readings: deque[_Reading] = deque()
+        self._kept_up_s = 0.0  # when the link last did, or nothing could be said of it
 
     def read(self, connected: bool, in_memory: bool) -> None:
         """Bring the bedside's view of the link, and its technical conditions, up to date."""
@@ -39,6 +41,7 @@ class Gauge:
         while len(readings) > 1 and now_s - readings[1].at_s >= WINDOW_S:
             readings.popleft()
         behind, choked, lasts_s = scheduler.is_behind(now_s), bedside.view.choked, None
+        short = False
         if readings and (span_s := now_s - readings[0].at_s) >= WINDOW_S:
             recorded = new.recorded_bytes - readings[0].recorded_bytes
             carried = new.carried_bytes - readings[0].carried_bytes
@@ -47,9 +50,10 @@ class Gauge:
                     (outbox.cap_bytes - outbox.unsettled_bytes) * span_s / (recorded - carried)
                 )
             steady = all(each.answering for each in readings) and not scheduler.pace.silent
+            short = behind and steady and carried < SHORT_OF * recorded
             if not behind or carried >= recorded:
                 choked = False
-            elif steady and not choked and lasts_s and carried < SHORT_OF * recorded:
+            elif short and not choked and lasts_s and now_s - self._kept_up_s >= LASTING_S:
                 choked = True
                 log.warning(
                     "the link has room for %.1f of the %.1f kbit/s of exact signal. Alarms and a "
@@ -58,6 +62,8 @@ class Gauge:
                     8e-3 * recorded / span_s,
                     words.duration(lasts_s),
                 )
+        if not short:
+            self._kept_up_s = now_s
         scheduler.lasts_s = lasts_s if choked else None
         bedside.view = LinkView(
             connected,

@@ -125,6 +125,14 @@ def test_both_sides_say_that_a_link_is_too_slow_and_how_long_the_outbox_lasts(wo
     assert [each.ongoing for each in alarms(world, "slow_link")] == [False]
 
 
+def test_a_link_that_falters_for_a_moment_is_not_called_slow(world, state, bed):
+    SimulatedEdge(world, state, unnamed(80))
+    for bit_per_s, seconds in ((1e6, 35), (900, 18), (1e6, 20)):
+        throttle(world, bit_per_s)
+        world.run(seconds, tick_s=0.25)
+    assert not alarms(world, "slow_link")
+
+
 def test_an_outage_is_not_called_a_slow_link(world, state, bed):
     edge = SimulatedEdge(world, state, unnamed(130))
     world.run(20, tick_s=0.25)
