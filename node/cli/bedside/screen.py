@@ -3,7 +3,7 @@
 from rich.text import Text
 
 from leadwire.dsp import ecg
-from leadwire.node.cli.bedside.trace import ROWS, braille, view_of
+from leadwire.node.cli.bedside.trace import ROWS, trace_rows
 from leadwire.node.clinical import names, words
 from leadwire.node.clinical.alarm_kinds import WORDS
 from leadwire.node.clinical.rhythm import rate_priority
@@ -38,7 +38,7 @@ def screen(attendant: Attendant, width: int, height: int) -> Text:
             + Text(words.printable(f"  {recording.leads[lead].name}  {who}"), "not bold default")
         )
         rows = max(1, min(ROWS, height - len(lines) - 4))
-        lines += [Text(row, "green") for row in braille(view_of(recording, lead), width, rows)]
+        lines += [Text(row, "green") for row in trace_rows(recording, lead, width, rows)]
     if attendant.marked_s and now_s - attendant.marked_s < MARK_SHOWN_S:
         received = alarms.number_of("symptom") in link.received
         lines.append(Text(f"{WORDS['symptom']}; {_delivery(received)}", "bold"))

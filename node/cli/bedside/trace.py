@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 TRACE_S, HEART_RATE_S = 4, 10
 LINE_EVERY_S = 5  # where there is no terminal to draw in
 ROWS = 12
+# The least that the height stands for. Stretched to fit, the noise of an asystole looks like waves.
+LEAST_MV, LEAST_COUNTS = 1.0, 50.0
 BRAILLE, DOT_BITS = 0x2800, np.array([[0x01, 0x08], [0x02, 0x10], [0x04, 0x20], [0x40, 0x80]])
 
 
@@ -45,7 +47,7 @@ class Trace:
         status = f"{second // 60}:{second % 60:02}  {latest.rate_hz:g} Hz  {heart}"
         if self._live:
             width, height = self._live.console.size
-            rows = braille(view_of(latest), width, max(min(ROWS, height - 3), 1))
+            rows = trace_rows(latest, 0, width, max(min(ROWS, height - 3), 1))
             picture = Text("\n".join(rows), style="green", no_wrap=True)
             footer = f"\n{status}    filtered for display; Ctrl-C stops and saves"
             self._live.update(picture + Text(footer, style="default"), refresh=True)
@@ -86,12 +88,19 @@ def heart_rate_bpm(recording: Recording) -> float | None:
     return findings.measurements.heart_rate_bpm
 
 
-def braille(values: Floats, columns: int, rows: int) -> list[str]:
+def trace_rows(latest: Recording, lead: int, columns: int, rows: int) -> list[str]:
+    least = LEAST_MV if latest.leads[lead].has_millivolts else LEAST_COUNTS
+    return braille(view_of(latest, lead), columns, rows, least if latest.kind == "ecg" else 0)
+
+
+def braille(values: Floats, columns: int, rows: int, least_span: float = 0) -> list[str]:
     """A curve in characters of two by four dots. NaN is left blank."""
     if np.isnan(values).all():
         return [""] * rows
     edges = np.linspace(0, len(values), 2 * columns, endpoint=False).astype(int)
     low, high = np.nanmin(values), np.nanmax(values)
+    spare = max(0, least_span - (high - low)) / 2
+    low, high = low - spare, high + spare
     depth = (high - values) / (high - low or 1) * (4 * rows - 1)
     following = np.append(depth[1:], depth[-1])  # so that one column joins the next
     top = np.fmin.reduceat(np.minimum(depth, following), edges).round()
@@ -102,7 +111,7 @@ def braille(values: Floats, columns: int, rows: int) -> list[str]:
     return ["".join(map(chr, row)) for row in codes.tolist()]
 
 
-def view_of(latest: Recording, lead: int = 0) -> Floats:
+def view_of(latest: Recording, lead: int) -> Floats:
     """The last seconds, with the hum taken out: on a bare board it can hide the ECG."""
     factor = math.ceil(latest.rate_hz / TOP_OUTPUT_HZ)
     signal, rate_hz = latest.signal(lead), latest.rate_hz / factor

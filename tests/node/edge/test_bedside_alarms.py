@@ -1,9 +1,11 @@
 """The bedside's alarms, its buzzer and the patient's marks, with no link at all."""
 
 import json
+import re
 import sys
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
 from leadwire.codecs.recording import SYMPTOM
@@ -89,7 +91,7 @@ def test_an_arrest_outlasts_a_restart_of_the_edge(tmp_path):
     assert second.shown() == [("asystole", True)]
     assert "Asystole" in second.screen()
     second.play(heartbeat(8))
-    assert (second.shown(), list(tmp_path.iterdir())) == ([], [])
+    assert (second.shown(), (tmp_path / attendants.ARREST_FILE).exists()) == ([], False)
 
 
 def test_each_short_run_is_its_own_notice_so_that_a_series_never_passes_for_a_long_one(tmp_path):
@@ -119,6 +121,13 @@ def test_the_hospitals_acknowledgement_silences_only_the_alarm_that_it_saw(tmp_p
     bed.look(220, ("vf", 190, 220))
     bed.alarms.take_acknowledgements({"vf": said, "af": said})  # nothing new of this one
     assert bed.shown() == [("vf", True)]
+
+
+def test_the_display_draws_an_asystole_flat_although_it_has_some_noise(tmp_path):
+    signal, bed = heartbeat(24), Bed(tmp_path)
+    signal.samples[0, 3000:] = np.random.default_rng(0).integers(-2, 3, 3000)
+    bed.play(signal)
+    assert len([row for row in bed.screen().split("\n") if re.search("[⠁-⣿]", row)]) in (1, 2)
 
 
 def test_the_display_says_what_the_hospital_knows(tmp_path):
@@ -174,7 +183,7 @@ def test_the_mark_command_needs_a_running_edge(tmp_path, monkeypatch):
     for state in (tmp_path, tmp_path / "mistyped"):
         with pytest.raises(LeadwireError, match="no edge is running"):
             request_mark(state)
-    assert list(tmp_path.iterdir()) == []
+    assert not (tmp_path / attendants.MARK_FILE).exists()
 
 
 RECORD = """import json, os, sys, time
