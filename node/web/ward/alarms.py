@@ -31,6 +31,7 @@ class AlarmReport:
     start_at: datetime
     end_at: datetime
     age_s: float  # since it began
+    last_age_s: float  # since its condition was last seen
     delay_s: float  # how old it was when it reached the receiver
     ongoing: bool
     waiting_since: datetime | None  # for someone to acknowledge it
@@ -87,6 +88,7 @@ def _report(alarm: Alarm, patient: Person, bed: str, at: datetime) -> AlarmRepor
         start_at=alarm.start_at,
         end_at=alarm.end_at,
         age_s=round((at - alarm.began_at).total_seconds(), 1),
+        last_age_s=round(max(0.0, (at - alarm.last_at).total_seconds()), 1),
         delay_s=round(alarm.delay_s, 1),
         ongoing=alarm.ongoing,
         waiting_since=waiting_since,

@@ -3,6 +3,7 @@
 import re
 from datetime import timedelta
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect
 
@@ -108,6 +109,20 @@ def test_what_is_going_on_comes_first_and_the_rest_is_counted(page, web, clock):
     more.click()
     expect(page.locator("tbody tr").first).to_contain_text("Still going on")
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_the_words_around_an_alarm_do_not_mislead(page, web, clock):
+    hiss = heartbeat(20)
+    hiss.samples[0] = np.random.default_rng(0).normal(0, hiss.samples.max(), hiss.length)
+    web.live(device := PairedDevice(web.store), hiss)
+    visit(page, web)
+    expect(page.locator(".tile .state")).to_have_text("Noisy")
+    sight(web, device, "vf", 10)
+    expect(page.locator(".tile .state")).to_have_text("Live")
+    sight(web, PairedDevice(web.store, "b"), "silent", 600, ongoing=False)
+    clock(5)
+    expect(page.locator(".alarm-bar li").last).to_contain_text("over, 5 s ago")
+    expect(page.locator(".alarm-bar")).not_to_contain_text("came late")
 
 
 def test_a_clinician_sets_limits_and_a_viewer_only_looks(page, web):

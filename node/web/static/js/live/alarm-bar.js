@@ -8,7 +8,12 @@ import { report } from "../widgets.js";
 import { watchWard } from "./stream.js";
 
 export const MARKS = { high: "!!!", medium: "!!", low: "!" }; // priority without colour
-export const LATE_S = 30; // an alarm that took longer than this to arrive says so
+const LATE_S = 30; // an alarm that took longer than this to arrive says so
+
+/** A fault such as silence becomes an alarm only by lasting, so its delay is no news. */
+export function cameLate(alarm) {
+  return alarm.delay_s > LATE_S && !alarm.technical;
+}
 
 export function alarmHref(alarm) {
   if (!alarm.recording_id) return "#/alarms";
@@ -90,7 +95,8 @@ function chip(first) {
 
 function timing(alarm) {
   const age = duration(alarm.age_s);
-  const remarks = [alarm.delay_s > LATE_S && "came late", alarm.unconfirmed && "not confirmed"];
+  const remarks = [cameLate(alarm) && "came late", alarm.unconfirmed && "not confirmed"];
   const going = alarm.count > 1 ? `now, first ${age} ago` : `for ${age}`;
-  return [alarm.ongoing ? going : `${age} ago, over`, ...remarks].filter(Boolean).join(", ");
+  const over = `over, ${duration(alarm.last_age_s)} ago`;
+  return [alarm.ongoing ? going : over, ...remarks].filter(Boolean).join(", ");
 }

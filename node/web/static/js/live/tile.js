@@ -82,12 +82,14 @@ export class Tile {
     if (this.#live) this.#follow();
     else this.#freeze();
 
-    const { state, text } = stateOf(tile, ward);
     const alarms = shownAlarms(ward).filter((each) => isAbout(each, tile));
     const alarm = alarms.find((each) => each.priority === highest(alarms));
     const breath = tile.kind === "breath";
     // The rate is that of the last ten seconds, which an arrest has made history.
     const arrest = alarms.some((each) => each.ongoing && ["asystole", "vf"].includes(each.kind));
+    // To call fibrillation or a flat line noisy would invite a nurse to dismiss it.
+    const doubted = arrest && this.#live && tile.state === "noisy";
+    const { state, text } = doubted ? { state: "live", text: "Live" } : stateOf(tile, ward);
     const number = breath ? tile.breathing_rate_per_min : arrest ? null : tile.heart_rate_bpm;
     this.element.href = tile.recording_id ? `#/recording/${tile.recording_id}` : "#/devices";
     mark(this.element, { live: this.#live, kind: tile.kind, priority: alarm?.priority });
@@ -156,7 +158,7 @@ function isAbout(alarm, tile) {
 }
 
 function alarmInWords(alarm, others) {
-  const age = duration(alarm.age_s);
+  const age = duration(alarm.ongoing ? alarm.age_s : alarm.last_age_s);
   const when = !alarm.ongoing ? `${age} ago` : alarm.count > 1 ? `×${alarm.count}` : age;
   return `${MARKS[alarm.priority]} ${alarm.text} · ${when}${others ? ` +${others}` : ""}`;
 }

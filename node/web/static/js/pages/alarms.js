@@ -3,7 +3,7 @@
 import { get, oneAtATime } from "../api.js";
 import { fill, h } from "../dom.js";
 import { NOTHING, clock, dayAndClock, duration } from "../format.js";
-import { LATE_S, MARKS, acknowledge, alarmHref, shownAlarms } from "../live/alarm-bar.js";
+import { MARKS, acknowledge, alarmHref, cameLate, shownAlarms } from "../live/alarm-bar.js";
 import { watchWard } from "../live/stream.js";
 import { may } from "../rules.js";
 import { empty, heading, patientLink, report, table } from "../widgets.js";
@@ -23,7 +23,7 @@ export function alarmsPage(main, { signal }) {
       Patient: (alarm) => [patientLink(alarm.patient), h("small", {}, h("bdi", {}, alarm.bed))],
       Began: (alarm) => [
         dayAndClock(alarm.start_at),
-        alarm.delay_s > LATE_S && h("small", {}, `came ${duration(alarm.delay_s)} late`),
+        cameLate(alarm) && h("small", {}, `came ${duration(alarm.delay_s)} late`),
       ],
       Lasted: (alarm) => [
         alarm.ongoing ? h("b", {}, "Still going on") : duration(spanS(alarm)),
