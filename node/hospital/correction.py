@@ -164,7 +164,7 @@ def _withdraw(db: sa.Connection, run_id: int, wrong: Sequence[Kept]) -> tuple[in
 
 def _retract_from_fhir(db: sa.Connection, kept: Kept) -> None:
     if reached := queues.recall(db, kept.id, "fhir"):
-        objects.keep_retraction(db, kept.id, retraction(bundle_for(db, kept.id, None)))
+        objects.keep_retraction(db, kept.id, retraction(bundle_for(db, kept.id)))
         queues.queue_again(db, kept.id, "fhir", reached)
 
 

@@ -14,7 +14,7 @@ from leadwire.node.hospital import service
 from leadwire.node.hospital.exchange import Exchange
 from leadwire.node.hospital.outbound.couriers import Courier, Route
 from leadwire.node.hospital.report import exchange_status
-from leadwire.node.receiver.analysis import analyse_pending
+from leadwire.node.receiver.analysis import Analyst
 from leadwire.node.receiver.health import Health
 from leadwire.node.receiver.notifier import Notifier, Target
 from leadwire.node.receiver.supervision import Supervisor
@@ -83,7 +83,7 @@ def recurring(store, paired):
     silent.send = lambda *message: None
     return {
         "storing a segment of each bed": storing,
-        "analysis": partial(analyse_pending, store),
+        "analysis": Analyst(store).turn,
         "silent beds and alarms": Supervisor(store, Limits(), timedelta(hours=1)).step,
         "notifications": Notifier(store, silent, timedelta()).step,
         **hospital,
