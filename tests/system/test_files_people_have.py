@@ -1,13 +1,24 @@
-"""Each made-up export gives the same right result by analyze, convert, upload and edge."""
+"""Each made-up export gives the same right result by analyze, convert, upload and edge.
+
+Each made-up board goes through an edge.
+"""
 
 import json
+import os
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, suppress
 
+import numpy as np
 import pytest
 
 from leadwire.codecs import files
 from leadwire.node.cli.app import run
+from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.store.database import open_store
 from support import CASES
+from support.boards import BOARD_CASES, Terminal, arrivals
 from support.servers import mosquitto
 from support.site import Site
 from support.web import serving
@@ -106,3 +117,44 @@ def test_edge(name, site, command, monkeypatch):
     assert there.same_signal(source)
     assert there.leads[there.main_lead].name == EXPECTED[name][2]
     assert there.reading == source.reading
+
+
+def play_round_and_round(terminal, data, due_s, done):
+    began_s, sent = time.monotonic(), 0
+    os.set_blocking(terminal.master, False)
+    while not done.wait(0.02):
+        rounds, within_s = divmod(time.monotonic() - began_s, due_s[-1])
+        due = int(rounds) * len(data) + int(np.searchsorted(due_s, within_s))
+        with suppress(BlockingIOError):  # as on a real port, what nobody reads is lost
+            os.write(terminal.master, (data * 2)[sent % len(data) :][: due - sent])
+        sent = due
+
+
+def test_every_boards_bytes_through_an_edge_with_no_flags(site, command):
+    """All at once, as each takes real time. Rates and gaps are tested in simulated time."""
+    streams = {name: arrivals(name) for name in BOARD_CASES}
+    rates = (CASES / "boards" / "bioamp_bpm.bin").read_bytes()
+    streams["bioamp_bpm"] = rates, np.linspace(0, 20, len(rates))
+    done, edges = threading.Event(), {}
+    with ExitStack() as stack:
+        terminals = {name: stack.enter_context(closing(Terminal())) for name in streams}
+        for name, terminal in terminals.items():
+            code = command("invite", *site.hospital, "--patient-id", name).strip()
+            flags = site.edge_flags(terminal.port, "--code", code, "--seconds", 20, state=name)
+            edges[name] = site.start(*flags)
+        for edge in edges.values():
+            edge.says("paired as")
+        players = stack.enter_context(ThreadPoolExecutor(len(streams)))
+        stack.callback(done.set)
+        for name, terminal in terminals.items():
+            players.submit(play_round_and_round, terminal, *streams[name], done)
+        edges["bioamp_bpm"].says("no ECG")
+        assert edges.pop("bioamp_bpm").stop() == 0
+        assert [edge.wait() for edge in edges.values()] == [0] * len(edges)
+    stored = json.loads(command("status", "--json", *site.hospital))["patients"]
+    assert "bioamp_bpm" not in [patient["patient_id"] for patient in stored]
+    for name, (_, off_s) in BOARD_CASES.items():
+        command("export", *site.hospital, "--patient-id", name, site.folder / name / "out.dcm")
+        parts = map(files.read, (site.folder / name).glob("out*.dcm"))
+        beats = sum(len(analyze_recording(part, waves=False).beats) for part in parts)
+        assert beats == pytest.approx((20 - np.ptp(off_s or 0)) * 68 / 60, abs=3), name
