@@ -61,6 +61,7 @@ def test_previews_flow_only_while_a_page_asks_and_never_pass_to_the_next_wearer(
         while not blocks or blocks[-1]["start_s"] < 23:
             name, data = next(said)
             blocks += data if name == "previews" else []
+        blocks.sort(key=lambda block: block["start_s"])  # the newest go first
         drawn = np.concatenate([block["trace"]["values"] for block in blocks])
         times_s = blocks[0]["start_s"] + np.arange(len(drawn)) / 128
         true = np.interp(times_s, np.arange(SIGNAL.length) / 500, SIGNAL.signal(0))
