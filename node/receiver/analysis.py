@@ -27,7 +27,7 @@ from leadwire.node.store.database import Store
 from leadwire.node.store.findings import findings_row, read_findings, save_findings
 from leadwire.node.store.limits import limits_of_runs
 from leadwire.node.store.runs import Run, get_run
-from leadwire.node.store.signal import read_segments, read_signal, time_at
+from leadwire.node.store.signal import passing_over_damage, read_segments, read_signal, time_at
 
 log = logging.getLogger(__name__)
 
@@ -74,13 +74,15 @@ class Analyst:
         self._claims: deque[datetime] = deque()  # those that have not run out
         self._suspects = 0  # so many runs take their turns alone, as one of them broke a turn
         self.behind = False  # whether the last turn left signal waiting
+        self.damaged: set[int] = set()  # runs that cannot be read; they wait for the next analyst
 
     def turn(self) -> bool:
         """Analyse the runs that have waited longest. False if none waits."""
         claim, most = now() + CLAIM, 1 if self._suspects else TURN_RUNS
         self._forget(claim - CLAIM)
         with self._store.reading() as db:
-            waiting = claims.waiting_runs(db, self._claims, most)
+            waiting = claims.waiting_runs(db, self._claims, most + len(self.damaged))
+        waiting = [run_id for run_id in waiting if run_id not in self.damaged][:most]
         if not waiting:
             return False
         with self._store.writing(durable=False) as db:
@@ -91,7 +93,7 @@ class Analyst:
             if known and known.claim == before:  # or another receiver has been at it since
                 known.claim, self._known[run.id] = claim, known
         with self._store.reading() as db:
-            jobs = self._plan(db, [run for run, _ in claimed], claim)
+            jobs = self._plan_past_damage(db, [run for run, _ in claimed], claim)
             limits = limits_of_runs(db, [job.run for job in jobs], self._limits)
         self.behind |= len(waiting) == most
         try:
@@ -123,6 +125,19 @@ class Analyst:
             if known.claim and known.claim > moment - REMEMBERED:
                 break
             del self._known[run_id]
+
+    def _plan_past_damage(self, db: sa.Connection, runs: list[Run], claim: datetime) -> list[_Job]:
+        """If some signal cannot be read, find whose it is, and leave the rest to the next turn."""
+        with passing_over_damage(db):
+            return self._plan(db, runs, claim)
+        for run in runs:
+            self._known.pop(run.id, None)
+            self.damaged.add(run.id)
+            with passing_over_damage(db):
+                self._plan(db, [run], claim)
+                self.damaged.remove(run.id)
+            self._known.pop(run.id, None)  # its stream has not been fed
+        return []
 
     def _plan(self, db: sa.Connection, runs: list[Run], claim: datetime) -> list[_Job]:
         waiting = claims.waiting_segments(db, runs, MAX_STRETCH_S // 5)

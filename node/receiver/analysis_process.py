@@ -153,6 +153,10 @@ class _Worker:
             try:
                 analyst = analyst or Analyst(Store(url, DAEMON_PATIENCE_S), limits)
                 busy = analyst.turn() and analyst.behind
+                if analyst.damaged:
+                    cure = "`leadwire backup` copies what can still be read"
+                    self._fault = f"run {min(analyst.damaged)} is damaged and left out; {cure}"
+                    self._fault_at_s = time.monotonic()
             except StoreUnavailable as error:
                 self._fault, self._fault_at_s, busy = error.cause, time.monotonic(), False
             self._turns += 1

@@ -31,7 +31,7 @@ from leadwire.node.store.limits import (
     unsent_limits,
 )
 from leadwire.node.store.runs import Run, get_run, in_force
-from leadwire.node.store.signal import sample_at
+from leadwire.node.store.signal import passing_over_damage, sample_at
 from leadwire.transport import watchdog
 
 TICK_S = 1.0
@@ -135,7 +135,10 @@ class Supervisor:
         self._judged_id = awaiting[-1].id if len(awaiting) == VERDICTS_AT_ONCE else 0
         for alarm in awaiting:
             run = get_run(db, alarm.run_id) if alarm.run_id else None
-            if run and (verdict := _verdict(db, alarm, run)) != "awaited":
+            verdict: Verdict = "awaited"
+            with passing_over_damage(db):  # or no bed would be watched
+                verdict = _verdict(db, alarm, run) if run else verdict
+            if verdict != "awaited":
                 yield partial(alarms.give_verdict, alarm=alarm, verdict=verdict)
 
 

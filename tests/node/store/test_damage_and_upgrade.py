@@ -13,9 +13,11 @@ import pytest
 
 from leadwire.dsp.errors import LeadwireError
 from leadwire.node.lab.soak.audit import is_sound, zero_page_holding
+from leadwire.node.receiver.analysis import Analyst
 from leadwire.node.store import schema
 from leadwire.node.store.backup import back_up
 from leadwire.node.store.database import Store, open_store
+from leadwire.node.store.findings import read_findings
 from support import ROOT, leadwire, program
 from support.bench import PairedDevice, heartbeat, stored_runs, stored_signal
 from support.release import released
@@ -51,6 +53,26 @@ def test_a_backup_passes_over_a_bad_page_and_takes_the_lost_segments_again(tmp_p
         device.deliver(*segments)
         assert stored_signal(device.store).same_signal(ecg)
         assert [run.stored_samples for run in stored_runs(device.store)] == [ecg.length]
+
+
+@pytest.mark.parametrize("harm", ["page", "row"])
+def test_damage_to_one_run_leaves_the_others_analysed(tmp_path, harm):
+    with open_store(tmp_path) as store:
+        for name in "ab":
+            device = PairedDevice(store, name)
+            device.deliver(*device.segments(heartbeat(60, seed=ord(name))))
+    if harm == "page":
+        assert zero_page_holding(tmp_path / "receiver.db", "segments", "digest", 0)
+    else:
+        with closing(sqlite3.connect(tmp_path / "receiver.db")) as db, db:
+            db.execute("UPDATE segments SET samples = x'00' WHERE id = 1")
+    with open_store(tmp_path) as store:
+        analyst = Analyst(store)
+        while analyst.turn():
+            pass
+        (sound,) = (run for run in stored_runs(store) if run.id not in analyst.damaged)
+        with store.reading() as db:
+            assert len(read_findings(db, sound, 0, sound.stop_sample).beats) > 50
 
 
 @pytest.fixture
