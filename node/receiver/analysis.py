@@ -24,7 +24,7 @@ from leadwire.node.store.alarms import raise_alarm
 from leadwire.node.store.claims import Place
 from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store
-from leadwire.node.store.findings import findings_row, read_findings, save_findings
+from leadwire.node.store.findings import findings_row, is_analysed, read_findings, save_findings
 from leadwire.node.store.limits import limits_of_runs
 from leadwire.node.store.runs import Run, get_run
 from leadwire.node.store.signal import passing_over_damage, read_segments, read_signal, time_at
@@ -182,6 +182,8 @@ class Analyst:
         signal, known = read_signal(db, run, start, stop), None
         if Follower.can_follow(signal):
             opening = [each.kind for each in read_findings(db, run, start, start + 1).episodes]
+            if opening and not is_analysed(db, run, start, start + 1):
+                opening = []  # that is the edge's word, and an alarm must not confirm itself
             known = _Known(Follower(signal, start, opening), homes, claim=claim)
             older = self._known.get(run.id)
             if older and (at_end or end > older.follower.stream.start):
