@@ -76,14 +76,20 @@ class Receiver:
         with self._link, analysis, chores, self.health.reporting(), watched as beat:
             while not stop.is_set():
                 beat()
+                began_s = time.monotonic()
                 try:
-                    self.step()
+                    # A commit costs as much as six segments, so a busy ward's frames gather first.
+                    if self.step() > 1:
+                        stop.wait(began_s + BATCH_S - time.monotonic())
                 except StoreUnavailable as error:  # nothing was acknowledged, so nothing is lost
                     self.health.store_failed(error)
                     stop.wait(RETRY_S)
 
-    def step(self) -> None:
-        """The main loop's body: read what has come, commit it, and only then acknowledge."""
+    def step(self) -> int:
+        """The main loop's body: read what has come, commit it, and only then acknowledge.
+
+        Returns how many devices it served.
+        """
         if self._inbox.reconnected:
             self._greet()
         parcels = []
@@ -102,6 +108,7 @@ class Receiver:
             self._look_around()
         self._acknowledge(parcels, ingest.commit(self._store, parcels))
         self._save_refusals()
+        return len({parcel.frame.device_id for parcel in parcels})
 
     def _acknowledge(self, parcels: list[Parcel], answers: list[ingest.Answer | None]) -> None:
         """One frame for each edge, however many of its frames were in the batch."""
