@@ -1,6 +1,5 @@
 """Where a broker is, how to sign in to it, and the topics that leadwire uses there."""
 
-import io
 import secrets
 import ssl
 from dataclasses import dataclass, field
@@ -8,14 +7,13 @@ from pathlib import Path
 from urllib.parse import SplitResult, unquote, urlsplit
 
 from paho.mqtt import client as paho
-from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 
 from leadwire.dsp.errors import LeadwireError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883, "ws": 80, "wss": 443}
 WEBSOCKET_PATH = "/mqtt"  # what most brokers answer on, unless the address names another
 ALL_UP = "leadwire/v1/+/up"
-READ_BYTES = 65_536
 
 
 def up_topic(device_id: str) -> str:
@@ -111,7 +109,7 @@ class Broker:
 
     def client(self, version: MQTTProtocolVersion = paho.MQTTv311) -> paho.Client:
         """A client for one connection, ready for `connect`."""
-        client = _BufferedClient(
+        client = paho.Client(
             CallbackAPIVersion.VERSION2,
             client_id=f"lw{secrets.token_hex(8)}",
             protocol=version,
@@ -128,28 +126,6 @@ class Broker:
 
     def __str__(self) -> str:
         return str(self.endpoint)
-
-
-class _BufferedClient(paho.Client):
-    """paho makes five system calls for each message, and at each the threads change places.
-
-    That costs a busy receiver as much as reading the segment does, so read many messages at once.
-    """
-
-    _ahead, _left = io.BytesIO(), 0
-
-    def _sock_recv(self, bufsize: int) -> bytes:
-        if not self._left:
-            data = super()._sock_recv(READ_BYTES)
-            self._ahead, self._left = io.BytesIO(data), len(data)
-        data = self._ahead.read(bufsize)
-        self._left -= len(data)
-        return data
-
-    def loop_read(self, max_packets: int = 1) -> MQTTErrorCode:
-        while not (code := super().loop_read()) and self._left:  # `select` cannot see these
-            pass
-        return code
 
 
 def _split(url: str) -> SplitResult:
