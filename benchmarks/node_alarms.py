@@ -1,5 +1,9 @@
-"""How soon alarms and the live signal reach the store: in real time, and after a day's outage."""
+"""How soon alarms and the live signal reach the store: in real time, and after an outage.
 
+python benchmarks/node_alarms.py [HOURS of backlog, 24]
+"""
+
+import sys
 import time
 from contextlib import closing
 from dataclasses import replace
@@ -23,7 +27,7 @@ from leadwire.transport.outbox import Outbox
 from support import wait_until
 
 ONSET_S = 15
-DAY_S = 86_400
+BACKLOG_S = round(3600 * float(sys.argv[1] if sys.argv[1:] else 24))
 VF_ONSETS_S = {"cudb/cu01": 214.18, "cudb/cu05": 358.77, "cudb/cu07": 182.01}  # annotated "["
 
 
@@ -47,20 +51,24 @@ def in_real_time(site: Site, store: Store) -> None:
     for number, (name, (signal, kind)) in enumerate(cases.items()):
         flags = ["--patient-id", name, "--code", site.invite()]
         edge = site.start(*site.edge_flags(site.saved(signal), *flags, state=f"edge{number}"))
-        alarm = wait_until(lambda: first_alarm(store, name, kind))  # noqa: B023
+        while edge.popen.poll() is None and not first_alarm(store, name, kind):
+            time.sleep(0.5)
+        edge.stop()
+        if not (alarm := first_alarm(store, name, kind)):
+            print(f"{name}: no {kind} was stored by the end of the signal")
+            continue
         with store.reading() as db:
             (run,) = find_runs(db, patient_id=name)
         began = run.acquired_at.timestamp() - run.stop_sample / run.rate_hz
         delay_s = alarm.stored_at.timestamp() - began - ONSET_S
         print(f"{name}: {alarm.kind} stored {delay_s:.1f} s after its onset")
-        edge.stop()
 
 
 def fill_outbox(site: Site, state: str) -> None:
     keys, signal = load_keys(site.folder / state), dated(first_lead("mitdb/101", 0, 5))
-    stream, began_s = Stream(keys.device_id), time.time() - DAY_S - 60
+    stream, began_s = Stream(keys.device_id), time.time() - BACKLOG_S - 60
     with closing(Outbox(site.folder / state / OUTBOX, keys.outbox_envelope, 10**9)) as outbox:
-        for at_s in range(0, DAY_S, 5):
+        for at_s in range(0, BACKLOG_S, 5):
             piece = Piece(signal, b"backlog0", at_s * 360, 0, Flags.LIVE)
             outbox.add(stream.compose(piece, Report()), began_s + at_s)
 
