@@ -84,8 +84,12 @@ def ward(count: int, minutes: int, postgresql: bool, forward: bool) -> None:
         messages: list[object] = []
         site.receiver(*(destinations(site, messages) if forward else []))
         time.sleep(5)  # for analysis to load
-        before, began_s = usage()[0], time.monotonic()
+        began_s = time.monotonic()
+        # The first minute opens the runs and forwards nothing, so its CPU is not typical.
+        counted_s = 60 * max(1, minutes - 1)
         for turn in range(count * each):
+            if turn == count * (each - round(counted_s / SEGMENT_S)):
+                before = usage()[0]
             time.sleep(max(0.0, began_s + turn * SEGMENT_S / count - time.monotonic()))
             fleet.send(*fleet.frame(turn, time.time()))
             if turn % count == count - 1:
@@ -103,7 +107,7 @@ def ward(count: int, minutes: int, postgresql: bool, forward: bool) -> None:
     if forward:
         print(f"{results / count:.2f} objects and results forwarded for each patient")
     for part, cpu_s in (after - before).items():
-        cores = cpu_s / (60 * minutes) * 1000 / count
+        cores = cpu_s / counted_s * 1000 / count
         print(f"  {part}: {cores:.3f} cores for 1,000 patients; {memory_mb[part]:.0f} MB")
 
 
