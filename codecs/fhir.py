@@ -130,7 +130,7 @@ class Bundle:
             }
             for measure, value in reported_figures(report.measurements)
         }
-        observations = {
+        observations: dict[str, Json] = {
             name: figures.pop(MEASURES[name]) for name in RATES if MEASURES[name] in figures
         }
         if figures:

@@ -109,9 +109,10 @@ class Port:
         self._reset, self._open = reset, connect or self._open_serial
         self._usable_baud = baud  # the last that the adapter took
         self.refusal, self.unwanted, port = "", False, None
+        refusals: tuple[type[Exception], ...] = (*BAD_ADDRESSES, LeadwireError)
         try:
             port = self._open()
-        except (*BAD_ADDRESSES, LeadwireError) as error:
+        except refusals as error:
             self.refusal = _explain(url, baud, error)
             if not wait:
                 raise LeadwireError(self.refusal) from error

@@ -264,7 +264,7 @@ class Outbox:
 
     def _eras(self) -> list[Era]:
         rows = self._select("SELECT * FROM eras ORDER BY ended_s", ()) if self._has_eras else []
-        return [Era(*row[:2], None if None in row else Offset(*row[2:])) for row in rows]
+        return [Era(row[0], row[1], None if None in row else Offset(*row[2:])) for row in rows]
 
     def _put_eras(self, eras: list[Era]) -> None:
         if self._has_eras:

@@ -127,9 +127,9 @@ class Pace:
                 self._proven = size
             self._overtaken.pop(each, None)
         self._idle_s = at_s - self.delay_s
-        for other, each in self.flights.items():
+        for other, flying in self.flights.items():
             if other > number or flight.urgent:
-                self._idle_s = max(self._idle_s, each.sent_s) + each.size / self.rate
+                self._idle_s = max(self._idle_s, flying.sent_s) + flying.size / self.rate
             else:
                 self._overtaken.setdefault(other, now_s)
         self.measured, self.silent, self._answered_s = True, False, at_s

@@ -134,7 +134,8 @@ def read_annotations(dataset: Dataset, group: int, recording: Recording) -> tupl
 
 def read_reading(dataset: Dataset) -> Reading | None:
     """What another system says of the whole ECG: its statements, and its figures of all leads."""
-    statements, measurements = [], {}
+    statements: list[str] = []
+    measurements: dict[str, float] = {}
     for item in dataset.get("WaveformAnnotationSequence") or ():
         if text(item, "TemporalRangeType"):
             continue

@@ -8,6 +8,7 @@ import re
 import struct
 from datetime import UTC, datetime
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 from pydicom.datadict import tag_for_keyword
@@ -69,7 +70,8 @@ def _by_likeness(data: bytes) -> tuple[Recording, str] | None:
     """None unless the object ends with its plain samples, without a gap."""
     if not (at := body_start(data)):
         return None
-    common, own, kept_from, unpack = [], {}, at, _ELEMENT.unpack_from
+    common: list[bytes] = []
+    own, kept_from, unpack = {}, at, _ELEMENT.unpack_from
     while at < len(data):
         tag, vr, short, long = unpack(data, at)
         begins, at = at, at + 12 + long if vr in _LONG_VRS else at + 8 + short
@@ -92,8 +94,7 @@ def _by_likeness(data: bytes) -> tuple[Recording, str] | None:
     if like is None or not (start := read_timestamp(time.decode().strip())):
         return None
     rows = np.frombuffer(data, "<i2", offset=samples.end()).reshape(-1, len(like.leads)).T
-    own_parts = {"samples": rows.astype(np.int16, order="C"), "start": like.start and start}
-    recording = Recording(**vars(like) | own_parts)
+    recording = _changed(like, samples=rows.astype(np.int16, order="C"), start=like.start and start)
     return recording, choice.decode().rstrip(" \0") if _FILTER in own else ""
 
 
@@ -110,4 +111,8 @@ def _read_skeleton(skeleton: bytes, size: int) -> Recording | None:
     if not plain or like.samples.any() or like.start not in (None, _ANY_START):
         return None
     blank = np.broadcast_to(np.int16(0), like.samples.shape)  # it takes no memory
-    return Recording(**vars(like) | {"samples": blank})
+    return _changed(like, samples=blank)
+
+
+def _changed(like: Recording, **parts: Any) -> Recording:
+    return Recording(**vars(like) | parts)

@@ -154,7 +154,9 @@ class Heard:
     newest: int = -1
     before: int = 0
 
-    def __contains__(self, number: int) -> bool:
+    def __contains__(self, number: object) -> bool:
+        if not isinstance(number, int):
+            return False
         back = self.newest - number
         return back == 0 or (0 < back <= HEARD_BITS and bool(self.before >> (back - 1) & 1))
 

@@ -34,7 +34,7 @@ def pack_preview(values: Floats, max_bytes: int) -> bytes:
     )
     edges = np.flatnonzero(np.diff(missing, prepend=False, append=False))[:16]
     ends = filled[[0, -1]]
-    line = np.linspace(*ends, len(filled))
+    line = np.linspace(ends[0], ends[1], len(filled))
     details = _transform(filled - line)
 
     def numbers(exponent: int) -> Integers:

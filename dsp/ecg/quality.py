@@ -40,8 +40,7 @@ def usable(samples: Floats, leads_off: Mask | None) -> Floats:
 
 
 def tall_enough(beats: Table, in_mv: Mask) -> Mask:
-    tall: Mask = (beats["heights"] > SMALLEST_QRS_MV * in_mv).any(axis=1)
-    return tall
+    return np.asarray((beats["heights"] > SMALLEST_QRS_MV * in_mv).any(axis=1))
 
 
 def convincing(

@@ -67,7 +67,7 @@ class Stream:
         """Add a row of samples for each lead, with NaN where they are missing."""
         fresh = quality.usable(samples, leads_off)
         if np.isnan(fresh.min(initial=0)):
-            blind = np.isnan(fresh).all(axis=0)
+            blind = np.asarray(np.isnan(fresh).all(axis=0))
             self._blind = intervals.union(self._blind, spans(blind) + self.stop)
             if leads_off is not None:
                 off = spans(blind & leads_off.any(axis=0)) + self.stop

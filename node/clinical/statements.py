@@ -71,11 +71,11 @@ def of_rhythm(findings: Findings) -> Iterator[Statement]:
             yield Statement(kind, code.meaning, evidence + more)
     counts = Counter[str](beat.label for beat in findings.beats)
     counts["paced"] = sum(beat.paced for beat in findings.beats)
-    for label, kind, text in (
+    for label, name, text in (
         ("paced", "paced", "Paced beats"),
         ("V", "ventricular_ectopy", "Ventricular ectopic beats"),
         ("S", "supraventricular_ectopy", "Supraventricular ectopic beats"),
     ):
         if counts[label]:
             share = f"{100 * counts[label] / len(findings.beats):.3g}"
-            yield Statement(kind, text, f"{counts[label]:,} of {len(findings.beats):,}, {share} %")
+            yield Statement(name, text, f"{counts[label]:,} of {len(findings.beats):,}, {share} %")

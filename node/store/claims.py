@@ -7,7 +7,7 @@ its own last claim on a run therefore knows that no other has analysed the run s
 from collections import defaultdict
 from collections.abc import Collection, Sequence
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -110,5 +110,5 @@ def _is_free(ours: Collection[datetime]) -> sa.ColumnElement[bool]:
     return until.is_(None) | (until < now()) | until.in_(list(ours))
 
 
-def _unless_busy(query: sa.Select[*tuple[object, ...]]) -> sa.Select[*tuple[object, ...]]:
+def _unless_busy(query: sa.Select[*tuple[Any, ...]]) -> sa.Select[*tuple[Any, ...]]:
     return query.with_for_update(key_share=True, skip_locked=True)

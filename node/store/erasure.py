@@ -25,8 +25,7 @@ from leadwire.node.store.clock import now
 from leadwire.node.store.database import Store, StoreUnavailable
 from leadwire.node.store.devices import wearer_at
 from leadwire.node.store.objects import load_object
-from leadwire.node.store.queues import SENT
-from leadwire.node.store.retention import AT_ONCE
+from leadwire.node.store.queues import AT_ONCE, SENT
 from leadwire.node.store.runs import HOSPITAL_SOURCES
 from leadwire.node.store.tables.alarms import alarms
 from leadwire.node.store.tables.base import metadata

@@ -68,7 +68,8 @@ def arrivals_in(db: sa.Connection, run: Run, span: Span) -> list[tuple[int, int,
         .where(overlapping(segments, run, *span))
         .order_by(segments.c.first_sample)
     )
-    return [(start, stop, at, waits is None) for start, stop, at, waits in db.execute(query)]
+    rows = db.execute(query)
+    return [(r.first_sample, r.stop_sample, r.received_at, r.run_id is None) for r in rows]
 
 
 def progress(db: sa.Connection, run_id: int) -> Progress:

@@ -70,7 +70,7 @@ def expired_ranges(db: sa.Connection, device_id: str, stream: str) -> list[tuple
 def places(db: sa.Connection, run_id: int) -> Sequence[sa.Row[Any]]:
     """The name, bounds and time of arrival of each segment of a run, in the order of the signal."""
     wanted = segments.c["stream", "number", "first_sample", "stop_sample", "received_at"]
-    query = sa.select(wanted).filter_by(run_id=run_id).order_by(segments.c.first_sample)
+    query = sa.select(*wanted).filter_by(run_id=run_id).order_by(segments.c.first_sample)
     return db.execute(query).all()
 
 

@@ -114,9 +114,10 @@ def live_run_id(
         .limit(1)
     )
     which = {"assignment_id": assignment_id, "patient_id": patient_id, "live": True}
-    return db.scalar(
+    found: int | None = db.scalar(
         sa.select(runs.c.id).filter_by(**which).where(runs.c.id == newest.scalar_subquery())
     )
+    return found
 
 
 def in_force(assignment_id: int) -> int:

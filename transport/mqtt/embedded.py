@@ -88,7 +88,7 @@ class _Client:
         await self._send(data)
 
     def get_peer_info(self) -> tuple[str, int] | None:
-        return self._peer and self._peer[:2]
+        return (self._peer[0], self._peer[1]) if self._peer else None
 
     def get_ssl_info(self) -> None:
         return None

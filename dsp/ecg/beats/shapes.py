@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from leadwire.dsp.arrays import Floats, Integers
+from leadwire.dsp.arrays import Floats, Integers, Mask
 from leadwire.dsp.ecg.beats.classes import F, V
 from leadwire.dsp.ecg.tables import Table
 from leadwire.dsp.ecg.waves import learned, windows
@@ -55,7 +55,7 @@ def describe(
 
 def _neighbours(
     new: Integers, first: Integers, last: Integers, count: int
-) -> tuple[Integers, Floats]:
+) -> tuple[Integers, Mask]:
     """For each new beat, `count` beats that end with it or in the opening, and which exist."""
     near = np.clip(first + count - 1, new, last)[:, None] - np.arange(count)
     return np.maximum(near, first[:, None]), near >= first[:, None]
@@ -156,7 +156,7 @@ def _unlikeness(correlations: Floats) -> Floats:
 
 
 def _delineate(
-    beats: Table, rows: Floats, rates_hz: Floats, new: Integers, near: Integers, known: Floats
+    beats: Table, rows: Floats, rates_hz: Floats, new: Integers, near: Integers, known: Mask
 ) -> Floats:
     """Marks each beat on its own lead. Gives what the marks say of its origin, as features."""
     leads, features = beats["lead"][new], []

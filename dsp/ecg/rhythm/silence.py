@@ -148,9 +148,10 @@ def _beside(seen: Seen, beats: Table, start: int) -> _Ecg:
     grains = seen.grains[: np.searchsorted(seen.edges, start)][-20:]
     if len(near) and (before or not len(grains)):
         doubt = np.median(near["doubt"], axis=0)
-        sizes = (np.median(near[name], axis=0) for name in ("heights", "level"))
+        height, level = (np.median(near[name], axis=0) for name in ("heights", "level"))
         witness = doubt <= max(NOISE_GOES_ON, doubt.min())
-        return _Ecg(*sizes, np.fmin.reduce(near["low"]), np.fmax.reduce(near["high"]), witness)
+        low, high = np.fmin.reduce(near["low"]), np.fmax.reduce(near["high"])
+        return _Ecg(height, level, low, high, witness)
     unknown = np.full(len(seen.in_mv), np.nan)
     height = np.quantile(grains["swing"], 0.9, axis=0) if len(grains) else np.zeros(len(unknown))
     return _Ecg(height, unknown, unknown, unknown, np.ones(len(unknown), bool))

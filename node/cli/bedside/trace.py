@@ -98,7 +98,7 @@ def braille(values: Floats, columns: int, rows: int, least_span: float = 0) -> l
     if np.isnan(values).all():
         return [""] * rows
     edges = np.linspace(0, len(values), 2 * columns, endpoint=False).astype(int)
-    low, high = np.nanmin(values), np.nanmax(values)
+    low, high = float(np.nanmin(values)), float(np.nanmax(values))
     spare = max(0, least_span - (high - low)) / 2
     low, high = low - spare, high + spare
     depth = (high - values) / (high - low or 1) * (4 * rows - 1)
