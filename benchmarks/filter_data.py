@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from functools import cache
+from itertools import pairwise
 
 import edfio
 import numpy as np
@@ -9,10 +10,15 @@ import wfdb
 from public_data import DATA
 from scipy import signal
 
+
+def names(folder):
+    return sorted(path.stem for path in (DATA / folder).glob("*.hea"))
+
+
 # Training reads only the second of each pair, and the figures in the docs come from the first.
-LUDB = sorted(path.stem for path in (DATA / "ludb").glob("*.hea"))
+LUDB = names("ludb")
 LUDB_TEST, LUDB_TRAINING = LUDB[:40], LUDB[40:]
-MITDB = sorted(path.stem for path in (DATA / "mitdb").glob("*.hea"))
+MITDB = names("mitdb")
 MITDB_TEST, MITDB_TRAINING = MITDB[::2], MITDB[1::2]
 EEG_TEST, EEG_TRAINING = range(0, 32, 4), range(32, 64)  # channels of the one recording there is
 
@@ -43,7 +49,24 @@ def prepared(samples, from_hz, to_hz):
     )
 
 
-def lead_ii(names, rate_hz):
+def lead_ii(chosen, rate_hz):
     """Ten seconds of each of these LUDB records, as references."""
-    records = (record("ludb", name) for name in names)
+    records = (record("ludb", name) for name in chosen)
     return [prepared(leads[1], from_hz, rate_hz) for leads, from_hz in records]
+
+
+def ventricular_rhythms(training, margin_s=3):
+    """Fibrillation, flutter and tachycardia with a margin, up to a minute of each, and its rate."""
+    for folder in ("vfdb", "cudb"):
+        for name in names(folder)[training::2]:
+            read, notes = (
+                wfdb.rdrecord(str(DATA / folder / name)),
+                wfdb.rdann(str(DATA / folder / name), "atr"),
+            )
+            marks = zip(notes.sample, notes.symbol, notes.aux_note, strict=True)
+            changes = [(at, aux or symbol) for at, symbol, aux in marks if symbol in "[]+"]
+            for (start, what), (stop, _) in pairwise([*changes, (read.sig_len, "")]):
+                if what.startswith(("[", "(VF", "(VT")) and stop - start > 10 * read.fs:
+                    margin, stop = round(margin_s * read.fs), min(stop, start + 60 * read.fs)
+                    for lead in read.p_signal[max(start - margin, 0) : stop + margin].T:
+                        yield np.nan_to_num(lead), read.fs

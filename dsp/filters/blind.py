@@ -37,9 +37,10 @@ class Denoised:
 
 
 def denoise(samples: ArrayLike, rate_hz: float, *, pool: bool = True) -> Denoised:
-    """Clean one lead of white noise, impulses, mains hum and wander, knowing nothing about them.
+    """Clean one lead of whatever noise it has, knowing nothing about it.
 
-    The stages are chosen afresh each minute.
+    That may be white noise, impulses, mains hum and wander, and in an ECG muscle noise and
+    electrode motion. The stages are chosen afresh each minute.
 
     Args:
         samples: One lead, with NaN where nothing was measured.

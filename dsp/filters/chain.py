@@ -1,6 +1,7 @@
 """The stages in their order, on a stretch short enough to have one kind of noise.
 
-Hum and wander are subtracted, impulses redrawn, and the white noise that is left is shrunk.
+Hum and wander are subtracted, impulses redrawn, and the white noise that is left is shrunk. Last
+comes the noise inside an ECG's own band.
 """
 
 import math
@@ -13,7 +14,7 @@ from leadwire.dsp.filters.choice import FilterChoice
 from leadwire.dsp.filters.interference import impulses, lines, mains, wander
 from leadwire.dsp.filters.level import white_noise
 from leadwire.dsp.filters.samples import bridged
-from leadwire.dsp.filters.smoothing import plain, pooling, wavelet
+from leadwire.dsp.filters.smoothing import in_band, plain, pooling, wavelet
 from leadwire.dsp.filters.smoothing.wavelet import Part
 
 FEWEST_SAMPLES = 16  # with fewer there is no telling noise from signal
@@ -23,6 +24,7 @@ PLAIN_KURTOSIS = 2.5  # a sine has 1.5, a sawtooth 1.8, an EEG 3 and an ECG 5 or
 STEADY_KURTOSIS = 5.0
 TONAL_SHARE = 0.5  # the least part of the signal that tones must make up
 FAINTEST = 0.1  # of the noise's power; below this only chance peaks would be chosen
+LEAST_SHARE = 0.3  # of the time, with noise inside the band, for the signal to be taken as an ECG
 ADAPTING = 1.2  # gains that follow the samples have this much more freedom than their sum
 
 
@@ -48,9 +50,14 @@ def adapt(values: Floats, missing: Mask, rate_hz: float, pool: bool) -> Cleaned:
     choice = replace(choice, impulses=impulses.find(level, missing, rate_hz))
     noisy, error = _without_impulses(level, missing, rate_hz, choice)
     error += mains.LEFT_OVER * float(np.var(values - quiet))
-    error += wander.LEFT_OVER * float(np.var(quiet - level))
-    best = _best_smoothing(noisy, missing, rate_hz, choice, pool)
-    return replace(best, error=best.error + error)
+    best, for_ecg = _best_smoothing(noisy, missing, rate_hz, choice, pool)
+    last = _without_in_band(level, noisy, for_ecg.samples, rate_hz)
+    if last.share > LEAST_SHARE or (last.share and best is for_ecg):
+        best = replace(
+            for_ecg, samples=last.samples, choice=replace(for_ecg.choice, smoother="wavelet")
+        )
+    rest = best.error + wander.LEFT_OVER * float(np.var(quiet - level))
+    return replace(best, error=error + last.error + (1 - last.share) * rest)
 
 
 def replay(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) -> Floats:
@@ -68,7 +75,12 @@ def replay(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) 
         return plain.steps(noisy)[0]
     if choice.smoother == "wiener":
         return plain.wiener(noisy)[0]
-    return wavelet.shrink([noisy], rate_hz)[0]
+    shrunk = noisy.samples if _is_clean(noisy) else wavelet.shrink([noisy], rate_hz)[0]
+    return _without_in_band(level, noisy, shrunk, rate_hz).samples
+
+
+def _is_clean(noisy: Part) -> bool:
+    return bool(noisy.variance.mean() <= CLEAN * noisy.samples.var())
 
 
 def _too_little(values: Floats, missing: Mask) -> bool:
@@ -100,16 +112,25 @@ def _without_impulses(
     return Part(noisy.samples, np.maximum(noisy.variance, LEAST_VARIANCE)), error
 
 
+def _without_in_band(
+    struck: Floats, noisy: Part, smoothed: Floats, rate_hz: float
+) -> in_band.Quieted:
+    white = noisy.variance.mean() + np.var(struck - noisy.samples)  # impulses are white too
+    return in_band.remove(noisy.samples, smoothed, float(white), rate_hz)
+
+
 def _less(values: Floats, interference: Floats, missing: Mask) -> Floats:
     return bridged(np.where(missing, np.nan, values - interference))[0]
 
 
 def _best_smoothing(
     noisy: Part, missing: Mask, rate_hz: float, choice: FilterChoice, pool: bool
-) -> Cleaned:
+) -> tuple[Cleaned, Cleaned]:
+    """The smoothing with the least risk, and the one that suits an ECG."""
     variance = float(noisy.variance.mean())
-    if variance <= CLEAN * noisy.samples.var():
-        return Cleaned(noisy.samples, choice, variance)
+    if _is_clean(noisy):
+        untouched = Cleaned(noisy.samples, choice, variance)
+        return untouched, untouched
 
     def risk(option: Cleaned) -> float:  # Stein's estimate, less what all options share
         freedom = option.error * (ADAPTING if option.choice.smoother == "wavelet" else 1)
@@ -135,4 +156,4 @@ def _best_smoothing(
             rest, error = wavelet.shrink([Part(noisy.samples - tones, noisy.variance)], rate_hz)
             tonal = replace(choice, smoother="tones", pooled=True)
             options.append(Cleaned(tones + rest, tonal, of_tones + error))
-    return min(options, key=risk)
+    return min(options, key=risk), options[0]
