@@ -12,6 +12,7 @@ WRAPPING_BYTES = 40  # what a link adds to each frame, such as MQTT's topic
 SLOWEST, FASTEST = 15.0, 2e6  # bytes a second
 FIRST_RATE = 500.0  # the most that the first answer may suggest; a burst can mislead
 FRAME_S = 1.2  # of the link's time: longer frames waste less, and keep an alarm waiting longer
+UNHURRIED_FRAME_S = 3.0  # while there is no live signal to raise one
 SMALLEST_FRAME = 96
 LEAD_S = 0.25  # the next frame goes this long before the link would fall idle
 WINDOW_S = 3.0  # of unanswered data, beyond what the delay itself holds
@@ -62,11 +63,11 @@ class Pace:
         self._stated = bit_per_s and max(bit_per_s / 8, SLOWEST)
         self.rate = self._stated or self.rate
 
-    def frame_bytes(self, now_s: float) -> int:
+    def frame_bytes(self, now_s: float, *, unhurried: bool = False) -> int:
         held = self._vanishings >= VANISHINGS and now_s < self._vanished_s + HOLD_S
         reach = min(self._proven if held else 3 * self._proven, self.ceiling(now_s))
-        fitting = min(self.rate * FRAME_S - WRAPPING_BYTES, reach)
-        return max(int(fitting), SMALLEST_FRAME)
+        frame_s = UNHURRIED_FRAME_S if unhurried and not self._stated else FRAME_S
+        return max(int(min(self.rate * frame_s - WRAPPING_BYTES, reach)), SMALLEST_FRAME)
 
     def ceiling(self, now_s: float) -> float:
         return self._ceiling[0] if now_s < self._ceiling[1] else math.inf

@@ -38,6 +38,9 @@ class Previews(Protocol):
     @property
     def unsent_s(self) -> float: ...
 
+    @property
+    def newest_s(self) -> float: ...
+
     def take(self, bytes_per_s: float, longest_s: float) -> Preview | None: ...
 
     def give_back(self, preview: Preview) -> None: ...
@@ -187,7 +190,8 @@ class Scheduler:
             most = self.pace.ceiling(now_s)
             self._cut(load, now_s, math.inf, live_bytes, most_bytes=most, most_cuts=1)
             return
-        room = min(self.pace.frame_bytes(now_s), largest) - FRAME_BYTES
+        unhurried = now_s - self._previews.newest_s > SEGMENT_S
+        room = min(self.pace.frame_bytes(now_s, unhurried=unhurried), largest) - FRAME_BYTES
         if preview := self._preview(now_s):
             load.preview, room = preview, room - PREVIEW_BYTES - len(preview.packed)
         riders = self._notices(now_s, urgent=False)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from leadwire.codecs.wire.notices import Notice
 from leadwire.node.clinical import words
+from leadwire.node.clinical.alarm_kinds import KINDS
 from leadwire.node.edge.alarms import REFRESH_S, BedsideAlarms
 from leadwire.node.edge.clock import SteadyClock
 from leadwire.node.edge.directives import Directives
@@ -81,9 +82,10 @@ class Bedside:
                 self.announce(replace(self._conditions.pop(kind), end_s=now_s, ongoing=False))
 
     def refresh_conditions(self) -> None:
+        """Repeat each well before the hospital would let it lapse, and spare a thin link."""
         with self._lock:
             now_s = self.clock.seconds()
             for kind, notice in self._conditions.items():
-                if now_s - notice.end_s >= REFRESH_S:
+                if now_s - notice.end_s >= max(REFRESH_S, KINDS[kind].lapse.total_seconds() / 4):
                     self._conditions[kind] = replace(notice, end_s=now_s)
                     self.announce(self._conditions[kind])

@@ -1,5 +1,6 @@
 """The newest seconds of the main lead, kept so that the link can take them as it has room."""
 
+import math
 import threading
 from dataclasses import dataclass, replace
 
@@ -42,6 +43,7 @@ class Previewer:
     """Fed by the recorder's thread, and drawn on by the sender's."""
 
     def __init__(self) -> None:
+        self.newest_s = -math.inf  # when the last live ECG was acquired
         self._runs: list[_Run] = []  # the present one, after any that still has something unsent
         self._lead: str | None = None
         self._state = ""
@@ -52,6 +54,7 @@ class Previewer:
         recording, self._heart_rate_bpm = piece.recording, heart_rate_bpm
         if Flags.LIVE not in piece.flags or recording.kind != "ecg" or not recording.length:
             return
+        self.newest_s = piece.acquired_s
         with self._lock:
             if not self._runs or self._runs[-1].token != piece.run:
                 self._runs = [*self._runs[-1:], _Run(piece.run, recording.rate_hz, 0, [], 0)]

@@ -110,6 +110,15 @@ def test_a_choked_link_is_kept_full_of_new_signal(world, state, bed):
     assert 8 * (edge.uplink.scheduler.carried_bytes - before) / 40 > 0.8 * 9600
 
 
+def test_a_thin_link_wastes_less_on_headers_once_no_alarm_can_come(world, state, bed):
+    throttle(world, 1200)
+    edge = SimulatedEdge(world, state, unnamed(20, 12))
+    world.run(35)
+    before = edge.uplink.scheduler.carried_bytes
+    world.run(45)
+    assert 8 * (edge.uplink.scheduler.carried_bytes - before) / 45 > 0.65 * 1200
+
+
 def test_both_sides_say_that_a_link_is_too_slow_and_how_long_the_outbox_lasts(world, state, bed):
     throttle(world, 1200)
     edge = SimulatedEdge(world, state, unnamed(130, 12))
@@ -278,11 +287,12 @@ def test_replayed_answers_set_no_clock_and_change_no_limit(world, state, bed):
     edge, answers = SimulatedEdge(world, state, unnamed(60)), []
     send = world.receiver._link.send
     world.receiver._link.send = lambda *sent: (answers.append(Message(*sent)), send(*sent))
-    for value in ("old", "new"):
+    for value in (100, 120):
         with world.store.writing() as db:
-            direct(db, bed, "limits", value)
+            direct(db, bed, "limits", {"origin": "ward", "limits": {"vt_bpm": value}})
         world.run(12)
     eras = list(edge.uplink._dating.eras)
     for answer in answers[: len(answers) // 2]:
         edge.uplink.hear(answer, edge.seconds())
-    assert (edge.directives.get("limits"), edge.uplink._dating.eras) == ("new", eras)
+    assert edge.directives.get("limits")["limits"] == {"vt_bpm": 120}
+    assert edge.uplink._dating.eras == eras
