@@ -2,10 +2,12 @@
 
     python benchmarks/node_edge_cost.py        # a minute in real time
     python benchmarks/node_edge_cost.py 24     # so many hours of signal, as fast as it goes
+    python benchmarks/node_edge_cost.py fast   # `edge --fast` on a file, beside the first release
 
 The peer is the least that such a program could be: pyserial reading the same board, line by line.
 """
 
+import os
 import socket
 import subprocess
 import sys
@@ -15,11 +17,13 @@ from contextlib import suppress
 
 import numpy as np
 import psutil
-from node_rig import Site, cpu_s, first_lead, site_on_mosquitto
+from node_rig import DATA, Site, cpu_s, first_lead, site_on_mosquitto
 
 from leadwire.device.virtual import VirtualBoard
 from leadwire.node.store.database import open_store
 from leadwire.node.store.runs import find_runs
+from support import leadwire
+from support.release import released
 
 WARM_UP_S, MEASURED_S = 20, 60
 AHEAD_S = 120  # of signal; how far the fast board may run ahead of what is stored
@@ -79,7 +83,23 @@ def over_a_day(site: Site, hours: int) -> None:
             time.sleep(0.1)
 
 
+def whole_file(label: str, version: dict[str, object]) -> None:
+    """Half an hour of two leads, from the edge's start to its exit."""
+    with site_on_mosquitto() as site:
+        site.receiver(**version)
+        code = leadwire("invite", *site.hospital, **version).stdout.strip()
+        flags = site.edge_flags(DATA / "mitdb/101.hea", "--fast", "--patient-id", 1, "--code", code)
+        began_s, before_s = time.monotonic(), sum(os.times()[2:4])
+        leadwire(*flags, timeout=600, **version)
+        took_s, spent_s = time.monotonic() - began_s, sum(os.times()[2:4]) - before_s
+        print(f"{label}: {took_s:.1f} s, and {spent_s:.1f} s of the edge's CPU", flush=True)
+
+
 if __name__ == "__main__":
+    if sys.argv[1:] == ["fast"]:
+        whole_file("this version", {})
+        whole_file("first release", released())
+        sys.exit()
     with site_on_mosquitto() as running:
         running.receiver()
         if sys.argv[1:]:

@@ -69,7 +69,7 @@ def save_findings(db: sa.Connection, rows: Sequence[dict[str, Any]]) -> set[int]
     """Write the rows, but none of a run that has lost one of these segments. Gives such runs."""
     homes = sa.select(segments.c.id, segments.c.run_id)
     homes = homes.where(segments.c.id.in_([row["segment_id"] for row in rows]))
-    run_of = dict(db.execute(homes).tuples().all())
+    run_of = {segment_id: run_id for segment_id, run_id in db.execute(homes)}
     moved = {row["run_id"] for row in rows if run_of.get(row["segment_id"]) != row["run_id"]}
     if rows := [row for row in rows if row["run_id"] not in moved]:
         upsert = insert(db, findings)
