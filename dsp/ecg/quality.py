@@ -72,11 +72,12 @@ def noise(seen: Seen, beats: Table, without_beats: Integers) -> Integers:
     return intervals.union(loud, without_beats, bridging=NOISE_BRIDGED_S * seen.rate_hz)
 
 
-def overdriven(seen: Seen) -> Mask:
-    """The grains whose trusted leads swing further than a heart can drive skin electrodes."""
+def overdriven(seen: Seen) -> tuple[Mask, Mask]:
+    """The grains that swing further than a heart can drive skin electrodes: in the trusted leads,
+    and in every lead that was measured."""
     swing = seen.grains["swing"]
     if swing.max(initial=0) < TALLEST_QRS_MV:
-        return np.zeros(len(swing), bool)
+        return np.zeros(len(swing), bool), np.zeros(len(swing), bool)
     beats = seen.beats
     clear = beats["heights"][(beats["noise"] < 0.1) & (beats["vf"] < 0.1)]
     # A log of the amplifier's output in volts has a unit, but not the heart's.
@@ -84,8 +85,10 @@ def overdriven(seen: Seen) -> Mask:
         beyond = (swing > TALLEST_QRS_MV) & (np.quantile(clear, 0.25, axis=0) < TALLEST_QRS_MV / 4)
     else:
         beyond = (swing > TALLEST_QRS_MV) & (np.median(swing, axis=0) < AMPLIFIED_MV)
-    driven = (seen.grains["trust"] * (beyond & seen.in_mv)).sum(axis=1) > 0.5
-    return np.convolve(driven, np.ones(3))[1:-1] > 0
+    beyond &= seen.in_mv
+    trusted = (seen.grains["trust"] * beyond).sum(axis=1) > 0.5
+    every = trusted & (beyond | np.isnan(seen.grains["low"])).all(axis=1)
+    return np.convolve(trusted, np.ones(3))[1:-1] > 0, np.convolve(every, np.ones(3))[1:-1] > 0
 
 
 def hum_alone(seen: Seen) -> Mask:
@@ -114,10 +117,10 @@ def believable(seen: Seen) -> Table:
         keep[-1] &= beats["verdict"][-1, classes.Q : classes.PACED + 1].sum() < LIKELY
     noisy = beats["noise"] > NOISE_GOES_ON
     doubtful = noisy | (beats["verdict"][:, classes.UNREADABLE] > UNREADABLE)
-    if (unsure := beats["chance"] < SURE).any():
-        # Alone in a silence, it may be a P wave, which must not end an asystole.
-        sure, reach = at[~unsure], LONE_S * rate_hz
-        doubtful |= sure.searchsorted(at + reach) == sure.searchsorted(at - reach)
+    # Alone in a silence, it may be a P wave, which must not end an asystole.
+    is_sure = beats["chance"] >= SURE
+    sure, reach = at[is_sure], LONE_S * rate_hz
+    doubtful |= sure.searchsorted(at + reach) - sure.searchsorted(at - reach) == is_sure
     if doubtful.any():
         keep &= ~_hiss(beats, doubtful)
         likely, reach = at[keep & (beats["chance"] > LIKELY)], COMPANY_S * rate_hz

@@ -21,11 +21,9 @@ from leadwire.dsp.ecg.tables import Seen, Table, beat_row, grain_row, joined, ro
 from leadwire.dsp.ecg.waves import windows
 from leadwire.dsp.findings import EpisodeKind
 
-CONTEXT_S = (
-    60.0  # signal either side of a stretch that settles its findings; a stream keeps as much
-)
+CONTEXT_S = 60.0  # either side of a stretch, this settles its findings; a stream keeps as much
 OPENING_S = 12.0  # the first beats have none before them, and are compared with all of these
-BEHIND, AHEAD = 14, 10  # grains either side of a settled one that the beat network has seen
+BEHIND, AHEAD = 18, 14  # grains either side of a settled one that the beat network has seen
 SEAM_S = 0.05  # a second scan may move a beat across the settled edge by this much
 KEPT_BEATS = 2 * classes.REACH + 8
 GROUP_GRAINS = 2400  # scanned together: enough to hide the cost of calls, few enough for the cache

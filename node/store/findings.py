@@ -69,7 +69,7 @@ def save_findings(db: sa.Connection, rows: Sequence[dict[str, Any]]) -> set[int]
     """Write the rows, but none of a run that has lost one of these segments. Gives such runs."""
     homes = sa.select(segments.c.id, segments.c.run_id)
     homes = homes.where(segments.c.id.in_([row["segment_id"] for row in rows]))
-    run_of = {segment_id: run_id for segment_id, run_id in db.execute(homes)}
+    run_of = {home.id: home.run_id for home in db.execute(homes)}
     moved = {row["run_id"] for row in rows if run_of.get(row["segment_id"]) != row["run_id"]}
     if rows := [row for row in rows if row["run_id"] not in moved]:
         upsert = insert(db, findings)
@@ -184,5 +184,5 @@ def _pack_beat(beat: Beat, origin: int) -> bytes:
 def _unpack_beats(packed: bytes, origin: int) -> Iterable[Beat]:
     for sample, label, *offsets in BEAT.iter_unpack(packed):
         at = origin + sample
-        points: list[Any] = [None if by == ABSENT else at + by for by in offsets]
-        yield Beat(at, "Q" if label == PACED else label.decode(), *points, label == PACED)
+        rest: list[Any] = [*(None if by == ABSENT else at + by for by in offsets), label == PACED]
+        yield Beat(at, "Q" if label == PACED else label.decode(), *rest)

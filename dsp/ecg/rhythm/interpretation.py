@@ -147,7 +147,7 @@ class Rhythm:
 
 def interpret(seen: Seen, limits: Limits) -> Rhythm:
     rate_hz, step = seen.rate_hz, quality.STEP_S * seen.rate_hz
-    overdriven = quality.overdriven(seen)
+    overdriven, wholly = quality.overdriven(seen)
     absurd = intervals.union(seen.stretches(overdriven), bridging=rate_hz)
     vf, sustained_vt = ventricular.fibrillation(seen, overdriven)
     vf = intervals.without(vf, seen.told_off)
@@ -155,7 +155,8 @@ def interpret(seen: Seen, limits: Limits) -> Rhythm:
     beats = quality.believable(seen)
     if len(vf) or len(absurd):
         beats = rows_of(beats, quality.clear_of(beats["sample"], intervals.union(vf, absurd)))
-    silences = silence.explain(seen, beats, vf, absurd, limits)
+    unseen = intervals.union(seen.stretches(wholly), bridging=rate_hz)
+    silences = silence.explain(seen, beats, vf, unseen, limits)
     at = beats["sample"]
     beats = rows_of(beats, (at >= seen.start) & quality.clear_of(at, silences["leads_off"], step))
     at, verdict = beats["sample"], beats["verdict"]

@@ -18,8 +18,10 @@ SHORTEST_S = 1.5  # a shorter silence is just a slow heart
 HIDDEN_S = 6.0  # noise or a rail may delay the alarm for a heart that is not seen, but by no more
 # Movement as tall as the beats, and full of shapes like them, gets longer: it may hold them.
 MOVEMENT_S, MOVEMENT_BEATS_PER_S = 36.0, 0.12
+MOVEMENT_MV = 0.15  # what is smaller is the hiss of a still patient
+AFTER_VF_S = 10.0  # a silence that begins so soon after fibrillation gets no such delay
 T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this far in
-HIDDEN_BEATS_PER_S = 0.25  # the network's summed doubt, above which the beats only shrank
+HIDDEN_BEATS_PER_S = 0.4  # the network's summed doubt, above which the beats only shrank
 NOISY = 0.2
 FEWEST_BEATS = 3  # show that the heart was beating; fewer may be the knocks of putting a lead on
 RAIL_DISTANCE, FAR_RAIL_DISTANCE = 0.3, 1.5  # from the baseline, in the ECG's whole range
@@ -126,12 +128,16 @@ def _causes(
     end = told[told[:, 1] > since, 0].min(initial=stop)
     if end > start:
         hidden = intervals.without(np.array([[start, end]]), unseen)
-        patience_s = MOVEMENT_S if _in_movement(grains, edges / rate_hz, ecg) else HIDDEN_S
+        moving = _in_movement(grains, edges / rate_hz, ecg, seen.in_mv)
+        patience_s = MOVEMENT_S if moving else HIDDEN_S
+        if ((vf[:, 0] < start) & (vf[:, 1] > start - AFTER_VF_S * rate_hz)).any():
+            patience_s = 0
         yield "asystole", intervals.lasting(hidden, (limits.asystole_s + patience_s) * rate_hz)
 
 
-def _in_movement(grains: Table, edges_s: Floats, ecg: _Ecg) -> bool:
-    tall = (grains["swing"] > QUIET * ecg.height)[:, ecg.witness].all(axis=1)
+def _in_movement(grains: Table, edges_s: Floats, ecg: _Ecg, in_mv: Mask) -> bool:
+    least = np.maximum(QUIET * ecg.height, MOVEMENT_MV * in_mv)
+    tall = (grains["swing"] > least)[:, ecg.witness].all(axis=1)
     likenesses = grains["beat"] @ (tall & (grains["noise"] > NOISY))
     return bool(likenesses > MOVEMENT_BEATS_PER_S * (edges_s[-1] - edges_s[0]))
 

@@ -8,8 +8,8 @@ from leadwire.dsp.ecg.beats import classes
 from leadwire.dsp.ecg.limits import Limits
 from leadwire.dsp.ecg.tables import Seen
 
-VF_GRAINS = 16  # 4.1 s must look like fibrillation before it is called that
-VF_SURE = 0.85  # their mean chance
+# Grains, and their mean chance: plain fibrillation is called that after 2.6 s, doubtful after 6 s.
+VF_SURE = ((10, 0.85), (24, 0.65))
 VF_GOES_ON = 0.4  # the chance down to which an episode, once sure, extends
 VF_BRIDGED_S = 2.0
 FLUTTER_BPM, SLOWEST_BPM = 220.0, 110.0
@@ -29,8 +29,10 @@ def fibrillation(seen: Seen, overdriven: Mask) -> tuple[Integers, Integers]:
     if chance.max(initial=0) > VF_GOES_ON:
         chance *= ~quality.hum_alone(seen)
     if seen.opening == "vf":  # what made it sure may be forgotten by now
-        chance[:VF_GRAINS] = 1
-    likely = quality.convincing(seen, chance, VF_GRAINS, VF_SURE, VF_GOES_ON, VF_BRIDGED_S)
+        chance[: VF_SURE[0][0]] = 1
+    likely = intervals.union(
+        *(quality.convincing(seen, chance, *sure, VF_GOES_ON, VF_BRIDGED_S) for sure in VF_SURE)
+    )
     if not len(likely):
         return likely, likely
     even = np.array([_is_tachycardia(seen, start, stop) for start, stop in likely], bool)

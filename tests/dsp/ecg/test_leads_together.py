@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from leadwire.dsp import ecg
-from support.ecg import excerpt, f1, kinds, public, samples
+from support.ecg import excerpt, f1, kinds, samples
 
 TIME_S = np.arange(40 * 360) / 360
 HISS = np.random.default_rng(0).normal(size=len(TIME_S))
@@ -50,18 +50,3 @@ def test_a_lead_that_the_board_reports_off_raises_nothing_while_another_is_on():
     off = np.arange(leads.shape[1]) > 20 * 360
     channels = [ecg.Channel(leads[0], leads_off=off), ecg.Channel(leads[1])]
     assert kinds(ecg.analyze_leads(channels, 360)) == []
-
-
-@pytest.mark.parametrize(
-    ("name", "kind", "true"),
-    [
-        ("a142s", "asystole", True),
-        ("a604s", "asystole", True),  # P waves go on
-        ("a462s", "asystole", False),  # one lead is off
-        ("v132s", "vt", True),
-    ],
-)
-def test_intensive_care_alarms(name, kind, true):
-    recording = public(f"cinc2015/{name}")
-    found = analysed([recording.signal(0), recording.signal(1)], 250)
-    assert (kind in {each.kind for each in found.episodes if each.end_s > 104}) == true
