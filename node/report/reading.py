@@ -9,7 +9,7 @@ import numpy as np
 from leadwire.codecs.nomenclature import EPISODES
 from leadwire.codecs.recording import Recording
 from leadwire.dsp.ecg import intervals, measure, twelve
-from leadwire.dsp.findings import Findings
+from leadwire.dsp.findings import Episode, Findings
 from leadwire.node.clinical import words
 from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.clinical.resting import AXES, HARMLESS, read_resting, standard_leads
@@ -117,6 +117,21 @@ def interpret(
             return _with_contour(reading, resting, part, recording.duration_s)
         why = "too few beats are clear and alike, in too few leads"
     return replace(reading, not_assessed=(NotAssessed(CONTOUR, why), *reading.not_assessed))
+
+
+def reconciled(reading: Reading, duration_s: float) -> Reading:
+    """With the AF episodes of a short twelve-lead ECG made to agree with its statements.
+
+    Those also weigh what lies between the beats. Not for findings that a person has corrected.
+    """
+    kinds, episodes = {each.kind for each in reading.statements}, reading.findings.episodes
+    if not reading.resting or duration_s > ONE_RHYTHM_S or "flutter" in kinds:
+        return reading
+    if "af" not in kinds:
+        episodes = tuple(each for each in episodes if each.kind != "af")
+    elif all(each.kind != "af" for each in episodes):
+        episodes = (Episode("af", 0.0, duration_s), *episodes)
+    return replace(reading, findings=replace(reading.findings, episodes=episodes))
 
 
 def examine(recording: Recording, findings: Findings) -> twelve.Resting | None:

@@ -173,7 +173,7 @@ def analyze(
     """Read ECGs of one to twelve leads and any length, or find wheezes in breath sounds."""
     from leadwire.dsp.errors import LeadwireError
     from leadwire.node.clinical.analysis import analyze_recording
-    from leadwire.node.report.reading import interpret
+    from leadwire.node.report.reading import interpret, reconciled
     from leadwire.node.report.summary import Summary
 
     picture.check(paths)
@@ -184,6 +184,7 @@ def analyze(
         used = _channels(recording, lead)
         findings = analyze_recording(recording, lead, limits=chosen_limits, method=method)
         read = interpret(recording, findings, lead=lead, age=age, sex=sex or "")
+        read = reconciled(read, recording.duration_s)
         summary = Summary(str(path), recording, read, used or (findings.lead,), features)
         sys.stdout.writelines(summary.json_parts() if as_json else ["\n".join(summary.lines())])
         print(flush=True)

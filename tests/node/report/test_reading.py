@@ -12,8 +12,10 @@ from scipy import signal
 from leadwire.codecs.recording import Gap, Lead, Patient
 from leadwire.dsp.ecg.twelve import LEADS
 from leadwire.dsp.ecg.twelve.median import INDEPENDENT
+from leadwire.dsp.findings import Episode
 from leadwire.node.clinical.analysis import analyze_recording
-from leadwire.node.report.reading import interpret
+from leadwire.node.clinical.statements import Statement
+from leadwire.node.report.reading import interpret, reconciled
 from support import data
 from support.ecg import public
 from support.twelve import QRS, P, T, recording_of, resting, waves_at
@@ -125,6 +127,17 @@ def test_the_t_wave_of_a_tachycardia_is_not_taken_for_a_p_wave():
     reading = interpret(public("ptbxl/01299_lr"))
     assert "narrow_tachycardia" in kinds(reading)
     assert reading.measurements["pr_ms"] is None
+
+
+def test_the_af_episodes_of_a_short_ecg_follow_its_statements():
+    def episodes(reading, *given):
+        reading = replace(reading, findings=replace(reading.findings, episodes=given))
+        return reconciled(reading, 10).findings.episodes
+
+    sinus, af = interpret(resting()), Episode("af", 0, 10)
+    assert episodes(sinus, af) == ()
+    fibrillating = replace(sinus, statements=(Statement("af", "Atrial fibrillation", ""),))
+    assert episodes(fibrillating) == episodes(fibrillating, af) == (af,)
 
 
 def test_a_paced_axis_is_no_sign_of_reversed_electrodes():
