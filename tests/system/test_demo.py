@@ -4,7 +4,7 @@ import pytest
 
 from leadwire.codecs import files
 from leadwire.node.cli.app import run
-from leadwire.node.store import intake
+from leadwire.node.store import signal as stored
 from support import leadwire
 
 
@@ -21,12 +21,12 @@ def test_the_demo_delivers_exactly_through_a_noisy_modem(tmp_path):
 
 
 def test_the_demo_fails_if_one_bit_of_what_is_stored_differs(tmp_path, monkeypatch, capsys):
-    def damaging(samples, pack=intake.pack_samples):
-        samples = samples.copy()
+    def damaging(packed, unpack=stored.unpack_samples):
+        samples = unpack(packed).copy()
         samples[0, 0] ^= 1
-        return pack(samples)
+        return samples
 
-    monkeypatch.setattr(intake, "pack_samples", damaging)
+    monkeypatch.setattr(stored, "unpack_samples", damaging)
     monkeypatch.setattr("signal.signal", lambda *_: None)
     assert run(["demo", "--fast", "--seconds", "6", "--out", str(tmp_path)]) == 1
     assert "DIFFERENT" in capsys.readouterr().out
