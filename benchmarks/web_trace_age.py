@@ -110,6 +110,7 @@ def main():
     parser.add_argument("--board", choices=["one", "twelve", "noisy"], default="one")
     parser.add_argument("--seconds", type=int, default=60)
     parser.add_argument("--screenshot")
+    parser.add_argument("--width", type=int, default=1280, help="of the screenshot")
     asked = parser.parse_args()
     values, rate_hz, names, main_lead = board_signal(asked.board)
     with (
@@ -129,6 +130,8 @@ def main():
         seen = page.evaluate(WATCH, asked.seconds)
         print("the tile:", " | ".join(page.locator(".tile").inner_text().split("\n")))
         if asked.screenshot:
+            page.set_viewport_size({"width": asked.width, "height": 740})
+            page.wait_for_timeout(1000)
             page.screenshot(path=asked.screenshot)
     shift_s, likeness = offset_s(seen["layers"], values[main_lead], rate_hz)
     times_s, positions_s = np.array(seen["frames"]).T

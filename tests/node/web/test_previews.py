@@ -83,7 +83,7 @@ def test_a_thin_link_shows_a_preview_until_the_exact_signal_replaces_it(browser,
         tile, trace = page.locator(".tile"), page.locator(".tile canvas")
         expect(tile.locator(".state")).to_have_text("Preview")
         expect(tile).to_contain_text(re.compile(r"exact signal \d+ s behind"))
-        expect(tile).to_contain_text(re.compile(r"Link too slow; outbox lasts \d+ days"))
+        expect(tile).to_contain_text(re.compile(r"Outbox lasts \d+ days! Link too slow"))
         expect(tile.locator(".number")).to_have_text("72")
         expect(tile.locator(".name")).to_have_text("Test, Patient")
         lead, layer = (tile.locator(part).bounding_box() for part in (".lead", ".layer"))

@@ -109,7 +109,7 @@ export class Tile {
       unit: breath ? "Resp /min" : tile.kind === "eeg" ? "" : "HR bpm",
       number: tile.kind === "eeg" ? "EEG" : figure(this.#live ? number : null),
       rhythm: (this.#live && tile.rhythm) || kindInWords(tile),
-      remark: remark(tile),
+      remark: remark(tile, alarm),
       alarm: alarm ? alarmInWords(alarm, alarms.length - 1) : "",
     };
     for (const [name, words] of Object.entries(texts)) setText(this.#parts[name], words);
@@ -168,8 +168,10 @@ function previewInWords(tile) {
   return `preview · exact signal ${exact}`;
 }
 
-function remark(tile) {
-  const slow = tile.outbox_lasts_s && `Link too slow; outbox lasts ${duration(tile.outbox_lasts_s)}`;
+function remark(tile, alarm) {
+  // A phone has no room to say it twice.
+  const what = alarm?.kind === "slow_link" ? "Outbox" : "Link too slow; outbox";
+  const slow = tile.outbox_lasts_s && `${what} lasts ${duration(tile.outbox_lasts_s)}`;
   return [!tile.limits.confirmed && "Limits not confirmed", slow].filter(Boolean).join(" · ");
 }
 
