@@ -3,6 +3,8 @@
 The records, and the minutes of noise, are those that training leaves out.
 """
 
+import csv
+
 import filter_data as data
 import numpy as np
 import wfdb
@@ -11,6 +13,7 @@ from public_data import DATA
 from scipy import signal
 
 from leadwire.dsp import denoise, measures, noise
+from leadwire.dsp.filters.samples import running_mean
 
 NOISES = {"muscle": "ma", "motion": "em"}
 OFF_DB = 6
@@ -24,14 +27,14 @@ def heard(clean, rate_hz, kind, number, snr_db):
     return noise.add(clean, drawn[: len(clean)] - drawn[: len(clean)].mean(), snr_db)
 
 
-def gains(title, cleans, rate_hz, levels_db):
+def gains(title, cleans, rate_hz, levels_db, pool=True):
     fixed = signal.butter(4, (0.67, 40), "bandpass", fs=rate_hz, output="sos")
     for kind in NOISES:
         for snr_db in levels_db:
             rows = []
             for number, clean in enumerate(cleans):
                 noisy = heard(clean, rate_hz, kind, number, snr_db)
-                done = denoise(noisy, rate_hz, pool=False)
+                done = denoise(noisy, rate_hz, pool=pool)
                 true_db, fixed_db = (
                     measures.snr_db(clean, each - (each - clean).mean())
                     for each in (done.samples, signal.sosfiltfilt(fixed, noisy))
@@ -100,6 +103,22 @@ def beats(cleans):
             )
 
 
+def atrial_waves():
+    """What is kept from 3.5 to 9 Hz between the beats of flutter and AF, as they were recorded."""
+    with (DATA / "chapman" / "labels.csv").open() as file:
+        names = [row["record"] for row in csv.DictReader(file) if row["rhythm"] in ("AF", "AFIB")]
+    band = signal.butter(2, (3.5, 9), "bandpass", fs=500, output="sos")
+    for pool in (True, False):
+        kept = []
+        for v1 in (data.record("chapman", name)[0][6] for name in names):
+            before, after = signal.sosfiltfilt(band, [v1, denoise(v1, 500, pool=pool).samples])
+            steep = running_mean(np.gradient(running_mean(v1, 9)) ** 2, 120)
+            between = steep < np.median(steep)
+            kept.append(share(before[between], after[between]))
+        print(f"atrial waves in V1, pool={pool}: kept {spread(kept)};", end=" ")
+        print(f"under 70 % in {np.sum(np.array(kept) < 70)}")
+
+
 def holter(lead):
     minutes = (data.record("mitdb", name)[0][lead, :21_600] for name in data.MITDB_TEST)
     return [data.prepared(each, 360, 360) for each in minutes]
@@ -107,7 +126,9 @@ def holter(lead):
 
 if __name__ == "__main__":
     gains("MIT-BIH, first lead", holter(0), 360, (0, 6, 18))
+    gains("The same, unpooled", holter(0), 360, (0, 6, 18), pool=False)
     gains("MIT-BIH, second lead", holter(1), 360, (6,))
     gains("LUDB, 10 s at 500 Hz", data.lead_ii(data.LUDB_TEST[:24], 500), 500, (0, 6, 18))
     beats(holter(0))
     ventricular_rhythms()
+    atrial_waves()

@@ -47,6 +47,7 @@ def denoise(samples: ArrayLike, rate_hz: float, *, pool: bool = True) -> Denoise
         rate_hz: Samples a second.
         pool: Whether similar beats or cycles may lend each other samples, which `choice.pooled`
             then says. Turn it off for a signal that will be analysed or read by a clinician.
+            Muscle noise and motion then go only where they are strong.
 
     Returns:
         `samples` of the same length and unit, with no delay, and a `choice` that names every stage

@@ -51,7 +51,7 @@ def adapt(values: Floats, missing: Mask, rate_hz: float, pool: bool) -> Cleaned:
     noisy, error = _without_impulses(level, missing, rate_hz, choice)
     error += mains.LEFT_OVER * float(np.var(values - quiet))
     best, for_ecg = _best_smoothing(noisy, missing, rate_hz, choice, pool)
-    last = _without_in_band(level, noisy, for_ecg.samples, rate_hz)
+    last = _without_in_band(level, noisy, for_ecg.samples, rate_hz, cautious=not pool)
     if last.share > LEAST_SHARE or (last.share and best is for_ecg):
         best = replace(
             for_ecg, samples=last.samples, choice=replace(for_ecg.choice, smoother="wavelet")
@@ -76,7 +76,7 @@ def replay(values: Floats, missing: Mask, rate_hz: float, choice: FilterChoice) 
     if choice.smoother == "wiener":
         return plain.wiener(noisy)[0]
     shrunk = noisy.samples if _is_clean(noisy) else wavelet.shrink([noisy], rate_hz)[0]
-    return _without_in_band(level, noisy, shrunk, rate_hz).samples
+    return _without_in_band(level, noisy, shrunk, rate_hz, cautious=True).samples
 
 
 def _is_clean(noisy: Part) -> bool:
@@ -113,10 +113,10 @@ def _without_impulses(
 
 
 def _without_in_band(
-    struck: Floats, noisy: Part, smoothed: Floats, rate_hz: float
+    struck: Floats, noisy: Part, smoothed: Floats, rate_hz: float, cautious: bool
 ) -> in_band.Quieted:
     white = noisy.variance.mean() + np.var(struck - noisy.samples)  # impulses are white too
-    return in_band.remove(noisy.samples, smoothed, float(white), rate_hz)
+    return in_band.remove(noisy.samples, smoothed, float(white), rate_hz, cautious)
 
 
 def _less(values: Floats, interference: Floats, missing: Mask) -> Floats:

@@ -30,11 +30,10 @@ FRAMES_HZ = RATE_HZ / network.FRAME
 SMOOTH_S, LASTING_S, BEATING_S = 1.5, 12.0, 3.0
 # Each pair runs from not at all to wholly.
 HEEDED_DB = (-16.0, -12.0)  # of such noise against the signal
+CAUTIOUS_DB = (-9.0, -5.0)  # for a clinician's eye: flutter and AF waves can pass for fainter noise
 COUNTED_DB = (-21.0, -18.0)  # fainter noise is not worth removing, but belongs in the estimate
-WHITE_DB, AMID_WHITE_DB = (
-    (-28.0, -22.0),
-    (-11.0, -7.0),
-)  # with so much white noise, both become this
+WHITE_DB = (-28.0, -22.0)  # as white noise rises through this, lower ranges move up to the next
+AMID_WHITE_DB = (-11.0, -7.0)
 SEEN_SHARE = (0.3, 0.45)  # of `LASTING_S` that has it; a lone odd beat or a short run is no noise
 OVER_WHITE = (2.0, 6.0)  # times the white noise in the same band, which other stages remove better
 BEATING_KURTOSIS = (4.0, 5.5)  # of the quick bands; fibrillation and an EEG have about 3
@@ -47,7 +46,9 @@ class Quieted:
     error: float  # the mean square of what it leaves there, and of the noise that it sees elsewhere
 
 
-def remove(noisy: Floats, smoothed: Floats, white: float, rate_hz: float) -> Quieted:
+def remove(
+    noisy: Floats, smoothed: Floats, white: float, rate_hz: float, cautious: bool
+) -> Quieted:
     """`smoothed` is `noisy` less white noise of power `white`, and stays where it will do."""
     if rate_hz < SLOWEST_HZ or len(noisy) < SHORTEST_S * rate_hz:
         return Quieted(smoothed, 0.0, 0.0)
@@ -65,7 +66,8 @@ def remove(noisy: Floats, smoothed: Floats, white: float, rate_hz: float) -> Qui
 
     signal = float(np.mean(quiet**2)) + 1e-30
     relative = seen / signal, white / signal, min(RATE_HZ / rate_hz, 1)
-    strong, counted = (_noisiness(*relative, db) for db in (HEEDED_DB, COUNTED_DB))
+    strong = _noisiness(*relative, CAUTIOUS_DB if cautious else HEEDED_DB)
+    counted = _noisiness(*relative, COUNTED_DB)
     heed = running_mean(strong * _beating(bands), FRAMES_HZ / 2)
     error = float(np.mean(heed * left + (counted - heed).clip(min=0) * seen))
     if heed.max() < 0.01:
@@ -95,8 +97,8 @@ def _noisiness(seen: Floats, white: float, in_band: float, from_db: tuple[float,
     ends, white = round(ENDS_S * FRAMES_HZ), white + 1e-30
     seen = np.pad(seen[ends:-ends], ends, "symmetric")
     seen = running_mean(seen, SMOOTH_S * FRAMES_HZ).clip(min=1e-30)
-    white_db, pairs = 10 * math.log10(white), zip(from_db, AMID_WHITE_DB, strict=True)
-    ramp_db = [np.interp(white_db, WHITE_DB, pair) for pair in pairs]
+    amid_white = np.interp(10 * math.log10(white), WHITE_DB, (0, 1))
+    ramp_db = from_db + amid_white * np.subtract(AMID_WHITE_DB, from_db).clip(min=0)
     strong = np.interp(10 * np.log10(seen), ramp_db, (0, 1))
     strong *= np.interp(seen / (white * in_band), OVER_WHITE, (0, 1))
     width = min(round(LASTING_S * FRAMES_HZ), len(strong))

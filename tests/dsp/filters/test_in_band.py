@@ -31,7 +31,7 @@ def test_beats_a_fixed_filter_and_knows_what_is_left(kind, rate_hz):
     clean = recorded("mitdb/101", start_s=60, seconds=40, rate_hz=rate_hz)
     noisy = heard(clean, rate_hz, kind, 0)
     band = signal.butter(4, (0.67, 40), "bandpass", fs=rate_hz, output="sos")
-    done = denoise(noisy, rate_hz, pool=False)
+    done = denoise(noisy, rate_hz)
     true_db = measures.snr_db(clean, done.samples)
     assert true_db > measures.snr_db(clean, signal.sosfiltfilt(band, noisy)) + 2
     assert done.snr_out_db == pytest.approx(true_db, abs=4)
@@ -60,3 +60,12 @@ def test_a_pause_stays_empty(kind):
     by_chance = abs(share(missing[pause], noisy[pause]))
     assert share(missing[pause], after[pause]) < by_chance + 0.03
     assert np.ptp(after[pause]) < np.ptp(noisy[pause])
+
+
+def test_a_view_keeps_coarse_fibrillatory_waves():
+    rng = np.random.default_rng(0)
+    times_s = np.cumsum(rng.uniform(0.5, 1.1, 36))
+    beats = signals.beats(10_800, 360, times_s, signals.NORMAL_BEAT[1:])
+    waves = 0.05 * np.sin(np.cumsum(rng.uniform(0, 2, 10_800)) * 2 * np.pi * 6 / 360)
+    shown = filtered_view(beats + waves, 360, [(0, FilterChoice("wavelet"))])
+    assert share(waves, shown - beats) > 0.9
