@@ -11,7 +11,6 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from leadwire.dsp.ecg.measurements import UNREADABLE
 from leadwire.dsp.ecg.waves.points import POINTS
 from leadwire.dsp.findings import Beat, Episode, Findings, Measurements
 from leadwire.node.clinical.review import corrected_beats, corrected_episodes
@@ -28,7 +27,6 @@ PACED = b"P"  # in place of a label
 
 _FOUND = ("heart_rate_bpm", "episodes", "measurements", "beats")
 _POINTS_OF = attrgetter(*POINTS)
-_NEW_ROW = findings.insert()
 _NEWEST_RATE = (
     sa.select(findings.c.stop_sample, findings.c.heart_rate_bpm)
     .where(findings.c.run_id == sa.bindparam("run_id"))
@@ -76,20 +74,6 @@ def save_findings(db: sa.Connection, rows: Sequence[dict[str, Any]]) -> set[int]
         fresh = {name: upsert.excluded[name] for name in _FOUND}
         db.execute(upsert.on_conflict_do_update(index_elements=["segment_id"], set_=fresh), rows)
     return moved
-
-
-def add_reported(
-    db: sa.Connection, run: Run, segment_id: int, start: int, stop: int, reported: Findings
-) -> None:
-    """Keep the edge's own findings for a new segment. They stand until analysis replaces them."""
-    if run.kind == "eeg" or reported == Findings():
-        return
-    # The edge measures over half a minute, so it still has a rate for a heart that has stopped.
-    stopped = any(episode.kind in UNREADABLE for episode in reported.episodes)
-    measured = Measurements() if stopped else reported.measurements
-    place = {"run_id": run.id, "first_sample": start, "stop_sample": stop}
-    row = findings_row(reported, measured, run.rate_hz, 0, stop - start)
-    db.execute(_NEW_ROW, {"segment_id": segment_id, **place, **row})
 
 
 def read_findings(db: sa.Connection, run: Run, start: int, stop: int) -> Findings:
