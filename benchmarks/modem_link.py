@@ -6,7 +6,6 @@ Recordings of speech or music are listened to after the made-up sounds.
 """
 
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -16,6 +15,7 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
+import psutil
 import soundfile
 from scipy import signal
 
@@ -134,24 +134,19 @@ def listening(recordings):
 
 
 def idle(name, sounds):
-    listener, cpu_s, seconds, frames, peaks_mb = (
-        Listener(TELEPHONE, RATE_HZ, upward=True),
-        0,
-        0,
-        0,
-        [],
-    )
+    listener, resident_mb = Listener(TELEPHONE, RATE_HZ, upward=True), []
+    cpu_s = seconds = frames = 0
     for sound in sounds:
         took_s, payloads = listen(listener, sound)
-        cpu_s, seconds, frames = (
-            cpu_s + took_s,
-            seconds + len(sound) / RATE_HZ,
-            frames + len(payloads),
-        )
-        peaks_mb.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        cpu_s += took_s
+        seconds += len(sound) / RATE_HZ
+        frames += len(payloads)
+        resident_mb.append(psutil.Process().memory_info().rss / 2**20)
+    tenth = len(resident_mb) // 10 + 1
+    first_mb, last_mb = np.median(resident_mb[:tenth]), np.median(resident_mb[-tenth:])
     print(
         f"{name}: {seconds / 60:.0f} min, {frames} frames, {cpu_s / seconds:.1%} of a core; "
-        f"{peaks_mb[len(peaks_mb) // 10]:.0f} MB after a tenth, {peaks_mb[-1]:.0f} at the end",
+        f"{first_mb:.1f} MB in the first tenth, {last_mb:.1f} in the last",
         flush=True,
     )
 
