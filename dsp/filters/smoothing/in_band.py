@@ -118,9 +118,8 @@ def _beating(bands: Floats) -> Floats:
     )
     reach = round(BEATING_S * FRAMES_HZ / 2)
     kurtosis = np.pad(fourth / (second**2 + 1e-30), reach, "edge")
-    return np.interp(
-        np.minimum(kurtosis[: -2 * reach], kurtosis[2 * reach :]), BEATING_KURTOSIS, (0, 1)
-    )
+    least = np.minimum(kurtosis[: -2 * reach], kurtosis[2 * reach :])
+    return np.asarray(np.interp(least, BEATING_KURTOSIS, (0, 1)))
 
 
 def split(spectrum: Floats, length: int) -> Floats:
