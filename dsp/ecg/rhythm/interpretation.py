@@ -170,7 +170,7 @@ def interpret(seen: Seen, limits: Limits) -> Rhythm:
     unbroken = ~intervals.overlaps(at[:-1], at[1:], beatless)
 
     sustained = ~quality.clear_of(at, sustained_vt)
-    runs = ventricular.tachycardia(at / rate_hz, verdict, sustained, unbroken, limits)
+    runs = ventricular.tachycardia(at / rate_hz, beats, sustained, unbroken, limits)
     vt = at[runs]
     noise = intervals.lasting(intervals.without(noise, vt), rate_hz)
     readable = unbroken & ~intervals.overlaps(at[:-1], at[1:], noise)

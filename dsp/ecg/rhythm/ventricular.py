@@ -6,10 +6,11 @@ from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.ecg import intervals, quality
 from leadwire.dsp.ecg.beats import classes
 from leadwire.dsp.ecg.limits import Limits
-from leadwire.dsp.ecg.tables import Seen
+from leadwire.dsp.ecg.tables import Seen, Table
 
 # Grains, and their mean chance: plain fibrillation is called that after 2.6 s, doubtful after 6 s.
 VF_SURE = ((10, 0.85), (24, 0.65))
+RELAPSE, RELAPSE_S = (4, 0.85), 10.0  # so soon after an episode, a second of it is enough
 VF_GOES_ON = 0.4  # the chance down to which an episode, once sure, extends
 VF_BRIDGED_S = 2.0
 FLUTTER_BPM, SLOWEST_BPM = 220.0, 110.0
@@ -18,6 +19,7 @@ UNEVEN_S = 1.5  # its start and end need not be even
 VT_SURE = 0.5  # mean chance of lying in a ventricular run, over the fewest beats that make one
 VT_BRIDGED_S = 5.0
 VT_GOES_ON = 0.3  # and the chance down to which a beat belongs to it, whatever its own class
+WIDE_BEATS, WIDE_SURE, WIDE_BPM = 8, 0.85, 130.0  # so many that each look ventricular are one too
 
 
 def fibrillation(seen: Seen, overdriven: Mask) -> tuple[Integers, Integers]:
@@ -35,6 +37,9 @@ def fibrillation(seen: Seen, overdriven: Mask) -> tuple[Integers, Integers]:
     )
     if not len(likely):
         return likely, likely
+    brief = quality.convincing(seen, chance, *RELAPSE, VF_GOES_ON, VF_BRIDGED_S)
+    lately = brief[:, 0] - RELAPSE_S * seen.rate_hz
+    likely = intervals.union(likely, brief[intervals.overlaps(lately, brief[:, 0], likely)])
     even = np.array([_is_tachycardia(seen, start, stop) for start, stop in likely], bool)
     return likely[~even], likely[even]
 
@@ -49,10 +54,10 @@ def _is_tachycardia(seen: Seen, start: int, stop: int) -> bool:
 
 
 def tachycardia(
-    times_s: Floats, verdicts: Floats, sustained: Mask, unbroken: Mask, limits: Limits
+    times_s: Floats, beats: Table, sustained: Mask, unbroken: Mask, limits: Limits
 ) -> Integers:
     """The first and last beat of each fast ventricular run. `unbroken` is for each interval."""
-    chance = np.maximum(verdicts[:, classes.RUN], sustained)
+    chance = np.maximum(beats["verdict"][:, classes.RUN], sustained | _wide(times_s, beats))
     if chance.max(initial=0) < VT_SURE:
         return intervals.NONE
     longest_s, fewest = 60 / limits.vt_bpm, limits.vt_beats
@@ -64,6 +69,21 @@ def tachycardia(
         if (fast & (_means(chance[first : last + 1], fewest) > VT_SURE)).any():
             found.append((first, last))
     return np.array(found, int).reshape(-1, 2)
+
+
+def _wide(times_s: Floats, beats: Table) -> Mask:
+    """The beats of long, fast runs of a ventricular shape.
+
+    The verdicts go by the patient's usual beat, and in a lasting tachycardia that is one of these.
+    """
+    span = WIDE_BEATS - 1
+    fast = times_s[span:] - times_s[:-span] < span * 60 / WIDE_BPM
+    if not fast.any():
+        return np.zeros(len(times_s), bool)
+    looks = (beats["opinion"][..., classes.V] * beats["trust"]).sum(axis=1) * (1 - beats["noise"])
+    starts = fast & (_means(looks, WIDE_BEATS) > WIDE_SURE)
+    wide: Mask = (np.convolve(starts, np.ones(WIDE_BEATS)) > 0) & (looks > VT_SURE)
+    return wide
 
 
 def episodes(runs: Integers, beatless: Integers, rate_hz: float) -> Integers:
