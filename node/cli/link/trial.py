@@ -167,7 +167,7 @@ def _rows(found: dict[str, Any]) -> list[tuple[str, str]]:
     if found["bit_per_s"]:
         rows += [
             ("Carries", f"{found['bit_per_s']:,} bit/s"),
-            ("Round trip", words.duration(found["round_trip_s"])),
+            ("Round trip", f"{1000 * found['round_trip_s']:,.0f} ms"),
             ("Lost", f"{found['lost_share']:.1%} of frames"),
             ("Enough for", _enough_for(found)),
         ]
