@@ -21,7 +21,7 @@ FRAME_BYTES, NOTICE_BYTES, PREVIEW_BYTES, CUT_BYTES = 46, 28, 26, 18  # about, w
 SMALLEST_CUT = 32
 MOST_NOTICES, MOST_CUTS = 4, 8  # in one frame
 NEWS_S = 30.0  # a notice that ended longer ago waits for room like signal
-RIDE_S = 2.0  # how long a mere update of a notice waits for a frame to share
+RIDE_S = 2.0  # how long a mere repeat of a notice waits for a frame, if no segment is coming
 HEARTBEAT_S = SEGMENT_S + 1
 KEEPING_UP = 0.55  # the share of the link that live segments may take and still go first
 SLOW_DELAY_S = 0.4  # a first answer this late hints at a thin link
@@ -78,7 +78,6 @@ class Scheduler:
         self.carried_bytes = 0  # of segments, whole or not
         self._size_of, self._previews = size_of, previews
         self._unanswered: dict[int, _Unanswered] = {}
-        self._told: dict[int, str] = {}  # the kind of each ongoing notice
         self._loads: dict[int, Load] = {}
         self._count, self._spoke_s = 0, -math.inf
         self._live_since_s: float | None = None
@@ -98,13 +97,10 @@ class Scheduler:
             self.layered = layered
 
     def announce(self, notice: Notice, now_s: float) -> None:
-        update = notice.ongoing and self._told.pop(notice.number, None) == notice.kind
-        due_s = now_s + RIDE_S * update
+        due_s = now_s + notice.repeat * (HEARTBEAT_S if self._is_live(now_s) else RIDE_S)
         if (before := self._unanswered.get(notice.number)) and not before.flying:
             due_s = min(due_s, before.due_s)
         self._unanswered[notice.number] = _Unanswered(notice, due_s)
-        if notice.ongoing:
-            self._told[notice.number] = notice.kind
 
     def settle(self, name: Name) -> bool:
         segment = self.delivery.settle(name)
@@ -175,6 +171,9 @@ class Scheduler:
                 notice, self.pace.answer_due_s(now_s), flying=True
             )
 
+    def _is_live(self, now_s: float) -> bool:
+        return now_s - self._previews.newest_s <= SEGMENT_S
+
     def _notices(self, now_s: float, *, urgent: bool) -> list[Notice]:
         def goes(each: _Unanswered) -> bool:
             news = each.notice.ongoing or now_s - each.notice.end_s < NEWS_S
@@ -190,7 +189,7 @@ class Scheduler:
             most = self.pace.ceiling(now_s)
             self._cut(load, now_s, math.inf, live_bytes, most_bytes=most, most_cuts=1)
             return
-        unhurried = now_s - self._previews.newest_s > SEGMENT_S
+        unhurried = not self._is_live(now_s)
         room = min(self.pace.frame_bytes(now_s, unhurried=unhurried), largest) - FRAME_BYTES
         if preview := self._preview(now_s):
             load.preview, room = preview, room - PREVIEW_BYTES - len(preview.packed)

@@ -14,6 +14,7 @@ class Notice:
     ongoing: bool = True
     heart_rate_bpm: float | None = None
     own_start_s: float | None = None  # `start_s` on the edge's clock, once that is on another
+    repeat: bool = False  # it only says that the condition goes on; not on the wire
 
     def moved(self, by_s: float) -> "Notice":
         """The same on the receiver's clock, which is so far ahead."""

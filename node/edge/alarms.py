@@ -193,16 +193,14 @@ class BedsideAlarms:
             self._send(notice)
             if told and told.ongoing:  # second, or the alarm would seem to end in between
                 self._announce(replace(told, ongoing=False))
-        elif (
-            notice.ongoing != told.ongoing
-            or _seen(notice).priority != _seen(told).priority
-            or (ongoing and notice.end_s - told.end_s >= REFRESH_S)
-        ):
+        elif notice.ongoing != told.ongoing or _seen(notice).priority != _seen(told).priority:
             self._send(notice)
+        elif ongoing and notice.end_s - told.end_s >= REFRESH_S:
+            self._send(notice, repeat=True)
 
-    def _send(self, notice: Notice) -> None:
+    def _send(self, notice: Notice, *, repeat: bool = False) -> None:
         self._told[notice.kind] = notice
-        self._announce(notice)
+        self._announce(replace(notice, repeat=repeat))
 
     def _now(self) -> datetime:
         return _moment(self._seconds())

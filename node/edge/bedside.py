@@ -88,4 +88,4 @@ class Bedside:
             for kind, notice in self._conditions.items():
                 if now_s - notice.end_s >= max(REFRESH_S, KINDS[kind].lapse.total_seconds() / 4):
                     self._conditions[kind] = replace(notice, end_s=now_s)
-                    self.announce(self._conditions[kind])
+                    self.announce(replace(notice, end_s=now_s, repeat=True))

@@ -110,6 +110,24 @@ def test_a_choked_link_is_kept_full_of_new_signal(world, state, bed):
     assert 8 * (edge.uplink.scheduler.carried_bytes - before) / 40 > 0.8 * 9600
 
 
+def test_a_repeat_waits_for_the_next_segment_and_a_rise_in_priority_does_not(world, state, bed):
+    edge = SimulatedEdge(world, state, unnamed(40))
+    world.run(20.5)
+    run = Notice(0, "vt", edge.seconds() - 2, edge.seconds())
+    edge.events.append(run)
+    world.run(1.5)
+    assert [each.priority for each in alarms(world, "vt")] == ["medium"]
+    edge.events.append(replace(run, end_s=edge.seconds()))
+    world.run(0.5)
+    assert [each.priority for each in alarms(world, "vt")] == ["high"]
+    world.run(3)
+    before, end_s = len(world.frames), edge.seconds()
+    edge.events.append(replace(run, end_s=end_s, repeat=True))
+    world.run(5)
+    assert len(world.frames) == before + 1
+    assert alarms(world, "vt")[0].end_at.timestamp() == pytest.approx(end_s, abs=0.2)
+
+
 def test_a_thin_link_wastes_less_on_headers_once_no_alarm_can_come(world, state, bed):
     throttle(world, 1200)
     edge = SimulatedEdge(world, state, unnamed(20, 12))
