@@ -1,12 +1,15 @@
 """Train a model of the ECG analysis. Needs PyTorch and SleepECG.
 
-    python benchmarks/ecg_train.py beats|waves FOLDS/0 --hold-out 0       # and folds 1 and 2
-    python benchmarks/ecg_train.py rhythm FOLDS/0 --hold-out 0 --folds FOLDS    # likewise
-    python benchmarks/ecg_train.py beats dsp/ecg/weights --resume FOLDS/1/beats.npz --steps 9000
-    python benchmarks/ecg_train.py waves dsp/ecg/weights --resume FOLDS/1/waves.npz
+    python benchmarks/ecg_train.py beats FOLDS/0 --hold-out 0                   # and fold 1
+    python benchmarks/ecg_train.py beats FOLDS/2 --resume FOLDS/1/beats.npz --steps 3000
+    python benchmarks/ecg_train.py rhythm FOLDS/0 --hold-out 0 --folds FOLDS    # and fold 1
+    python benchmarks/ecg_train.py beats dsp/ecg/weights --resume FOLDS/1/beats.npz --steps 6000
     python benchmarks/ecg_train.py rhythm dsp/ecg/weights --folds FOLDS
+    python benchmarks/ecg_train.py waves FOLDS/1 --hold-out 1
+    python benchmarks/ecg_train.py waves dsp/ecg/weights --resume FOLDS/1/waves.npz
 
-`rhythm` learns from what the beat networks of all three folds report, so those come first.
+`rhythm` learns from what each fold's beat network reports, so those come first. Fold 2's has seen
+all patients; to score that fold too, make its models like the others'.
 `ecg_accuracy.py --folds FOLDS` scores each patient with the models that never saw them.
 """
 

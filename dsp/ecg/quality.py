@@ -25,6 +25,7 @@ CAPTURE_S, LONE_S = 0.4, 2.0
 NOISE_GRAINS = 8  # two seconds
 NOISE_SURE = 0.8
 NOISE_GOES_ON = 0.5
+SLIGHT_NOISE = 0.2
 UNREADABLE = 0.5
 
 
@@ -120,7 +121,9 @@ def believable(seen: Seen) -> Table:
     # Alone in a silence, it may be a P wave, which must not end an asystole.
     is_sure = beats["chance"] >= SURE
     sure, reach = at[is_sure], LONE_S * rate_hz
-    doubtful |= sure.searchsorted(at + reach) - sure.searchsorted(at - reach) == is_sure
+    lone = sure.searchsorted(at + reach) - sure.searchsorted(at - reach) == is_sure
+    doubtful |= lone
+    noisy |= lone & ~is_sure & (beats["noise"] > SLIGHT_NOISE)
     if doubtful.any():
         keep &= ~_hiss(beats, doubtful)
         likely, reach = at[keep & (beats["chance"] > LIKELY)], COMPANY_S * rate_hz

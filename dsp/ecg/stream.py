@@ -23,7 +23,7 @@ from leadwire.dsp.findings import EpisodeKind
 
 CONTEXT_S = 60.0  # either side of a stretch, this settles its findings; a stream keeps as much
 OPENING_S = 12.0  # the first beats have none before them, and are compared with all of these
-BEHIND, AHEAD = 18, 14  # grains either side of a settled one that the beat network has seen
+BEHIND, AHEAD = 20, 16  # grains either side of a settled one that the beat network has seen
 SEAM_S = 0.05  # a second scan may move a beat across the settled edge by this much
 KEPT_BEATS = 2 * classes.REACH + 8
 GROUP_GRAINS = 2400  # scanned together: enough to hide the cost of calls, few enough for the cache

@@ -12,9 +12,9 @@ from leadwire.dsp.ecg import intervals
 FEWEST = 5  # intervals; a resting ECG of ten seconds has more
 SMOOTHING, P_SMOOTHING = 21, 5  # intervals over which the evidence is averaged
 P_WEIGHT, P_EVEN = 3.0, 0.4  # log-odds for each unit of P chance below the even point
-SURE, GOES_ON = 1.5, 0.0  # log-odds
+SURE, GOES_ON = 1.5, -1.0  # log-odds
 UNEVEN, NO_P = 0.05, 0.3  # an episode goes on while intervals differ so, with so few P waves
-REACH = 24  # but for no more intervals than this
+REACH = 40  # but for no more intervals than this
 SHORTEST_S = 8.0
 BRIDGED_S = 5.0
 

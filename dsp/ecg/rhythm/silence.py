@@ -9,7 +9,13 @@ import numpy as np
 from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.ecg import intervals
 from leadwire.dsp.ecg.limits import Limits
-from leadwire.dsp.ecg.quality import MEMORY_BEATS, NOISE_GOES_ON, QUIET, SMALLEST_QRS_MV
+from leadwire.dsp.ecg.quality import (
+    MEMORY_BEATS,
+    NOISE_GOES_ON,
+    QUIET,
+    SLIGHT_NOISE,
+    SMALLEST_QRS_MV,
+)
 from leadwire.dsp.ecg.tables import Seen, Table
 
 Cause = Literal["asystole", "pause", "leads_off", "noise"]
@@ -22,7 +28,6 @@ MOVEMENT_MV = 0.15  # what is smaller is the hiss of a still patient
 AFTER_VF_S = 10.0  # a silence that begins so soon after fibrillation gets no such delay
 T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this far in
 HIDDEN_BEATS_PER_S = 0.4  # the network's summed doubt, above which the beats only shrank
-NOISY = 0.2
 FEWEST_BEATS = 3  # show that the heart was beating; fewer may be the knocks of putting a lead on
 RAIL_DISTANCE, FAR_RAIL_DISTANCE = 0.3, 1.5  # from the baseline, in the ECG's whole range
 RAIL_RIPPLE, FAR_RAIL_RIPPLE = 0.02, 0.2
@@ -92,7 +97,7 @@ def _causes(
 
     loud = grains["swing"] > np.maximum(QUIET * ecg.height, SMALLEST_QRS_MV * seen.in_mv)
     # Tall P waves and a pacemaker's spikes are loud too, but the network sees no noise in them.
-    loud &= (grains["noise"] > NOISY)[:, None]
+    loud &= (grains["noise"] > SLIGHT_NOISE)[:, None]
     loud = (loud & inner[:, None] & (grains["high"] > grains["low"])) | _recovering(
         grains, ecg, inner
     )
@@ -138,7 +143,7 @@ def _causes(
 def _in_movement(grains: Table, edges_s: Floats, ecg: _Ecg, in_mv: Mask) -> bool:
     least = np.maximum(QUIET * ecg.height, MOVEMENT_MV * in_mv)
     tall = (grains["swing"] > least)[:, ecg.witness].all(axis=1)
-    likenesses = grains["beat"] @ (tall & (grains["noise"] > NOISY))
+    likenesses = grains["beat"] @ (tall & (grains["noise"] > SLIGHT_NOISE))
     return bool(likenesses > MOVEMENT_BEATS_PER_S * (edges_s[-1] - edges_s[0]))
 
 

@@ -8,9 +8,11 @@ from leadwire.dsp.ecg.beats import classes
 from leadwire.dsp.ecg.limits import Limits
 from leadwire.dsp.ecg.tables import Seen, Table
 
-# Grains, and their mean chance: plain fibrillation is called that after 2.6 s, doubtful after 6 s.
-VF_SURE = ((10, 0.85), (24, 0.65))
-RELAPSE, RELAPSE_S = (4, 0.85), 10.0  # so soon after an episode, a second of it is enough
+# Grains, and their mean chance, that make fibrillation sure. Electrodes that are being put on mimic
+# it, so it takes most before any beat: 3.6 s. After beats 2 s are enough, or 6 s if it is doubtful.
+VF_SURE, AFTER_BEATS = (14, 0.88), ((8, 0.82), (24, 0.65))
+FEWEST_BEATS = 5
+RELAPSE, RELAPSE_S = (3, 0.8), 10.0  # so soon after an episode
 VF_GOES_ON = 0.4  # the chance down to which an episode, once sure, extends
 VF_BRIDGED_S = 2.0
 FLUTTER_BPM, SLOWEST_BPM = 220.0, 110.0
@@ -31,13 +33,18 @@ def fibrillation(seen: Seen, overdriven: Mask) -> tuple[Integers, Integers]:
     if chance.max(initial=0) > VF_GOES_ON:
         chance *= ~quality.hum_alone(seen)
     if seen.opening == "vf":  # what made it sure may be forgotten by now
-        chance[: VF_SURE[0][0]] = 1
-    likely = intervals.union(
-        *(quality.convincing(seen, chance, *sure, VF_GOES_ON, VF_BRIDGED_S) for sure in VF_SURE)
-    )
+        chance[: VF_SURE[0]] = 1
+
+    def sure(grains: int, mean: float) -> Integers:
+        return quality.convincing(seen, chance, grains, mean, VF_GOES_ON, VF_BRIDGED_S)
+
+    likely = intervals.union(*(sure(*each) for each in AFTER_BEATS))
+    if len(likely):
+        likely = likely[seen.beats["sample"].searchsorted(likely[:, 0]) >= FEWEST_BEATS]
+    likely = intervals.union(likely, sure(*VF_SURE))
     if not len(likely):
         return likely, likely
-    brief = quality.convincing(seen, chance, *RELAPSE, VF_GOES_ON, VF_BRIDGED_S)
+    brief = sure(*RELAPSE)
     lately = brief[:, 0] - RELAPSE_S * seen.rate_hz
     likely = intervals.union(likely, brief[intervals.overlaps(lately, brief[:, 0], likely)])
     even = np.array([_is_tachycardia(seen, start, stop) for start, stop in likely], bool)
