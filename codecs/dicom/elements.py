@@ -8,7 +8,7 @@ import re
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 
 from pydicom.datadict import dictionary_VR, tag_for_keyword
 
@@ -53,9 +53,13 @@ def unjoined(private: Sequence[tuple[int, str, Value]] = (), /, **attributes: Va
 
 def coded(code: Code) -> list[bytes]:
     """The value of a code sequence."""
-    return [
-        encode(CodeValue=code.value, CodingSchemeDesignator=code.scheme, CodeMeaning=code.meaning)
-    ]
+    return [_code_item(code)]
+
+
+@lru_cache(maxsize=256)  # every segment repeats the same few
+def _code_item(code: Code) -> bytes:
+    value, scheme, meaning = code.value, code.scheme, code.meaning
+    return encode(CodeValue=value, CodingSchemeDesignator=scheme, CodeMeaning=meaning)
 
 
 def file_header(

@@ -16,7 +16,7 @@ from leadwire.node.edge.alarms import SAME_EPISODE_S, BedsideAlarms
 log = logging.getLogger(__name__)
 
 FILTER_S = 10.0  # enough beats to tell signal from noise, and short enough to follow a change
-FILTER_EVERY_S = 30.0  # it costs more than all the analysis, and noise changes slowly
+FILTER_EVERY_S = 60.0  # choosing is costly, and noise changes slowly
 RECENT_S = 7.0  # an episode that ended before this was judged when it had more context
 NEVER = float("-inf")
 
