@@ -55,7 +55,7 @@ def findings(record):
 
 
 def chosen(folder):
-    return [record for record in records(folder) if args.fold in (None, record.fold)]
+    return [record for record in records(folder) if record.fold in args.fold]
 
 
 def covered(record, *kinds):
@@ -238,7 +238,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}")
     parser.add_argument("--folds", type=Path, help="the models of each fold")
-    parser.add_argument("--fold", type=int, choices=range(FOLDS), help="only this fold's patients")
+    parser.add_argument("--fold", type=int, nargs="+", default=range(FOLDS), help="only these")
     parser.add_argument("--detector", default="default", help="or swt")
     parser.add_argument("--delineator", default="default", help="or cwt")
     parser.add_argument("--all-leads", action="store_true", help="not only the first")

@@ -58,14 +58,6 @@ def beside_peers(signals):
         print(f"{name}: {cpu_s(job, signals, repeats) / hours:.3f} s for each hour of signal")
 
 
-def watch_window(signal):
-    width = round(ecg.WATCH_S * RATE_HZ)
-    windows = [signal[start : start + width] for start in range(0, 100 * RATE_HZ, RATE_HZ)]
-    for waves in (False, True):
-        spent_s = cpu_s(lambda x, waves=waves: ecg.analyze(x, RATE_HZ, waves=waves), windows, 3)
-        print(f"one watch window, waves={waves}: {1000 * spent_s / len(windows):.1f} ms")
-
-
 def whole_day(source):
     """The whole command, reading and printing included, on two leads."""
     # A child inherits its parent's peak memory, so the command reports its own.
@@ -100,4 +92,3 @@ if __name__ == "__main__":
         beside_peers(signals)
         print("an hour at a time")
         beside_peers([np.concatenate(signals[:2])])
-        watch_window(recordings[0].signal(0))
