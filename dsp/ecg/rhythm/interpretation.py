@@ -129,12 +129,13 @@ class Rhythm:
         length = self.seen.stop - self.seen.start
         if length < SHORTEST_S * self.seen.rate_hz:
             return f"the signal is too short; a rate takes {SHORTEST_S:g} s or more"
+        humming = self.seen.stretches(quality.hum_alone(self.seen))
         for stretches, reason in (
             (self.stretches["vf"], "the ventricles fibrillate"),
             (self.stretches["leads_off"], "a lead is off"),
             (self.seen.blind, "most of the signal is missing"),
             (
-                self.stretches["noise"],
+                intervals.union(self.stretches["noise"], humming),
                 "the signal is noise or hum, with no heartbeat to be told from it",
             ),
         ):

@@ -14,7 +14,7 @@ LENGTH = 288
 ANCHOR = 112  # 448 ms before the beat holds any P wave, and 704 ms after it any T wave
 CUTOFF_HZ = 70.0  # complete below the second harmonic of the mains
 MAINS_HZ = (50.0, 60.0)
-BATCH = 160  # beats at a time: their arrays then stay in the cache
+BATCH = 48  # beats at a time: their arrays then stay in the cache
 BATCH_S = 600.0  # and never more signal than this, however far apart they are
 
 
