@@ -10,7 +10,7 @@ demo: $(VENV)/.installed
 	$(BIN)/leadwire demo
 
 test: lint
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 3 --dist worksteal
 
 # The PhysioNet records that the accuracy floors need. PHYSIONET=URL names a mirror.
 data:

@@ -7,6 +7,7 @@ the oldest of its segments there are lost and show at the receiver as a gap.
 
 import logging
 import threading
+import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 
 MEMORY_BYTES = 16_000_000  # about half a day of one lead
 WARN_AT = (0.5, 0.8, 0.95)  # of the cap
+MENDED_S = 60.0  # a trouble that returns sooner is not told of again
 FILE_SEGMENTS = 16  # in memory, before a file waits
 RETRY_S = 0.25
 
@@ -37,7 +39,7 @@ class Spool:
         self._overflow_bytes, self._refused = 0, False
         self._unnoted: list[Receipt] = []
         self._lock = threading.Lock()
-        self._said: set[object] = set()
+        self._said: dict[object, float] = {}  # and when each last held
 
     @property
     def unsaved(self) -> int:
@@ -66,7 +68,7 @@ class Spool:
                     self._refused = True
                     self._hold(segment, acquired_s, bookmark)
                     break
-                self._say_once("full", f"{full}; the file waits until there is room")
+                self._say_once("waits", f"{full}; the file waits until there is room")
                 if stop.wait(RETRY_S):
                     return False
                 self.settle()
@@ -129,9 +131,10 @@ class Spool:
             warning = f"the outbox is {passed[-1]:.0%} full; mend the link or raise --outbox-mb"
             self._say_once(passed[-1], warning)
         elif used < WARN_AT[0] / 2 and not self._overflow:
-            self._said.clear()
+            since_s = time.monotonic() - MENDED_S
+            self._said = {about: at_s for about, at_s in list(self._said.items()) if at_s > since_s}
 
     def _say_once(self, about: object, warning: str) -> None:
         if about not in self._said:
-            self._said.add(about)
             log.warning(warning)
+        self._said[about] = time.monotonic()

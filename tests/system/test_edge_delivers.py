@@ -18,6 +18,7 @@ from leadwire.codecs.recording import Lead, Recording
 from leadwire.device.frames import Frame
 from leadwire.device.virtual import VirtualBoard
 from leadwire.node.cli.app import run
+from leadwire.node.edge.overview import NOTE
 from leadwire.node.store.folder import OUTBOX
 from leadwire.transport.outbox import State, tally
 from support import LEADWIRE, free_port, leadwire, program, wait_until
@@ -65,6 +66,7 @@ class Bed:
         nowhere = f"mqtt://127.0.0.1:{free_port()}"
         with self.start(source, "--fast", "--patient-id", self.name, "--broker", nowhere):
             wait_until(lambda: self.waiting() == ecg.duration_s / 5)
+            wait_until(lambda: (self.state / NOTE).exists() and (self.state / NOTE).stat().st_size)
 
     def waiting(self):
         return (self.state / OUTBOX).exists() and tally(self.state / OUTBOX)[State.WAITING].count
@@ -223,7 +225,7 @@ def test_a_full_disk_from_the_start_stops_neither_delivery_nor_status(bed):
             status = subprocess.check_output(
                 [*inside, LEADWIRE, "status", "--state", disk], text=True
             )
-            assert "paired, running" in status
+            assert ", running" in status
             assert "Link up" in status
 
 

@@ -150,10 +150,11 @@ def test_full_disks_on_both_sides_only_delay(site):
     edge = site.start(*site.edge_flags(site.saved(ecg), "--fast"))
     limit_files(edge, 120_000)
     receiver.says("edges keep their signal")
-    edge.says("the file waits")
+    edge.says("is full or failing")
     for process in (receiver, edge):
         limit_files(process, resource.RLIM_INFINITY)
     assert edge.wait() == 0
+    assert edge.output.count("held in memory only") == 1
     assert site.holds("P1", ecg)
 
 

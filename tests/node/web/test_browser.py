@@ -218,7 +218,7 @@ def test_an_alarm_sounds_and_a_page_that_is_cut_off_says_so(page, web, monkeypat
     assert wait_until(lambda: page.evaluate("pulses")) % 10 == 0  # the burst of high priority
 
     # Streams stay open but fall silent, as on a dead link.
-    monkeypatch.setattr(feed.Feed, "rest", lambda *_, **__: anyio.sleep_forever())
+    monkeypatch.setattr(feed.Feed, "news", lambda *_, **__: anyio.sleep_forever())
     expect(page.locator("#cut-off")).to_be_visible()
     expect(page.locator(".tile")).to_have_attribute("data-live", "false")
     page.goto("about:blank")
