@@ -13,6 +13,8 @@ from leadwire.dsp.findings import BeatLabel
 LABELS: tuple[BeatLabel, ...] = ("N", "S", "V", "F", "Q", "Q")
 N, S, V, F, Q, PACED, AF, RUN, UNREADABLE = range(9)  # the columns of a verdict
 CLASSES = slice(0, AF)
+# On a new patient the network leans to N, the commonest class. These weights even that out.
+WEIGHTS = np.array([1, 1.5, 2.5, 1, 1, 1], np.float32)
 
 NEAR = np.arange(-8, 9)  # the intervals that one is compared with
 REACH = len(NEAR) // 2 + 2 + sum(network.DILATIONS)  # beats either side that sway a verdict
@@ -24,6 +26,12 @@ def verdicts(times_s: Floats, features: Floats, first: Integers, last: Integers)
     rows = np.hstack([features, timing(times_s, first, last)])
     logits = network.sequence(network.load("rhythm"), rows, first, last)
     return np.hstack([network.softmax(logits[:, CLASSES]), network.sigmoid(logits[:, AF:])])
+
+
+def labels(verdict: Floats) -> Integers:
+    """For each row of chances, an index of LABELS."""
+    likeliest: Integers = (verdict[:, CLASSES] * WEIGHTS).argmax(axis=1)
+    return likeliest
 
 
 def timing(times_s: Floats, first: Integers, last: Integers) -> Floats:

@@ -13,6 +13,7 @@ FEWEST = 5  # intervals; a resting ECG of ten seconds has more
 SMOOTHING, P_SMOOTHING = 21, 5  # intervals over which the evidence is averaged
 P_WEIGHT, P_EVEN = 3.0, 0.4  # log-odds for each unit of P chance below the even point
 SURE, GOES_ON = 1.5, -1.0  # log-odds
+BRIEF, BRIEF_SURE, BRIEF_P = 9, 2.0, 0.1  # so few intervals will do where P waves have all but gone
 UNEVEN, NO_P = 0.05, 0.3  # an episode goes on while intervals differ so, with so few P waves
 REACH = 40  # but for no more intervals than this
 SHORTEST_S = 8.0
@@ -29,6 +30,7 @@ def fibrillation(
     rr = np.column_stack([beats[:-1], beats[1:]])[readable]
     odds = np.log(chance + 0.01) - np.log(1.01 - chance) + P_WEIGHT * (P_EVEN - p_chance)
     sure = _smooth(odds, SMOOTHING) > SURE
+    sure |= (_smooth(odds, BRIEF) > BRIEF_SURE) & (_smooth(p_chance, SMOOTHING) < BRIEF_P)
     log_rr = np.log(rr[:, 1] - rr[:, 0])
     uneven = _smooth(np.abs(np.diff(log_rr, append=log_rr[-2])).clip(max=3 * UNEVEN), 9) > UNEVEN
     likely = sure | (_smooth(odds, P_SMOOTHING) > GOES_ON)

@@ -180,7 +180,7 @@ def interpret(seen: Seen, limits: Limits) -> Rhythm:
     p_chance = beats["features"][:, shapes.P_CHANCE] / 2
     af = atrial.fibrillation(at, readable, verdict[:, classes.AF], p_chance, rate_hz)
 
-    labels = verdict[:, classes.CLASSES].argmax(axis=1)
+    labels = classes.labels(verdict)
     labels[~quality.clear_of(at, noise) & (beats["chance"] < quality.LIKELY)] = classes.Q
     labels[sustained | intervals.overlaps(at - 1, at + 1, vt)] = classes.V
     # In AF no beat is early.

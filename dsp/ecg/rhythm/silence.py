@@ -8,6 +8,7 @@ import numpy as np
 
 from leadwire.dsp.arrays import Floats, Integers, Mask, spans
 from leadwire.dsp.ecg import intervals
+from leadwire.dsp.ecg.beats import classes
 from leadwire.dsp.ecg.limits import Limits
 from leadwire.dsp.ecg.quality import (
     MEMORY_BEATS,
@@ -28,6 +29,8 @@ MOVEMENT_MV = 0.15  # what is smaller is the hiss of a still patient
 AFTER_VF_S = 10.0  # a silence that begins so soon after fibrillation gets no such delay
 T_WAVE_S, P_WAVE_S = 0.7, 0.4  # the waves of the beats either side reach this far in
 HIDDEN_BEATS_PER_S = 0.4  # the network's summed doubt, above which the beats only shrank
+ALIKE, HALF_SEEN = 0.2, 0.2  # a share of the beats' height, and a chance of being one
+NO_P_WAVE_MV = 1.0  # none is this tall
 FEWEST_BEATS = 3  # show that the heart was beating; fewer may be the knocks of putting a lead on
 RAIL_DISTANCE, FAR_RAIL_DISTANCE = 0.3, 1.5  # from the baseline, in the ECG's whole range
 RAIL_RIPPLE, FAR_RAIL_RIPPLE = 0.02, 0.2
@@ -35,6 +38,7 @@ RAIL_S = 1.0  # movement may touch a rail, but only for less than this
 NO_RAIL_MV = 0.3  # no amplifier saturates this near to zero
 # An overloaded amplifier is deaf while it drifts back. Both are shares of the beats' height.
 OVERLOAD_DISTANCE, OVERLOAD_DRIFT = 0.6, 0.3
+FAINT = 0.1  # and so is this, which is all that gets through meanwhile
 RECOVERY_GRAINS = 9
 
 
@@ -47,6 +51,7 @@ class _Ecg:
     low: Floats
     high: Floats
     witness: Mask  # it showed the beats clearly, so it can tell that they have stopped
+    paced: bool = False  # then spikes as tall as the beats may go on without them
 
 
 def explain(
@@ -97,10 +102,9 @@ def _causes(
 
     loud = grains["swing"] > np.maximum(QUIET * ecg.height, SMALLEST_QRS_MV * seen.in_mv)
     # Tall P waves and a pacemaker's spikes are loud too, but the network sees no noise in them.
-    loud &= (grains["noise"] > SLIGHT_NOISE)[:, None]
-    loud = (loud & inner[:, None] & (grains["high"] > grains["low"])) | _recovering(
-        grains, ecg, inner
-    )
+    loud &= (grains["noise"] > SLIGHT_NOISE)[:, None] | _missed_beats(grains, ecg, seen.in_mv)
+    loud &= inner[:, None] & (grains["high"] > grains["low"])
+    loud |= _recovering(seen.grains[max(first - RECOVERY_GRAINS, 0) : last], ecg, inner)
     # One quiet lead that showed the beats is enough: a shaken one beside it changes nothing.
     quiet = []
     for lead in np.flatnonzero(witness.any(axis=0)):
@@ -140,6 +144,15 @@ def _causes(
         yield "asystole", intervals.lasting(hidden, (limits.asystole_s + patience_s) * rate_hz)
 
 
+def _missed_beats(grains: Table, ecg: _Ecg, in_mv: Mask) -> Mask:
+    """Which grains hold a wave of the beats' own height that the network half took for one."""
+    swing = grains["swing"]
+    alike = np.abs(swing - ecg.height) < ALIKE * ecg.height
+    missed: Mask = alike & in_mv & (swing > NO_P_WAVE_MV) & (grains["beat"] > HALF_SEEN)[:, None]
+    # Fibrillation begins with such waves too, and must not wait for them.
+    return missed & (not ecg.paced and grains["vf"].max(initial=0) < HALF_SEEN)
+
+
 def _in_movement(grains: Table, edges_s: Floats, ecg: _Ecg, in_mv: Mask) -> bool:
     least = np.maximum(QUIET * ecg.height, MOVEMENT_MV * in_mv)
     tall = (grains["swing"] > least)[:, ecg.witness].all(axis=1)
@@ -162,7 +175,8 @@ def _beside(seen: Seen, beats: Table, start: int) -> _Ecg:
         height, level = (np.median(near[name], axis=0) for name in ("heights", "level"))
         witness = doubt <= max(NOISE_GOES_ON, doubt.min())
         low, high = np.fmin.reduce(near["low"]), np.fmax.reduce(near["high"])
-        return _Ecg(height, level, low, high, witness)
+        paced = bool((classes.labels(near["verdict"]) >= classes.Q).any())
+        return _Ecg(height, level, low, high, witness, paced)
     unknown = np.full(len(seen.in_mv), np.nan)
     height = np.quantile(grains["swing"], 0.9, axis=0) if len(grains) else np.zeros(len(unknown))
     return _Ecg(height, unknown, unknown, unknown, np.ones(len(unknown), bool))
@@ -186,13 +200,20 @@ def _on_rail(grains: Table, ecg: _Ecg, in_mv: Mask) -> Mask:
 
 
 def _recovering(grains: Table, ecg: _Ecg, inner: Mask) -> Mask:
-    level = (grains["low"] + grains["high"]) / 2
+    """Which grains of a silence closely follow an overload. `grains` begin a little before it,
+    since a faint beat may have come through after the overload."""
+    level, before = (grains["low"] + grains["high"]) / 2, len(grains) - len(inner)
     if not inner.any():
-        return np.zeros(level.shape, bool)
+        return np.zeros(level[before:].shape, bool)
+    inner = np.concatenate([np.zeros(before, bool), inner])
+    # Outside the silence, a far level is an overload only if nothing like a beat is left near it.
+    faint = grains["swing"] < FAINT * ecg.height
+    beatless = inner[:, None] | (faint & np.roll(faint, -1, axis=0) & np.roll(faint, -2, axis=0))
+    beatless[before:] = inner[before:, None]
     later = level[np.minimum(np.arange(len(level)) + RECOVERY_GRAINS, np.argmax(inner.cumsum()))]
     overloaded = np.abs(level - ecg.level) > OVERLOAD_DISTANCE * ecg.height
-    overloaded &= inner[:, None] & (np.abs(level - later) > OVERLOAD_DRIFT * ecg.height)
+    overloaded &= beatless & (np.abs(level - later) > OVERLOAD_DRIFT * ecg.height)
     lately = overloaded.cumsum(axis=0)
     lately[RECOVERY_GRAINS:] -= lately[:-RECOVERY_GRAINS].copy()
-    deaf: Mask = lately > 0
+    deaf: Mask = lately[before:] > 0
     return deaf

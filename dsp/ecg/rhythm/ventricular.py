@@ -9,7 +9,7 @@ from leadwire.dsp.ecg.limits import Limits
 from leadwire.dsp.ecg.tables import Seen, Table
 
 # Grains, and their mean chance, that make fibrillation sure. Electrodes that are being put on mimic
-# it, so it takes most before any beat: 3.6 s. After beats 2 s are enough, or 6 s if it is doubtful.
+# it, so it takes 3.6 s before any readable beats. After them 2 s are enough, or 6 s if doubtful.
 VF_SURE, AFTER_BEATS = (14, 0.88), ((8, 0.82), (24, 0.65))
 FEWEST_BEATS = 5
 RELAPSE, RELAPSE_S = (3, 0.8), 10.0  # so soon after an episode
@@ -40,7 +40,8 @@ def fibrillation(seen: Seen, overdriven: Mask) -> tuple[Integers, Integers]:
 
     likely = intervals.union(*(sure(*each) for each in AFTER_BEATS))
     if len(likely):
-        likely = likely[seen.beats["sample"].searchsorted(likely[:, 0]) >= FEWEST_BEATS]
+        readable = seen.beats["verdict"][:, classes.UNREADABLE] <= quality.UNREADABLE
+        likely = likely[seen.beats["sample"][readable].searchsorted(likely[:, 0]) >= FEWEST_BEATS]
     likely = intervals.union(likely, sure(*VF_SURE))
     if not len(likely):
         return likely, likely

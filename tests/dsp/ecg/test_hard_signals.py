@@ -1,10 +1,16 @@
 """Intensive-care, hand-held and paced signals of the kinds that the first release got wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from leadwire.dsp import ecg
-from support.ecg import NORMAL, RATE_HZ, excerpt, kinds, made, public, samples
+from leadwire.dsp.ecg import rhythm
+from leadwire.dsp.ecg.analysis import see
+from leadwire.dsp.ecg.beats import classes
+from leadwire.dsp.ecg.rhythm import atrial
+from support.ecg import NORMAL, RATE_HZ, excerpt, kinds, made, public, samples, steady
 
 LETHAL = {"vt", "vf", "asystole"}
 
@@ -82,3 +88,54 @@ def test_paced_beats_are_called_paced():
     found = ecg.analyze(signal, 360)
     assert sum(beat.paced for beat in found.beats) > 0.9 * (symbols == "/").sum()
     assert len(samples(found, "V")) < 0.02 * len(found.beats)
+
+
+def stretches(seen, kind):
+    return rhythm.interpret(seen, ecg.Limits()).stretches[kind] / seen.rate_hz
+
+
+@pytest.mark.parametrize(
+    ("size", "vf", "paced", "alarms"),
+    [(2, 0, False, 0), (0.4, 0, False, 1), (2, 0.3, False, 1), (2, 0, True, 1)],
+    ids=["tall", "may be P waves", "may be fibrillation", "may be spikes"],
+)
+def test_tall_beats_that_were_only_half_seen_are_no_asystole(size, vf, paced, alarms):
+    seen = see([ecg.Channel(size * steady(30, 40))], RATE_HZ)
+    late = seen.edges[:-1] > 23 * RATE_HZ
+    seen.grains["beat"][late] *= 0.35
+    seen.grains["vf"][late] = vf
+    seen.beats["verdict"][:, classes.PACED] = 2 * paced
+    seen = replace(seen, beats=seen.beats[seen.beats["sample"] < 23 * RATE_HZ])
+    assert len(stretches(seen, "asystole")) == alarms
+
+
+def test_a_faint_beat_does_not_turn_an_overload_into_asystole():
+    signal = steady(30)
+    time_s = np.arange(round(6.2 * RATE_HZ)) / RATE_HZ
+    deaf = slice(20 * RATE_HZ, 20 * RATE_HZ + len(time_s))
+    signal[deaf] = 0.05 * signal[deaf] - 2 * np.exp(-time_s / 1.2)
+    seen = see([ecg.Channel(signal)], RATE_HZ)
+    beats = see([ecg.Channel(steady(30))], RATE_HZ).beats
+    at_s = beats["sample"] / RATE_HZ
+    seen.grains["beat"] = seen.grains["noise"] = 0
+    seen = replace(seen, beats=beats[(at_s < 20) | (np.abs(at_s - 21.2) < 0.1) | (at_s > 25.5)])
+    assert not len(stretches(seen, "asystole"))
+
+
+@pytest.mark.parametrize(("unreadable", "alarms"), [(0, 1), (1, 0)])
+def test_only_readable_beats_shorten_the_wait_for_fibrillation(unreadable, alarms):
+    seen = see([ecg.Channel(steady(20))], RATE_HZ)
+    seen.beats["verdict"][:, classes.UNREADABLE] = unreadable
+    seen.grains["vf"][-10:] = 0.95
+    assert len(stretches(seen, "vf")) == alarms
+    seen.grains["vf"][-15:] = 0.95
+    assert len(stretches(seen, "vf")) == 1
+
+
+@pytest.mark.parametrize(("p_chance", "episodes"), [(0, 1), (0.2, 0)])
+def test_a_brief_paroxysm_without_p_waves_is_atrial_fibrillation(p_chance, episodes):
+    rr_s, chance, p_chances = np.full(90, 0.8), np.zeros(90), np.ones(90)
+    rr_s[30:60], p_chances[30:60] = np.random.default_rng(0).uniform(0.3, 0.55, 30), p_chance
+    chance[30:60], chance[41:50] = 0.1, 0.85
+    at = (rr_s.cumsum() * RATE_HZ).astype(int)
+    assert len(atrial.fibrillation(at, np.ones(89, bool), chance, p_chances, RATE_HZ)) == episodes
