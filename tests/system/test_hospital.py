@@ -142,12 +142,13 @@ def test_a_monitors_arrest_alarms_and_is_moved_to_the_right_patient(tmp_path):
             wait_until(lambda: listening(2575))
             command("hl7", "send", "127.0.0.1:2575", CASES / "hospital" / "one-second-stream.hl7")
             wait_until(lambda: told("R01") and "Asystole" in str(list(map(str, received))))
+            # The first got AR. It must go again before the move, which would drop it.
+            wait_until(lambda: list(map(str, received)).count(str(received[0])) == 2)
             command("assign", "--run", 1, "--patient-id", 711, "--move", *site.state)
             wait_until(lambda: (right, "R") in told("R01") and (right, "F") in told("R40"))
             wait_until(lambda: site.queues()["dicom"]["sent"] == 3)
             stored = [pydicom.dcmread(io.BytesIO(each)) for each in orthanc.files()]
     assert {(wrong, "W")} <= set(told("R01")) & set(told("R40"))
-    assert list(map(str, received)).count(str(received[0])) == 2  # it was answered with AR at first
     by_kind = {(each.Modality, each.PatientID, each.IssuerOfPatientID): each for each in stored}
     assert set(by_kind) == {
         ("ECG", "710", "NORTH"),
