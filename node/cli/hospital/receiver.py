@@ -1,7 +1,6 @@
 """`leadwire receiver`."""
 
 import logging
-import sys
 from datetime import timedelta
 from typing import Annotated
 
@@ -52,8 +51,6 @@ def receiver(
     from leadwire.node.store.database import DAEMON_PATIENCE_S, open_store
     from leadwire.node.store.folder import RECEIVER_CONFIG, state_folder
 
-    # Storing gives up the GIL at each query. Beside a busy thread it would wait 5 ms every time.
-    sys.setswitchinterval(0.0005)
     address, keep = broker.parse(), timedelta(days=keep_days) if keep_days else None
     if not daemon.config and (made := state_folder(state, create=False) / RECEIVER_CONFIG).exists():
         log.warning("%s is not being used; to use it, give it to --config", made)
