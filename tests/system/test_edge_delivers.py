@@ -31,14 +31,6 @@ from support.site import Site, eavesdropper
 OURS, ANOTHERS = "aa" * 6, "bb" * 6
 
 
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("site")
-    with mosquitto(folder) as broker, Site(folder, broker) as running:
-        running.receiver()
-        yield running
-
-
 @pytest.fixture
 def bed(site, request, capsys):
     return Bed(site, request.node.originalname[5:25], capsys)
@@ -225,7 +217,7 @@ def test_a_full_disk_from_the_start_stops_neither_delivery_nor_status(bed):
             status = subprocess.check_output(
                 [*inside, LEADWIRE, "status", "--state", disk], text=True
             )
-            assert ", running" in status
+            assert "paired, running" in status
             assert "Link up" in status
 
 

@@ -19,8 +19,6 @@ from leadwire.node.clinical.analysis import analyze_recording
 from leadwire.node.store.database import open_store
 from support import CASES
 from support.boards import BOARD_CASES, Terminal, arrivals
-from support.servers import mosquitto
-from support.site import Site
 from support.web import serving
 
 # The rate, the samples, the lead that is analysed, and its beats.
@@ -55,14 +53,6 @@ def command(capsys):
         return capsys.readouterr().out
 
     return call
-
-
-@pytest.fixture(scope="module")
-def site(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("site")
-    with mosquitto(folder) as broker, Site(folder, broker) as running:
-        running.receiver()
-        yield running
 
 
 @pytest.fixture(scope="module")
