@@ -102,6 +102,7 @@ def test_a_missing_board_is_reported_and_waited_for_while_the_outbox_goes(bed):
         with VirtualBoard(ecg) as board:
             port.symlink_to(board.port)
             bed.until(state="live")
+            port.unlink()  # or the edge would open whichever board next gets this terminal
         bed.until(state="no_board")
         assert edge.stop() == 0
     assert not bed.ask("status", "--state", bed.state)["edge"]["running"]
